@@ -1,0 +1,56 @@
+!> Explicit interfaces to the BLAS and LAPACK routines that the kernels call.
+module lapack
+   use, intrinsic :: iso_c_binding, only: dp => c_double
+   implicit none(type, external)
+   private
+   public :: dp, dgemqrt, dgeqrt, dgesvd, dlartg, drot
+
+   interface
+      subroutine dgemqrt(side, trans, m, n, k, nb, v, ldv, t, ldt, c, ldc, work, info)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: side, trans
+         integer, intent(in) :: m, n, k, nb, ldv, ldt, ldc
+         real(dp), intent(in) :: v(ldv, k), t(ldt, k)
+         ! allow(assumed-size)
+         real(dp), intent(inout) :: c(ldc, *), work(*)
+         integer, intent(out) :: info
+      end subroutine dgemqrt
+
+      subroutine dgeqrt(m, n, nb, a, lda, t, ldt, work, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, nb, lda, ldt
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(out) :: t(ldt, n), work(nb*n)
+         integer, intent(out) :: info
+      end subroutine dgeqrt
+
+      subroutine dgesvd(jobu, jobvt, m, n, a, lda, s, u, ldu, vt, ldvt, work, lwork, info)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: jobu, jobvt
+         integer, intent(in) :: m, n, lda, ldu, ldvt, lwork
+         real(dp), intent(inout) :: a(lda, n)
+         ! allow(assumed-size)
+         real(dp), intent(out) :: s(*), u(ldu, *), vt(ldvt, *), work(lwork)
+         integer, intent(out) :: info
+      end subroutine dgesvd
+
+      subroutine dlartg(f, g, c, s, r)
+         import :: dp
+         implicit none(type, external)
+         real(dp), intent(in) :: f, g
+         real(dp), intent(out) :: c, s, r
+      end subroutine dlartg
+
+      subroutine drot(n, x, incx, y, incy, c, s)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: n, incx, incy
+         ! allow(assumed-size)
+         real(dp), intent(inout) :: x(*), y(*)
+         real(dp), intent(in) :: c, s
+      end subroutine drot
+   end interface
+end module lapack

@@ -1,0 +1,68 @@
+"""Fault detection and isolation filters, and descriptor system tools, for linear models.
+
+The public interface is what this module exports.
+"""
+
+from . import plants
+from ._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from .diagnosis.exact import efdisyn, efdsyn
+from .diagnosis.selection import efdbasesel
+from .diagnosis.setup import fdimodset
+from .diagnosis.signatures import fdisspec, fditspec
+from .diagnosis.specifications import fdichkspec, fdigenspec
+from .diagnosis.verification import verify
+from .pencils.dislocation import gsfstab
+from .pencils.kronecker import gklf
+from .pencils.schur import gsorsf
+from .rational.covers import glmcover1, glmcover2, grmcover1, grmcover2
+from .rational.factorizations import glcf, grcf
+from .rational.nullspaces import glnull, grnull
+from .systems.analysis import gnrank, gpole, gzero, nrank
+from .systems.connections import block_diag, feedback, hstack, parallel, series, vstack
+from .systems.construction import c2d, dss, tf
+from .systems.minimal import gir, gminreal, gss2ss
+from .systems.system import System
+
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "NoSolutionError",
+    "System",
+    "block_diag",
+    "c2d",
+    "dss",
+    "efdbasesel",
+    "efdisyn",
+    "efdsyn",
+    "fdichkspec",
+    "fdigenspec",
+    "fdimodset",
+    "fdisspec",
+    "fditspec",
+    "feedback",
+    "gir",
+    "gklf",
+    "glcf",
+    "glmcover1",
+    "glmcover2",
+    "glnull",
+    "gminreal",
+    "gnrank",
+    "gpole",
+    "grcf",
+    "grmcover1",
+    "grmcover2",
+    "grnull",
+    "gsfstab",
+    "gsorsf",
+    "gss2ss",
+    "gzero",
+    "hstack",
+    "nrank",
+    "parallel",
+    "plants",
+    "series",
+    "tf",
+    "verify",
+    "vstack",
+]

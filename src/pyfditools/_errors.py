@@ -1,0 +1,40 @@
+"""The exceptions and warnings of the package."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+
+
+class NoSolutionError(Exception):
+    """The problem as stated has no solution.
+
+    The message names the obstacle and the condition that fails.
+
+    Attributes
+    ----------
+    faults : tuple of int
+        The faults that are the obstacle, if any.
+    row : int or None
+        The filter of a bank that cannot be designed.
+    """
+
+    def __init__(self, message: str, faults: Iterable[int] = (), row: int | None = None) -> None:
+        super().__init__(message)
+        self.faults = tuple(int(j) for j in faults)
+        self.row = row
+
+
+class AccuracyError(ArithmeticError):
+    """The numerics failed on a problem that may well have a solution."""
+
+
+class AccuracyWarning(UserWarning):
+    """The numerics limited the result, which is valid but not all that was asked for."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pyfditools."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

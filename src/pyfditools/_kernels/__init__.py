@@ -1,0 +1,1 @@
+"""The only code that calls slycot or the compiled module. Here INFO becomes an exception."""

@@ -1,0 +1,40 @@
+"""Condensed forms for frequency responses, and the peak gain."""
+
+import numpy as np
+import scipy.linalg
+import slycot
+from slycot.exceptions import SlycotError
+
+from .._arguments import Array
+from .._errors import AccuracyError
+from . import _compiled  # type: ignore[attr-defined]
+
+
+def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Array, ...]:
+    """An orthogonally equivalent (A, E, B, C) with A Hessenberg and E triangular. No empty sizes."""
+    if e is None:
+        h, q = scipy.linalg.hessenberg(a, calc_q=True, check_finite=False)
+        form = h, np.eye(len(a), order="F"), q.T @ b, c @ q
+    else:
+        *form, info = _compiled.tg01bd(a, e, b, c)  # type: ignore[assignment]
+        if info:
+            raise AccuracyError(f"SLICOT's TG01BD failed with INFO = {info}")
+    return tuple(np.asfortranarray(x) for x in form)
+
+
+def hessenberg_response(form: tuple[Array, ...], points: Array) -> tuple[Array, Array]:
+    """C X and the column norms of X = (point E - A)^-1 B, with the points along axis 0."""
+    values, sizes = _compiled.hessenberg_response(*form, points)
+    return np.ascontiguousarray(values.transpose(2, 0, 1)), sizes.T
+
+
+def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[float, float]:
+    """The L-infinity norm of a standard system, and its frequency or angle, by AB13DD."""
+    n, (p, m) = len(a), d.shape
+    try:
+        gain, frequency = slycot.ab13dd(
+            "D" if discrete else "C", "I", "N", "D", n, m, p, a, np.eye(n), b, c, d, 1e-10
+        )
+    except SlycotError as error:
+        raise AccuracyError(f"SLICOT's AB13DD failed with INFO = {error.info}") from error
+    return float(gain), float(frequency)

@@ -1,0 +1,1 @@
+"""Fault models, specifications, the filter-updating steps, the procedures, and verification."""

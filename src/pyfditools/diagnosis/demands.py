@@ -1,0 +1,132 @@
+"""The tests that a choice of basis rows has to pass, on samples of P = [Q | R].
+
+Values have the axes (..., point, row, column), with any leading axes for candidates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arguments import Array
+from ..pencils import ranks
+from .model import FaultModel
+from .options import Thresholds
+
+# A fault that a filter of low order sees by less than this is worth a higher order.
+_CLEARLY_SEEN = 1e-6
+_SEEN_AT_FREQUENCY = 1e-7
+# Where a filter has fallen this far below its peak, rounding may be all that is left of it.
+_RANGE = 1e-6
+
+
+def norms(values: Array, axis: int | tuple[int, int]) -> Array:
+    return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
+
+
+class Demand:
+    """The rows must be independent in the `ranked` columns, and see the `wanted` inputs."""
+
+    def __init__(
+        self,
+        model: FaultModel,
+        wanted: Sequence[int],
+        thresholds: Thresholds,
+        ranked: Sequence[int] | None = None,
+    ) -> None:
+        self.model, self.wanted, self.thresholds, self.ranked = (
+            model,
+            list(wanted),
+            thresholds,
+            ranked,
+        )
+        self.grid = len(model.samples.points)
+        self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
+
+    def _filter_size(self, values: Array) -> Array:
+        size = norms(values[..., : self.grid, :, : self.model.plant.outputs], (-2, -1))
+        return (
+            size
+            + _RANGE * np.median(size, axis=-1, keepdims=True)
+            + 1e-9 * size.max(axis=-1, keepdims=True)
+        )
+
+    def _gains(self, values: Array) -> tuple[Array, Array]:
+        """The gain from each target at each point, and the size of that target on the grid."""
+        return norms(values[..., self.model.columns(self.wanted)], -2), self.model.samples.sizes[
+            :, self.wanted
+        ]
+
+    def visibility(self, values: Array) -> Array:
+        """With the axes (..., frequency or one, target): how many times its threshold each gain is."""
+        gains, sizes = self._gains(values)
+        on_grid = gains[..., : self.grid, :]
+        sines = (on_grid / (self._filter_size(values)[..., None] * sizes)).max(
+            axis=-2, keepdims=True
+        )
+        weak = sines / (self.thresholds.weak or _CLEARLY_SEEN)
+        if self.thresholds.frequencies is None:
+            return weak
+        level = gains.max(axis=-2, keepdims=True) * (self.thresholds.strong or _SEEN_AT_FREQUENCY)
+        rounding = ranks.STAIRCASE * np.median(norms(values, (-2, -1)), axis=-1)[..., None, None]
+        return np.minimum(
+            weak,
+            np.nan_to_num(gains[..., self.grid :, :] / np.maximum(level, rounding), nan=np.inf),
+        )
+
+    def seen(self, values: Array) -> Array:
+        """As `visibility`, but whether each target is seen at all."""
+        weak_only = self.thresholds.frequencies is None and not self.thresholds.weak
+        return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
+
+    def missed(self, values: Array) -> list[int]:
+        seen = self.seen(values).all(axis=0)
+        return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
+
+    def structure(self, values: Array) -> Array:
+        """The structure matrix of the rows, with a page for each frequency if there are several."""
+        pages = self.seen(values.transpose(1, 0, 2)[:, :, None, :]).transpose(0, 2, 1)
+        return pages[:, :, 0] if pages.shape[2] == 1 else pages
+
+    def independence(self, values: Array) -> Array:
+        """How many times its threshold the smallest singular value is, at the best point."""
+        rows = values[..., : self.grid, :, :]
+        rows = (
+            rows
+            / np.moveaxis(self._filter_size(np.moveaxis(values, -2, 0)[..., None, :]), 0, -1)[
+                ..., None
+            ]
+        )
+        if self.ranked is None:
+            rows = rows[..., : self.model.plant.outputs]
+        else:
+            rows = (
+                rows[..., self.model.columns(self.ranked)]
+                / self.model.samples.sizes[:, None, self.ranked]
+            )
+        if rows.shape[-2] > rows.shape[-1]:
+            return np.zeros(rows.shape[:-3])
+        smallest = (
+            norms(rows, (-2, -1))
+            if rows.shape[-2] == 1
+            else np.linalg.svd(rows, compute_uv=False)[..., -1]
+        )
+        return smallest.max(axis=-1) / _CLEARLY_SEEN
+
+    def margin(self, values: Array) -> Array:
+        """At least 1 where the whole demand is met."""
+        return np.minimum(
+            self.independence(values), self.visibility(values).min(axis=(-2, -1), initial=np.inf)
+        )
+
+    def merit(self, values: Array) -> Array:
+        """What is to be large among candidates that pass: the fault sensitivity condition."""
+        if not self.wanted:
+            return self.independence(values)
+        gains = self._gains(values)[0]
+        if self.thresholds.frequencies is None:
+            gains = gains.max(axis=-2, keepdims=True)
+        else:
+            gains = gains[..., self.grid :, :]
+        return gains.min(axis=(-2, -1)) / gains.max(axis=(-2, -1))

@@ -1,0 +1,142 @@
+"""A fault model in balanced units, and the way back to the user's.
+
+Every synthesis updates one realization P = [Q | R] on shared states. Its first p + mu columns
+are the filter's, and column p + mu + j is the response of the residual to input j of the plant.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._arguments import Array
+from ..rational.bases import Basis, annihilate
+from ..systems.balancing import balance, evened, rescaled
+from ..systems.realization import Realization
+from ..systems.reduction import Tests, reduce_safely
+from ..systems.response import Response, Samples, boundary_points, natural_frequencies
+from ..systems.signals import Signals
+from ..systems.system import System, SystemLike, as_system
+
+GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
+
+
+class FaultModel:
+    """`controls`, `disturbances`, `faults`, `noise` and `aux` list columns of `plant`.
+
+    The `carried` groups have no say in the balancing, so they cannot affect a design.
+    """
+
+    def __init__(
+        self,
+        sysf: SystemLike,
+        name: str = "sysf",
+        *,
+        groups: Mapping[str, Sequence[int]] | None = None,
+        carried: Sequence[str] = ("noise", "aux"),
+        tolmin: float = 0.0,
+    ) -> None:
+        system = as_system(sysf, name)
+        groups = system.input_groups if groups is None else groups
+        members = [list(groups.get(key, ())) for key in GROUPS]
+        bare = Signals(system.shape[1], system.input_names)
+        self.inputs = Signals.joined(
+            [bare.take(k).as_group(key) for key, k in zip(GROUPS, members, strict=True)]
+        )
+        self.outputs = Signals(system.shape[0], system.output_names)
+        self.controls, self.disturbances, self.faults, self.noise, self.aux = map(
+            self.inputs.group, GROUPS
+        )
+
+        self.original = system._realization[:, [k for group in members for k in group]]
+        self.balanced = balance(self.original, self.inputs.group(*carried))
+        self.plant, self.time = self.balanced.system, self.balanced.time
+        self.dt, self.discrete, self.tolmin = system.dt, system.dt > 0, tolmin
+        self.width = self.plant.outputs + len(self.controls)
+        inputs = self.balanced.inputs
+        #: P in the user's units is P in balanced units times these, column by column.
+        self.units = np.r_[self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs]
+
+    def columns(self, inputs: Iterable[int]) -> list[int]:
+        """The columns of P that belong to these inputs of the plant."""
+        return [self.width + j for j in inputs]
+
+    @cached_property
+    def response(self) -> Response:
+        return Response(self.plant)
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.response.sample()
+
+    @cached_property
+    def speeds(self) -> Array:
+        return natural_frequencies(self.response.poles, self.discrete)
+
+    def points(self, omega: Array | None) -> Array:
+        """The user's frequencies, as points for the balanced plant."""
+        return (
+            np.zeros(0, complex) if omega is None else boundary_points(omega / self.time, self.dt)
+        )
+
+    def measured(self, samples: Samples) -> Samples:
+        """Samples of [G; I 0], the signals [y; u] that a filter is fed."""
+        feed = np.eye(len(self.controls), self.plant.inputs)
+        values = np.concatenate(
+            [samples.values, np.broadcast_to(feed, (len(samples.points), *feed.shape))], axis=1
+        )
+        return Samples(samples.points, values, np.hypot(samples.sizes, feed.sum(axis=0)))
+
+    @cached_property
+    def reduced(self) -> Realization:
+        """The plant without the uncontrollable modes that would raise the order of a filter."""
+        g = self.plant
+        # A short staircase finds them all. After a long one, each mode needs its own test.
+        modal = 4 * min(g.d.shape) < g.order <= 60
+        return reduce_safely(
+            g, Tests(observability=modal, modal=modal), self.tolmin, self.samples
+        ).system
+
+    @cached_property
+    def observer(self) -> Realization:
+        """P for Q = [I, -Gu], which decouples the controls."""
+        g, mu = self.reduced, len(self.controls)
+        b, d = (np.hstack([-x[:, :mu], 0 * x[:, :mu], x[:, mu:]]) for x in (g.b, g.d))
+        return g.with_(
+            b=np.hstack([np.zeros((g.order, g.outputs)), b]), d=np.hstack([np.eye(g.outputs), d])
+        )
+
+    def nullspace(self, decoupled: Sequence[int], tol: float) -> Basis:
+        """The dual of P for a minimal basis Q that decouples the controls and these inputs."""
+        return annihilate(self.observer.dual, self.columns(decoupled), tol)
+
+    def in_user_units(self, design: Realization) -> Realization:
+        return rescaled(design, 1.0, self.units[: design.inputs], 1 / self.time)
+
+    def in_balanced_units(self, g: Realization, columns: Sequence[int] | slice) -> Realization:
+        """For a system that holds these columns of P."""
+        return rescaled(g, 1.0, 1 / self.units[columns], self.time)
+
+    def published(self, design: Realization, groups: Sequence[str]) -> tuple[System, System]:
+        """Q, and R with these groups, from a standard P in the user's units."""
+        design, kept = evened(design), self.inputs.group(*groups)
+        controls = self.inputs.take(self.controls)
+        fed = Signals.joined([self.outputs.as_group("outputs"), controls])
+        residuals = Signals(design.outputs).as_group("residuals")
+        q, r = design[:, : self.width], design[:, self.columns(kept)]
+        return System(q, fed, residuals), System(r, self.inputs.take(kept), residuals)
+
+    def label(self, column: int) -> str:
+        """Such as "faults[1] (pump fault)"."""
+        key, members = next(item for item in self.inputs.groups.items() if column in item[1])
+        return f"{key}[{members.index(column)}]{self.inputs.label(column)}"
+
+    def fault_indices(self, columns: Iterable[int]) -> list[int]:
+        return [self.faults.index(j) for j in columns]
+
+    def name_faults(self, columns: Sequence[int]) -> str:
+        """Such as "faults 0 (pump fault) and 2"."""
+        *others, last = [f"{self.faults.index(j)}{self.inputs.label(j)}" for j in columns]
+        return f"faults {', '.join(others)} and {last}" if others else f"fault {last}"

@@ -1,0 +1,92 @@
+"""Trying one route after another until a filter passes its verification."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyError, AccuracyWarning, warn
+from ..pencils import ranks
+from ..rational.bases import Basis
+from ..systems.system import System
+from .model import FaultModel
+from .verification import FilterCheck
+
+# A leak to fault ratio that ends the search.
+_GOOD = 1e-8
+# A route that gives up something must do this much better to be preferred.
+_WORTHWHILE = 100
+
+
+@dataclass(frozen=True)
+class Note:
+    """A way in which the result differs from what was asked for."""
+
+    text: str
+    category: type[Warning] = UserWarning
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A filter, its verification, and the fields of its `info`."""
+
+    q: System
+    r: System
+    check: FilterCheck
+    fields: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
+        return replace(self, notes=(*self.notes, Note(text, category)))
+
+    @property
+    def cost(self) -> float:
+        concession = any(note.category is AccuracyWarning for note in self.notes)
+        return max(self.check.leak_to_fault, _GOOD / _WORTHWHILE) * (
+            _WORTHWHILE if concession else 1
+        )
+
+
+def announce(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Raise a warning for each note, and return their texts."""
+    distinct = dict.fromkeys(notes)
+    for note in distinct:
+        warn(note.text, note.category)
+    return tuple(note.text for note in distinct)
+
+
+def bases(model: FaultModel, decoupled: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
+    """The different bases that the ladder of tolerances gives, if they have the right rank."""
+    seen = []
+    for relative in ranks.ladder(tol):
+        basis = model.nullspace(decoupled, relative)
+        if len(basis.degrees) == rows and basis.degrees not in seen:
+            seen.append(basis.degrees)
+            yield basis
+
+
+def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
+    """The first outcome that is good, or else the best that passes. Never one that fails."""
+    passed: list[Outcome] = []
+    reasons = []
+    for attempt in attempts:
+        try:
+            outcome = attempt()
+        except (AccuracyError, np.linalg.LinAlgError) as error:
+            reasons.append(str(error))
+            continue
+        if not outcome.check.passed:
+            reasons.append("; ".join(outcome.check.problems[:3]))
+            continue
+        passed.append(outcome)
+        if outcome.check.leak_to_fault <= _GOOD:
+            break
+    if not passed:
+        reason = (
+            reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
+        )
+        raise AccuracyError(f"no filter passed its verification; on the first route, {reason}")
+    return min(passed, key=lambda outcome: outcome.cost)

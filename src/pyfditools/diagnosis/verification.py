@@ -1,0 +1,285 @@
+"""The verification of a filter, from its matrices and the plant's alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._kernels.entry import public
+from ..pencils import ranks, regions
+from ..pencils.schur import eigenvalues
+from ..systems import display
+from ..systems.balancing import balance, rescaled
+from ..systems.realization import Realization
+from ..systems.reduction import standard_if_proper
+from ..systems.response import Samples, finite_poles, grid, values_at
+from ..systems.system import System, SystemLike, as_system, common_time, is_sequence_of_systems
+from .demands import norms
+from .model import FaultModel
+
+_CLEAR = 100  # how far the gain of a fault must stand above the largest leak
+
+
+@dataclass(frozen=True)
+class FilterCheck:
+    """The verification of one filter.
+
+    A gain is the largest value, over a frequency grid and in balanced units, of the response of the
+    residual to an input, over the filter's peak gain times the response of [y; u] to that input.
+
+    Attributes
+    ----------
+    order : int
+        The number of states.
+    stable : bool
+        Whether the filter is proper and all its eigenvalues are stable.
+    leaks : mapping of str to float
+        The gain of each input that should be decoupled. All must be below 1e-8.
+    gains : mapping of str to float
+        The gain of each fault that should be seen. All must exceed 1e-8, and 100 times the leaks.
+    mismatch : float
+        How far the returned R is from Q [G; I 0], on the same scale. It must be below 1e-8.
+    """
+
+    order: int
+    stable: bool
+    leaks: Mapping[str, float] = field(default_factory=dict)
+    gains: Mapping[str, float] = field(default_factory=dict)
+    mismatch: float = 0.0
+
+    @property
+    def leak(self) -> float:
+        """The largest leak."""
+        return max(self.leaks.values(), default=0.0)
+
+    @property
+    def gain(self) -> float:
+        """The gain of the weakest fault."""
+        return min(self.gains.values(), default=np.inf)
+
+    @property
+    def leak_to_fault(self) -> float:
+        """The largest leak over the gain of the weakest fault."""
+        return self.leak / min(self.gain, 1.0) if self.gain else np.inf
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the filter fails, if it does."""
+        least = max(ranks.NEGLIGIBLE, _CLEAR * min(self.leak, ranks.NEGLIGIBLE))
+        found = [] if self.stable else ["it is not stable"]
+        found += [
+            f"{key} leaks by {x:.1e}" for key, x in self.leaks.items() if not x < ranks.NEGLIGIBLE
+        ]
+        found += [
+            f"{key} has a gain of only {x:.1e}" for key, x in self.gains.items() if not x > least
+        ]
+        if not self.mismatch < ranks.NEGLIGIBLE:
+            found.append(f"its internal form is off by {self.mismatch:.1e}")
+        return found
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are no problems."""
+        return not self.problems
+
+    def _cells(self) -> list[str]:
+        def extreme(values: Mapping[str, float], value: float) -> str:
+            return next((f"{x:.1e} {key}" for key, x in values.items() if x == value), "-")
+
+        cells = extreme(self.leaks, self.leak), extreme(self.gains, self.gain)
+        return [
+            str(self.order),
+            "yes" if self.stable else "NO",
+            *cells,
+            "ok" if self.passed else "FAILED",
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """The verification of a filter or a bank. It prints as a table, and is true if it passed.
+
+    Attributes
+    ----------
+    filters : tuple of FilterCheck or None
+        One for each filter; None where none was designed.
+    """
+
+    filters: tuple[FilterCheck | None, ...]
+
+    @property
+    def _checks(self) -> list[FilterCheck]:
+        return [check for check in self.filters if check]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every filter passed."""
+        return all(check.passed for check in self._checks)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every filter is stable."""
+        return all(check.stable for check in self._checks)
+
+    @property
+    def leak(self) -> float:
+        """The largest leak of any filter."""
+        return max((check.leak for check in self._checks), default=0.0)
+
+    @property
+    def gain(self) -> float:
+        """The gain of the weakest fault in any filter."""
+        return min((check.gain for check in self._checks), default=np.inf)
+
+    @property
+    def leak_to_fault(self) -> float:
+        """The worst ratio of any filter."""
+        return max((check.leak_to_fault for check in self._checks), default=0.0)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _rows(self) -> list[list[str]]:
+        header = ["filter", "order", "stable", "largest leak", "weakest fault", "verdict"]
+        return [
+            header,
+            *([str(i), *check._cells()] for i, check in enumerate(self.filters) if check),
+        ]
+
+    def __repr__(self) -> str:
+        return display.table(self._rows())
+
+
+class Loop:
+    """A filter in the user's units, driven by the plant on a grid that resolves both."""
+
+    def __init__(self, model: FaultModel, q: Realization) -> None:
+        self.model, self.order = model, q.order
+        self.filter = g = model.in_balanced_units(q, slice(model.width))
+        poles = eigenvalues(g.a) if g.e is None else finite_poles(g)
+        self.stable = g.e is None and bool((regions.excess(poles, g.discrete) < 0).all())
+        self.signals = model.measured(self._samples(poles))
+        values = values_at(g, self.signals.points)
+        self.peak = max(float(norms(values, (1, 2)).max()), 1e-300)
+        self.values = values @ self.signals.values
+
+    def _samples(self, poles: Array) -> Samples:
+        model, own = self.model, grid(poles, self.model.discrete)
+        known, wanted = (
+            np.angle(x) if model.discrete else x.imag for x in (model.samples.points, own)
+        )
+        resonant = np.arange(len(own)) >= len(grid(poles, model.discrete, resonances=False))
+        extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
+        if not len(extra):
+            return model.samples
+        return Samples(
+            *map(np.concatenate, zip(model.samples, model.response.sample(extra), strict=True))
+        )
+
+    def gains(self, inputs: Sequence[int], reference: Array | float = 0.0) -> Array:
+        """The relative gain of these inputs, or their distance from reference values."""
+        inputs = list(inputs)
+        relative = norms(self.values[:, :, inputs] - reference, 1) / (
+            self.peak * self.signals.sizes[:, inputs]
+        )
+        return np.nan_to_num(relative, nan=np.inf).max(axis=0)
+
+    def mismatch(self, r: System) -> float:
+        """For an internal form whose inputs are groups of the plant."""
+        inputs = self.model.inputs.group(*r.input_groups)
+        g = self.model.in_balanced_units(r._realization, self.model.columns(inputs))
+        return float(self.gains(inputs, values_at(g, self.signals.points)).max(initial=0))
+
+    def check(
+        self, decoupled: Sequence[int], wanted: Sequence[int], r: System | None = None
+    ) -> FilterCheck:
+        leaks, gains = (
+            dict(zip(map(self.model.label, inputs), self.gains(inputs).tolist(), strict=True))
+            for inputs in (decoupled, wanted)
+        )
+        return FilterCheck(
+            self.order, self.stable, leaks, gains, 0.0 if r is None else self.mismatch(r)
+        )
+
+
+def filter_realization(
+    value: SystemLike, name: str, sysf: System, model: FaultModel
+) -> Realization:
+    """A user's filter with its inputs as [y; u], its states balanced, and standard if it is proper."""
+    q, _ = common_time({name: value, "the plant": sysf})
+    grouped = q._inputs.group("outputs", "controls")
+    columns = grouped if "outputs" in q.input_groups else list(range(q.shape[1]))
+    if len(columns) != model.width:
+        raise ValueError(
+            f"{name} must have {model.width} inputs, for the plant's {model.plant.outputs} outputs "
+            f"and {len(model.controls)} controls, but has {len(columns)}"
+        )
+    balanced = balance(standard_if_proper(q._realization[:, columns]))
+    return rescaled(balanced.with_original_signals, 1.0, 1.0, 1 / balanced.time)
+
+
+@public
+def verify(
+    Q: SystemLike | Sequence[SystemLike], sysf: SystemLike, SFDI: ArrayLike | None = None
+) -> Verification:
+    """Check that a filter, or a bank, is stable, ignores what it should, and sees what it should.
+
+    Parameters
+    ----------
+    Q : System or sequence of System
+        Filters with the inputs [y; u]. A None in a bank is passed over.
+    sysf : System
+        The plant, with the input groups of `fdimodset`.
+    SFDI : array_like of bool, optional
+        The faults to be seen, with a row for each filter of a bank, or for each residual of one
+        filter. The others must be decoupled like the controls and disturbances. By default every
+        filter must see every fault.
+
+    Returns
+    -------
+    Verification
+        True if all filters passed. A failure raises nothing.
+
+    Notes
+    -----
+    The filter and the balanced plant are evaluated separately, on a grid that spans the time scales
+    of both and holds their resonances. The figures do not depend on the units of the plant. This is
+    the check that every synthesis function applies to its result.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.tf(1, [1, 1]), controls=0, faults_sen=0)
+    >>> fdi.verify(fdi.hstack([1, -fdi.tf(1, [1, 1])]), sysf).passed
+    True
+    >>> fdi.verify(fdi.hstack([1, -fdi.tf(1, [1, 1.01])]), sysf).passed
+    False
+    """
+    plant = as_system(sysf, "sysf")
+    model, bank = FaultModel(plant), is_sequence_of_systems(Q)
+    named = {f"Q[{i}]": q for i, q in enumerate(Q)} if bank else {"Q": Q}
+    filters = [
+        q if bank and q is None else filter_realization(q, name, plant, model)
+        for name, q in named.items()
+    ]
+    faults = np.array(model.faults, int)
+    rows = (
+        np.ones((len(filters), len(faults)), bool)
+        if SFDI is None
+        else arguments.structure_matrix(SFDI, "SFDI", len(faults))
+    )
+    if not bank and 1 < len(rows) == filters[0].outputs:
+        filters = [filters[0][[i], :] for i in range(len(rows))]
+    if len(rows) != len(filters):
+        raise ValueError(f"SFDI has {len(rows)} rows for {display.counted(len(filters), 'filter')}")
+    silent = model.controls + model.disturbances
+    return Verification(
+        tuple(
+            q and Loop(model, q).check([*silent, *faults[~row]], list(faults[row]))
+            for q, row in zip(filters, rows, strict=True)
+        )
+    )

@@ -1,0 +1,1 @@
+"""Matrices in, matrices out: rank decisions, staircases, Kronecker-like and Schur forms."""

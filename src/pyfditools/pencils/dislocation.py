@@ -1,0 +1,287 @@
+"""Recursive pole dislocation on a Schur form (Varga, 1981 and 1998).
+
+One loop serves pole placement and all coprime factorizations. It moves the last diagonal block by
+a feedback, which keeps the form triangular, and then swaps that block ahead of those still to move.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._kernels.entry import public
+from . import ranks, regions
+from .kronecker import Levels
+from .pencil import Pencil
+from .regions import Dynamics, Targets
+from .schur import deflate_infinite, eigenvalues, ordered_schur_form, reorder, schur_form
+
+
+class Rule(Protocol):
+    """Decides what becomes of a diagonal block (a, e) with input rows b."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether the blocks that are left may stay."""
+
+    @property
+    def needs_pair(self) -> bool:
+        """Whether two real eigenvalues should move together."""
+
+    def finite(self, a: Array, e: Array, b: Array) -> tuple[Array, Array | None]:
+        """The feedback, and a scaling of the inputs or None."""
+
+    def infinite(self, a: float) -> tuple[float, float]:
+        """The entries that replace (a, 0)."""
+
+
+class Placement:
+    """The rule that sends eigenvalues to given targets."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.targets = Targets(dynamics)
+
+    @property
+    def finished(self) -> bool:
+        return self.targets.dynamics.degree is None and not self.targets
+
+    @property
+    def needs_pair(self) -> bool:
+        return self.targets.only_pairs
+
+    def finite(self, a: Array, e: Array, b: Array) -> tuple[Array, None]:
+        a, b = np.linalg.solve(e, a), np.linalg.solve(e, b)
+        if len(a) == 2:
+            return _place_pair(a, b, *self.targets.take(eigenvalues(a))), None
+        return b.T * (self.targets.take(a[0])[0].real - a) / np.square(b).sum(), None
+
+    def infinite(self, a: float) -> tuple[float, float]:
+        return self.targets.take(np.array([1e100]))[0].real, 1.0
+
+
+def _place_pair(a: Array, b: Array, first: complex, second: complex) -> Array:
+    """The smaller of two gains that give a + b f these eigenvalues."""
+    u, values, vt = np.linalg.svd(b, full_matrices=True)
+    t, gains = u.T @ a @ u, []
+    if t[1, 0]:
+        k1 = (np.trace(t) - (first + second).real) / values[0]
+        k2 = ((first * second).real - np.linalg.det(t)) / (values[0] * t[1, 0])
+        gains.append(-np.outer(vt[0], u @ [k1, k2 + k1 * t[1, 1] / t[1, 0]]))
+    if len(values) == 2 and values[1]:
+        turn = np.copysign(first.imag, a[0, 1] - a[1, 0])
+        wanted = np.array([[first.real, turn], [-turn, second.real]])
+        gains.append(vt[:2].T @ (u.T @ (wanted - a) / values[:, None]))
+    return min(gains, key=lambda gain: float(np.linalg.norm(gain)))
+
+
+@dataclass
+class Dislocation:
+    """A system whose eigenvalues in positions start..stop-1 are to move, the last ones infinite.
+
+    The pencil is in Schur form, and carries B as `columns[0]` and C as `rows[0]`. Those and `d`
+    become the matrices of the closed loop. Uncontrollable blocks are left behind from `stop` on.
+    """
+
+    pencil: Pencil
+    d: Array
+    start: int
+    stop: int
+    level: float  # rows of B up to this size count as zero
+    infinite: int = 0
+    gain: float = 0.0  # the largest feedback so far
+
+    def run(self, rule: Rule) -> None:
+        while self.start < self.stop and not rule.finished:
+            first = self._last_block(rule)
+            block, b = slice(first, self.stop), self.pencil.columns[0][first : self.stop]
+            if np.linalg.norm(b) <= self.level:
+                b[:] = 0
+                self.stop, self.infinite = first, max(self.infinite - 1, 0)
+            elif self.infinite:
+                self._move_infinite(rule, block)
+            elif len(b) == 1 or not self._expose_uncontrollable(block):
+                a, e = self.pencil.m[block, block], self.pencil.n[block, block]
+                self._close_loop(block, *rule.finite(a, e, b))
+                self._promote(first)
+
+    def _is_pair(self, last: int) -> bool:
+        return last > self.start and bool(self.pencil.m[last, last - 1])
+
+    def _last_block(self, rule: Rule) -> int:
+        last = self.stop - 1
+        if self.infinite:
+            self.pencil.n[last, last] = 0  # the swaps have left rounding here
+            return last
+        if self._is_pair(last):
+            return last - 1
+        reached = np.linalg.norm(self.pencil.columns[0][last]) > self.level
+        if last == self.start or not (rule.needs_pair and reached):
+            return last
+        if self._is_pair(last - 1):
+            reorder(self.pencil.diagonal(last - 2, self.stop), np.array([False, False, True]))
+        return last - 1
+
+    def _expose_uncontrollable(self, block: slice) -> bool:
+        """If a block of order 2 hides an uncontrollable eigenvalue, put that last."""
+        pencil, b = self.pencil, self.pencil.columns[0][block]
+        a, e = (np.linalg.solve(pencil.n[block, block], x) for x in (pencil.m[block, block], b))
+        u = np.linalg.svd(e)[0]
+        if ranks.rank(b, self.level) == 2 or abs(u[:, 1] @ a @ u[:, 0]) > 1e-14 * ranks.size(a):
+            return False
+        pencil.rotate_states(u, block, block)
+        pencil.m[block.start + 1, block.start] = b[1] = 0
+        return True
+
+    def _close_loop(self, block: slice, feedback: Array, scaling: Array | None) -> None:
+        b = self.pencil.columns[0]
+        self.pencil.m[:, block] += b @ feedback
+        self.pencil.rows[0][:, block] += self.d @ feedback
+        self.gain = max(self.gain, float(np.linalg.norm(feedback)))
+        if scaling is not None:
+            b[:], self.d = b @ scaling, self.d @ scaling
+
+    def _move_infinite(self, rule: Rule, block: slice) -> None:
+        """The elementary factor is singular at infinity, which is what cancels the pole."""
+        pencil, last = self.pencil, block.start
+        a, b = pencil.m[last, last], pencil.columns[0][block].copy()
+        inverse = b.T / np.square(b).sum()
+        tail = slice(self.stop, None)
+        # The algebraic equation also involves the uncontrollable states, which stay at zero.
+        pencil.m[last, tail] = pencil.n[last, tail] = 0
+        self._close_loop(block, -a * inverse, np.eye(len(inverse)) - inverse @ b)
+        pencil.columns[0][block] = b
+        pencil.m[last, last], pencil.n[last, last] = rule.infinite(a)
+        self.infinite -= 1
+        self._promote(last)
+
+    def _promote(self, first: int) -> None:
+        if self.stop - first == 2:
+            schur_form(self.pencil.diagonal(first, self.stop))
+        reorder(
+            self.pencil.diagonal(self.start, self.stop), np.arange(self.start, self.stop) >= first
+        )
+        self.start += self.stop - first
+
+
+@dataclass(frozen=True)
+class PlacementInfo:
+    """The closed loop that `gsfstab` reached.
+
+    Attributes
+    ----------
+    Q, Z : ndarray
+        Orthogonal matrices.
+    Acl, Ecl, Bcl : ndarray
+        Q (A + B F) Z and Q E Z, in generalized real Schur form, and Q B.
+    ninf, nfg, naf, nuf : int
+        The orders of its diagonal blocks: infinite eigenvalues, finite ones left alone, assigned
+        ones, and bad ones that are uncontrollable.
+    """
+
+    Q: Array
+    Z: Array
+    Acl: Array
+    Ecl: Array
+    Bcl: Array
+    ninf: int
+    nfg: int
+    naf: int
+    nuf: int
+
+
+class StateFeedback(NamedTuple):
+    F: Array
+    info: PlacementInfo
+
+
+def place(
+    a: Array, e: Array, b: Array, dynamics: Dynamics, tol: float = 0.0, greedy: bool = False
+) -> StateFeedback:
+    """Move the finite eigenvalues of (A + B F, E); `tol` is absolute.
+
+    With `greedy`, the targets in `poles` are used up even if that moves good eigenvalues.
+    """
+    n, m = b.shape
+    pencil = Pencil(a.copy(), e.copy(), [b.copy(), np.eye(n)], [np.zeros((m, n)), np.eye(n)])
+    infinite = sum(deflate_infinite(pencil, Levels.absolute(pencil, tol)))
+
+    def stays(values: Array) -> Array:
+        return ~dynamics.moving(values, greedy)
+
+    first = infinite + ordered_schur_form(pencil.diagonal(infinite, n), stays)
+    loop = Dislocation(pencil, np.eye(m), first, n, tol or ranks.threshold(0, b))
+    loop.run(Placement(dynamics))
+    # What the targets did not suffice for joins the block that was left alone.
+    reorder(pencil.diagonal(first, loop.stop), np.arange(first, loop.stop) >= loop.start)
+    (b, q), (gain, z), moved = pencil.columns, pencil.rows, loop.start - first
+    sizes = infinite, loop.stop - moved - infinite, moved, n - loop.stop
+    return StateFeedback(gain @ z.T, PlacementInfo(q, z, pencil.m, pencil.n, b, *sizes))
+
+
+@public
+def gsfstab(
+    A: ArrayLike,
+    E: ArrayLike | None,
+    B: ArrayLike,
+    poles: ArrayLike | None = None,
+    sdeg: float | None = None,
+    *,
+    tol: float | None = 0,
+    sepinf: bool | None = False,
+) -> StateFeedback:
+    """Move the finite eigenvalues of (A + B F, E) by a state feedback F.
+
+    Parameters
+    ----------
+    A, E, B : array_like
+        The pair (A - lambda E, B). None stands for E = I.
+    poles : array_like, optional
+        Self-conjugate targets. Without `sdeg` every eigenvalue may take one, and those left over
+        stay.
+    sdeg : float, optional
+        The region: real parts up to `sdeg` if it is negative, moduli up to `sdeg` if it is in
+        [0, 1). Eigenvalues outside go to `poles`, and then to the edge of the region. Without
+        `poles` the default is -0.2.
+    tol : float, optional
+        Absolute threshold for the rank of E and for zero rows of B; 0 chooses one.
+    sepinf : bool, optional
+        Split off the infinite eigenvalues first. A singular E is refused without it.
+
+    Returns
+    -------
+    F : ndarray
+        The feedback.
+    info : PlacementInfo
+        The closed loop in Schur form. Uncontrollable eigenvalues are counted in it, not raised.
+
+    Notes
+    -----
+    The Schur method of A. Varga, On stabilization methods of descriptor systems, Systems & Control
+    Letters 24, 1995.
+
+    Examples
+    --------
+    >>> A, B = np.array([[0.0, 1], [0, 0]]), np.array([[0.0], [1]])
+    >>> fdi.gsfstab(A, None, B, poles=[-1, -2]).F.round(10)
+    array([[-2., -3.]])
+    """
+    a = arguments.square_matrix(A, "A")
+    e = np.eye(len(a)) if E is None else arguments.matrix(E, "E", *a.shape)
+    b, level = arguments.matrix(B, "B", len(a)), arguments.tolerance(tol)
+    degree = None if sdeg is None else arguments.number(sdeg, "sdeg", high=1, strict=True)
+    targets = regions.conjugate_set(poles)
+    if degree is None and not targets:
+        degree = -0.2
+    discrete = degree is not None and degree >= 0
+    if degree is not None:
+        regions.require_within(targets, degree, discrete, f"respect sdeg = {degree:g}")
+    singular = E is not None and ranks.rank(e, level or ranks.descriptor_threshold(0, e)) < len(e)
+    if not arguments.flag(sepinf, "sepinf") and singular:
+        raise ValueError("E is singular; pass sepinf=True to split off the infinite eigenvalues")
+    dynamics = Dynamics(discrete, -np.inf if degree is None else degree, degree, targets)
+    return place(a, e, b, dynamics, level)

@@ -1,0 +1,49 @@
+"""The thresholds of all rank decisions. They are relative, and meant for balanced data."""
+
+import numpy as np
+
+from .._arguments import Array
+
+#: Staircase blocks. Rounding grows from step to step, so a multiple of eps is far too tight.
+STAIRCASE = 1e-10
+#: Minimal realizations try these in turn, until the frequency response confirms one.
+REDUCTION = (1e-8, 1e-11, 1e-14)
+#: The rank of E, which is decided once, and where small entries stand for fast dynamics.
+DESCRIPTOR = 1e-12
+#: Samples of a transfer matrix, relative to the sizes that come with them.
+SAMPLED = 1e-9
+#: A relative gain below this is no gain.
+NEGLIGIBLE = 1e-8
+
+
+def size(*matrices: Array) -> float:
+    """The largest row or column norm: within sqrt(n) of the 2-norm, and seldom far from it."""
+    peak = max((float(abs(x).max(initial=0)) for x in matrices), default=0.0)
+    if not peak:
+        return 0.0
+    squares = [np.square(x / peak) for x in matrices]
+    return peak * max(float(x.sum(axis).max(initial=0)) for x in squares for axis in (0, 1)) ** 0.5
+
+
+def threshold(tol: float, *matrices: Array) -> float:
+    """The absolute threshold for blocks of these matrices; tol is relative, 0 being automatic."""
+    return (tol or STAIRCASE) * size(*matrices)
+
+
+def descriptor_threshold(tol: float, e: Array) -> float:
+    return (tol or DESCRIPTOR) * size(e)
+
+
+def ladder(tol: float) -> tuple[float, ...]:
+    """The tolerances to try in turn, where the result can be verified."""
+    automatic = (STAIRCASE, 1e-13, 1e-8, 1e-15)
+    return tuple(dict.fromkeys((tol, *automatic))) if tol else automatic
+
+
+def rank(x: Array, level: float) -> int:
+    return int((np.linalg.svd(x, compute_uv=False) > level).sum()) if x.size else 0
+
+
+def is_identity(x: Array) -> bool:
+    n = len(x)
+    return bool(x.shape == (n, n) and (x.diagonal() == 1).all() and np.count_nonzero(x) == n)

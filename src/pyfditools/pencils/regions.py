@@ -1,0 +1,190 @@
+"""Stability regions, and the places to which poles are sent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import SQRT_EPS, Array
+from .._errors import warn
+
+
+def abscissa(values: Any, discrete: bool) -> Any:
+    """What stability is judged by: the modulus in discrete time, else the real part."""
+    return np.abs(values) if discrete else np.real(values)
+
+
+def excess(values: Any, discrete: bool) -> Any:
+    """The signed distance from the stability boundary, positive on the unstable side."""
+    return abscissa(values, discrete) - discrete
+
+
+def default_margin(discrete: bool) -> float:
+    return discrete - SQRT_EPS
+
+
+def default_degree(discrete: bool) -> float:
+    return 0.95 if discrete else -0.05
+
+
+def stability_bound(value: Any, name: str, discrete: bool) -> float | None:
+    """Check a bound on the real part, or on the modulus, of stable poles."""
+    if value is None:
+        return None
+    bound = arguments.number(value, name)
+    if not (0 if discrete else -np.inf) <= bound <= default_margin(discrete):
+        domain = "in [0, 1) for a discrete" if discrete else "negative for a continuous"
+        raise ValueError(f"{name} must be {domain}-time system, by 1.5e-8 at least, not {bound:g}")
+    return bound
+
+
+def conjugate_set(value: Any, name: str = "poles") -> tuple[complex, ...]:
+    """Check a self-conjugate list, and return it with each pair stated once, by its upper half."""
+    poles = arguments.complex_array([] if value is None else value, name).ravel()
+    upper, lower = np.sort(poles[poles.imag > 0]), list(poles[poles.imag < 0].conj())
+    for pole in upper:
+        distances = [abs(pole - other) for other in lower]
+        if min(distances, default=np.inf) > 1e-10 * abs(pole):
+            raise ValueError(f"{name} must be closed under conjugation, but {pole:g} has no mate")
+        del lower[int(np.argmin(distances))]
+    if lower:
+        mateless = lower[0].conjugate()
+        raise ValueError(f"{name} must be closed under conjugation, but {mateless:g} has no mate")
+    return tuple(complex(pole) for pole in poles if pole.imag >= 0)
+
+
+def require_within(poles: tuple[complex, ...], bound: float, discrete: bool, what: str) -> None:
+    for pole in poles:
+        if abscissa(pole, discrete) > bound + 1e-14 * abs(bound):
+            raise ValueError(f"poles must {what}, but {describe(pole)} does not")
+
+
+def describe(pole: complex) -> str:
+    return f"{pole.real:.6g}" if pole.imag == 0 else f"{pole:.6g}"
+
+
+def with_conjugates(poles: Any) -> Array:
+    upper = np.array(poles, complex)
+    return np.r_[upper, upper[upper.imag > 0].conj()]
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Which poles move, and where to.
+
+    Poles beyond `margin` move: to `poles` (one of each conjugate pair) while any are left, and then
+    to the real part or modulus `degree`. If that is None, the rest stay.
+    """
+
+    discrete: bool
+    margin: float
+    degree: float | None
+    poles: tuple[complex, ...] = ()
+
+    @classmethod
+    def stabilizing(
+        cls, discrete: bool, smarg: Any = None, sdeg: Any = None, poles: Any = None
+    ) -> Dynamics:
+        """From users' options, where every pole has to end up stable."""
+        margin = stability_bound(smarg, "smarg", discrete)
+        degree = stability_bound(sdeg, "sdeg", discrete)
+        targets = conjugate_set(poles)
+        require_within(targets, default_margin(discrete), discrete, "be stable")
+        if degree is None:
+            degree = default_degree(discrete) if margin is None else margin
+        return cls(
+            discrete, default_margin(discrete) if margin is None else margin, degree, targets
+        )
+
+    @classmethod
+    def optional(cls, discrete: bool, sdeg: Any, poles: Any) -> Dynamics | None:
+        """From users' options, where free poles may also stay as they fall."""
+        degree, targets = stability_bound(sdeg, "sdeg", discrete), conjugate_set(poles)
+        if degree is None:
+            return cls(discrete, -np.inf, None, targets) if targets else None
+        require_within(targets, degree, discrete, f"respect sdeg = {degree:g}")
+        return cls(discrete, degree, degree, targets)
+
+    def moving(self, values: Array, greedy: bool = False) -> Array:
+        """Which of these poles move. With `greedy`, enough of the slowest to use up `poles`."""
+        level = abscissa(values, self.discrete)
+        bad = level > self.margin
+        if greedy and self.poles and len(values):
+            bad |= level >= np.sort(level)[-min(len(with_conjugates(self.poles)), len(level))]
+        return bad
+
+    def in_time_unit(self, time: float) -> Dynamics:
+        """For the same system with its poles divided by `time`."""
+        degree = None if self.degree is None else self.degree / time
+        return Dynamics(
+            self.discrete, self.margin / time, degree, tuple(p / time for p in self.poles)
+        )
+
+    def edge(self, value: complex) -> complex:
+        """Where a pole goes when no target is left. A pair keeps its imaginary part, or its angle."""
+        if self.degree is None or abscissa(value, self.discrete) <= min(self.margin, self.degree):
+            return value
+        if not self.discrete:
+            return complex(self.degree, value.imag)
+        return self.degree * (value / abs(value) if value else 1)
+
+
+class Targets:
+    """The targets of a `Dynamics` that are still unused."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        self.reals = [pole for pole in dynamics.poles if not pole.imag]
+        self.pairs = [pole for pole in dynamics.poles if pole.imag]
+
+    def __bool__(self) -> bool:
+        return bool(self.reals or self.pairs)
+
+    @property
+    def only_pairs(self) -> bool:
+        return bool(self.pairs and not self.reals)
+
+    def take(self, values: Array) -> list[complex]:
+        """New places for one real eigenvalue, or for two that are real or conjugate."""
+        first = complex(values[0].real, abs(values[0].imag))
+        if len(values) == 1 and self.only_pairs:
+            warn("poles has only complex pairs left for a single real pole, which goes to sdeg")
+        if len(values) == 2 and self.pairs:
+            pole = _pop_nearest(self.pairs, first)
+            return [pole, pole.conjugate()]
+        if len(values) == 2 and first.imag and not self.reals:
+            pole = self.dynamics.edge(first)
+            return [pole, pole.conjugate()]
+        return [self._take_real(complex(value)) for value in values]
+
+    def assign(self, poles: Array, greedy: bool) -> list[complex]:
+        """Where these poles end up. Both lists hold one of each conjugate pair."""
+        moving = self.dynamics.moving(with_conjugates(poles), greedy)[: len(poles)]
+        result = [complex(pole) for pole in poles[~moving]]
+        queue = sorted(poles[moving], key=lambda pole: (bool(pole.imag), -abs(pole)))
+        while queue:
+            pole = queue.pop()
+            group = [pole, pole.conjugate()] if pole.imag else [pole]
+            if not pole.imag and self.only_pairs and queue:
+                group.append(queue.pop())
+            spare = not self.dynamics.moving(np.array(group)).any() and not self.fits(len(group))
+            result += [p for p in (group if spare else self.take(np.array(group))) if p.imag >= 0]
+        return result
+
+    def fits(self, count: int) -> bool:
+        """Whether there are targets for one real eigenvalue, or for two."""
+        return len(self.reals) >= count or (count == 2 and bool(self.pairs))
+
+    def _take_real(self, value: complex) -> complex:
+        if self.reals:
+            return _pop_nearest(self.reals, value)
+        if value.imag and self.dynamics.degree is None:  # its mate took the last target
+            return complex(default_degree(self.dynamics.discrete))
+        return self.dynamics.edge(complex(value.real))
+
+
+def _pop_nearest(poles: list[complex], value: complex) -> complex:
+    return poles.pop(int(np.argmin([abs(pole - value) for pole in poles])))

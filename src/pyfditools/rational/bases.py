@@ -1,0 +1,69 @@
+"""Minimal proper right nullspace bases (Varga, On computing nullspace bases, 2008, section 3)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..pencils import ranks
+from ..pencils.dislocation import place
+from ..pencils.kronecker import Levels
+from ..pencils.pencil import Pencil, basic_form
+from ..pencils.regions import Dynamics
+from ..pencils.staircase import Staircase, deflate, normalize
+from ..systems.realization import Realization
+from ..systems.reduction import from_staircase
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A system in normalized controllability staircase form. Column j has degree `degrees[j]`."""
+
+    system: Realization
+    staircase: Staircase
+
+    @property
+    def degrees(self) -> list[int]:
+        return self.staircase.indices
+
+
+def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
+    """G N for a balanced G, where N is a minimal proper basis of the right nullspace of some rows.
+
+    Those rows come out as exact zeros. The others are carried through the reduction, so no product
+    is formed and nothing has to cancel.
+    """
+    carried = np.hstack([g.d, g.c])
+    carried[list(rows)] = 0
+    whole = g[list(rows), :].system_pencil()
+    pencil = Pencil(whole.m, whole.n, rows=[carried])
+    levels = Levels.relative(pencil, tol)
+
+    # Drop the left and infinite structure, and then the finite zeros.
+    order = basic_form(pencil, Levels.relative(pencil, 0).n)
+    mixed = deflate(pencil.flipped(), order, levels.m, orthogonal=False)
+    rest = pencil.flipped().block(*mixed.shape).flipped()
+    staircase = deflate(rest, order - mixed.order, levels.m)
+    normalize(rest.block(0, 0, *staircase.shape), staircase)
+    return Basis(from_staircase(rest, staircase, g.dt), staircase)
+
+
+def with_identity(g: Realization) -> Realization:
+    """[I; G]."""
+    m = g.inputs
+    return g.with_(c=np.vstack([np.zeros((m, g.order)), g.c]), d=np.vstack([np.eye(m), g.d]))
+
+
+def with_poles(
+    g: Realization, dynamics: Dynamics | None, greedy: bool = False
+) -> tuple[Realization, float]:
+    """G X, where the invertible X moves poles of a controllable G. Also the norm of the gain."""
+    if dynamics is None or not g.order:
+        return g, 0.0
+    gain, form = place(g.a, g.full_e, g.b, dynamics, ranks.threshold(1e-14, g.b), greedy)
+    if not form.naf:
+        return g, 0.0
+    output = (g.c + g.d @ gain) @ form.Z
+    return Realization(form.Acl, form.Bcl, output, g.d, form.Ecl, g.dt), float(np.linalg.norm(gain))

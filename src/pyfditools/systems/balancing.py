@@ -1,0 +1,242 @@
+"""Scaling of states, inputs, outputs and time by powers of two, on the way in and out.
+
+A least-squares fit to the logarithms of the entries removes the units. It is exactly invariant,
+and cannot diverge on sparse patterns as alternating normalization does. A few sweeps on norms then
+lower the large entries that the fit has left.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._arguments import Array
+from ..pencils.ranks import size
+from .realization import Realization
+
+# An entry this far below the largest of both its row and its column is taken for rounding.
+_ROUNDING = 1e-14
+# An entry that stays 2^_OUTLIER below the fit loses its vote.
+_OUTLIER = 8.0
+_FITS, _SWEEPS = 8, 40
+
+
+def rescaled(
+    g: Realization, outputs: Array | float, inputs: Array | float, time: float = 1.0
+) -> Realization:
+    """diag(outputs) G(time lambda) diag(inputs)."""
+    rows = np.reshape(outputs, (-1, 1))
+    return Realization(g.a / time, g.b * inputs / time, rows * g.c, rows * g.d * inputs, g.e, g.dt)
+
+
+@dataclass(frozen=True)
+class Balanced:
+    """`system` is diag(outputs) G(time lambda) diag(inputs), with entries of order 1 at most."""
+
+    system: Realization
+    outputs: Array
+    inputs: Array
+    time: float
+
+    def restore(self, g: Realization) -> Realization:
+        """Take a system with the inputs and outputs of G back to the original units."""
+        return evened(rescaled(g, 1 / self.outputs, 1 / self.inputs, 1 / self.time))
+
+    @property
+    def with_original_signals(self) -> Realization:
+        """For problems that depend on the units of the signals. Time stays scaled."""
+        return evened(rescaled(self.system, 1 / self.outputs, 1 / self.inputs))
+
+
+def evened(g: Realization) -> Realization:
+    """Scale all states alike, so that B and C are of one size."""
+    b, c = size(g.b), size(g.c)
+    factor = np.exp2(np.round((np.log2(c) - np.log2(b)) / 2)) if b and c else 1.0
+    return Realization(g.a, g.b * factor, g.c / factor, g.d, g.e, g.dt)
+
+
+def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
+    """The `carried` inputs are scaled too, but have no say in any other factor."""
+    n, passengers = g.order, [g.order + j for j in carried]
+    # A quickly sampled A is close to E, and the dynamics are in the difference.
+    dynamics = g.a - g.full_e if g.discrete else g.a
+    entries = abs(np.block([[dynamics, g.b], [g.c, g.d]]))
+    entries[:, passengers] = 0
+    descriptor = None if g.e is None else abs(g.e)
+    rows, columns, time = _fit_logarithms(entries, descriptor, n)
+
+    entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
+    if descriptor is None:
+        more_rows, more_columns, more_time = _even_out_standard(entries, n)
+    else:
+        descriptor = _scaled(descriptor, rows[:n], columns[:n])
+        more_rows, more_columns, more_time = _even_out_descriptor(entries, descriptor)
+    rows, columns = (
+        np.clip(np.round(x), -1000, 1000) for x in (rows + more_rows, columns + more_columns)
+    )
+    speed = 1.0 if g.discrete else float(np.exp2(np.clip(np.round(time + more_time), -1000, 1000)))
+    if passengers:
+        extra = _scaled(
+            np.vstack([g.b / speed, g.d])[:, list(carried)], rows, np.zeros(len(carried))
+        )
+        columns[passengers] = -np.frexp(abs(extra).max(axis=0, initial=0))[1]
+
+    a, e = (x if x is None else _scaled(x, rows[:n], columns[:n]) for x in (g.a, g.e))
+    b, c = _scaled(g.b, rows[:n], columns[n:]), _scaled(g.c, rows[n:], columns[:n])
+    assert a is not None
+    system = Realization(a / speed, b / speed, c, _scaled(g.d, rows[n:], columns[n:]), e, g.dt)
+    if not system.is_finite:
+        return Balanced(g, np.ones(g.outputs), np.ones(g.inputs), 1.0)
+    return Balanced(system, np.exp2(rows[n:]), np.exp2(columns[n:]), speed)
+
+
+def _scaled(x: Array, rows: Array, columns: Array) -> Array:
+    """Multiply by 2^(rows[i] + columns[j]), with the exponents rounded."""
+    return np.ldexp(x, np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc))
+
+
+def _votes(entries: Array) -> tuple[Array, Array]:
+    """The logarithms, and the weight 0 for zeros and for what looks like rounding."""
+    peak = np.minimum(entries.max(axis=1, initial=0)[:, None], entries.max(axis=0, initial=0))
+    counted = entries > _ROUNDING * peak
+    return np.log2(np.where(counted, entries, 1)), counted.astype(float)
+
+
+def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[Array, Array, float]:
+    """Exponents for rows, columns and time that bring the entries closest to 1."""
+    height, width = entries.shape
+    # Each row and column is a node with a potential. With E = I, a state's row and column share one.
+    column_nodes = np.arange(width)
+    row_nodes = np.arange(height) + width
+    if descriptor is None:
+        row_nodes = np.where(np.arange(height) < n, row_nodes - width, row_nodes - n)
+    count = width + height - (n if descriptor is None else 0)
+
+    logs, votes = _votes(entries)
+    terms = [(logs, votes, (np.arange(height) < n).astype(float))]
+    if descriptor is not None:
+        terms.append((*_votes(descriptor), np.zeros(n)))
+    weights = [votes for _, votes, _ in terms]
+    potential = np.zeros(count + 1)  # the last entry is time
+    for _ in range(_FITS):
+        normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
+        for (logs, _, timed), weight in zip(terms, weights, strict=True):
+            rows, columns = row_nodes[: len(logs)], column_nodes[: logs.shape[1]]
+            _add_normal_equations(normal, right, rows, columns, logs, weight, timed)
+        # The ridge keeps the given units wherever the entries leave a choice.
+        normal.flat[:: count + 2] += 1e-7
+        previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
+
+        weights, lost = [], False
+        for logs, votes, timed in terms:
+            shift = potential[row_nodes[: len(logs)]] + timed * potential[-1]
+            below = votes * np.maximum(shift[:, None] - potential[: logs.shape[1]] - logs, 0)
+            weights.append(votes / (1 + np.square(np.square(below / _OUTLIER))))
+            lost |= np.square(np.maximum(below - _OUTLIER, 0)).sum() > len(logs)
+        if not lost or abs(potential - previous).max() < 0.5:
+            break
+    potential = np.round(potential)
+    return -potential[row_nodes], potential[column_nodes], float(potential[-1])
+
+
+def _add_normal_equations(
+    normal: Array,
+    right: Array,
+    rows: Array,
+    columns: Array,
+    logs: Array,
+    weight: Array,
+    timed: Array,
+) -> None:
+    """For the residuals logs[i, j] - potential[rows[i]] + potential[columns[j]] - timed[i] time."""
+    per_row, weighted = weight.sum(axis=1), weight * logs
+    normal[rows, : len(columns)] -= weight
+    normal[: len(columns), rows] -= weight.T
+    normal[rows, rows] += per_row
+    normal[columns, columns] += weight.sum(axis=0)
+    coupling = np.zeros(len(right) - 1)
+    coupling[rows] = timed * per_row
+    coupling[columns] -= timed @ weight
+    normal[-1, :-1] += coupling
+    normal[:-1, -1] += coupling
+    normal[-1, -1] += timed @ per_row
+    right[rows] += weighted.sum(axis=1)
+    right[columns] -= weighted.sum(axis=0)
+    right[-1] += timed @ weighted.sum(axis=1)
+
+
+def _inverse_norms(squares: Array, axis: int) -> Array:
+    """Exponents that bring the rows (axis 1) or columns (axis 0) to unit norm."""
+    total = squares.sum(axis)
+    return -0.5 * np.log2(np.where(total > 0, total, 1))
+
+
+class _Squares:
+    """The squared entries of [A B; C D], and the exponents by which they have been scaled."""
+
+    def __init__(self, entries: Array, n: int) -> None:
+        self.values, self.n = np.square(np.minimum(entries, 1e100)), n
+        self.rows, self.columns = np.zeros(len(entries)), np.zeros(entries.shape[1])
+
+    def scale(
+        self, part: slice, rows: Array | float | None = None, columns: Array | None = None
+    ) -> None:
+        if rows is not None:
+            self.values[part] *= np.exp2(2 * np.reshape(rows, (-1, 1)))
+            self.rows[part] += rows
+        if columns is not None:
+            self.values[:, part] *= np.exp2(2 * columns)
+            self.columns[part] += columns
+
+    def normalize_signals(self) -> None:
+        """One pass, in which inputs that reach no state have no say in the scale of the outputs."""
+        n, signals = self.n, slice(self.n, None)
+        self.scale(signals, columns=_inverse_norms(self.values[:n, n:], 0))
+        dynamic = self.values[:n].any(axis=0) | (np.arange(len(self.columns)) < n)
+        self.scale(signals, rows=_inverse_norms(self.values[n:] * dynamic, 1))
+        self.scale(signals, columns=_inverse_norms(self.values[:, n:], 0))
+
+
+def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
+    """Osborne's iteration (LAPACK's DGEBAL), with all inputs and outputs as one more node."""
+    squares, states, time = _Squares(entries, n), slice(n), 0.0
+    for sweep in range(3):
+        a = squares.values[:n, :n]
+        if speed := max(a.sum(axis=0).max(initial=0), a.sum(axis=1).max(initial=0)):
+            step = np.round(0.5 * np.log2(speed))
+            squares.scale(states, rows=-step)
+            time += step
+        squares.normalize_signals()
+        if sweep == 2 or not n:
+            break
+        border = np.zeros((n + 1, n + 1))
+        border[:n, :n] = a
+        border[:n, n], border[n, :n] = squares.values[:n, n:].sum(1), squares.values[n:, :n].sum(0)
+        factors = lapack.dgebal(np.sqrt(border), scale=1, permute=0, overwrite_a=1)[3]
+        exponents = np.log2(factors[:n] / factors[n])
+        if not exponents.any():
+            break
+        squares.scale(states, -exponents, exponents)
+    squares.rows[:n] = -squares.columns[:n]
+    return squares.rows, squares.columns, time
+
+
+def _even_out_descriptor(entries: Array, descriptor: Array) -> tuple[Array, Array, float]:
+    """Sinkhorn's iteration on |A|^2 + |E|^2, after Lemonnier and Van Dooren."""
+    n = len(descriptor)
+    squares, states = _Squares(entries, n), slice(n)
+    squares.values[:n, :n] += np.square(np.minimum(descriptor, 1e100))
+    for _ in range(_SWEEPS):
+        squares.normalize_signals()
+        # B and C weigh in with their mean, so that they keep hold of states that A does not.
+        rows, columns = (np.where(np.arange(k) < n, 1, 1 / max(k - n, 1)) for k in entries.shape)
+        squares.scale(states, rows=_inverse_norms(squares.values[:n] * columns, 1))
+        step = _inverse_norms(squares.values[:, :n] * rows[:, None], 0)
+        squares.scale(states, columns=step)
+        if np.ptp(step) < 0.25:
+            break
+    squares.normalize_signals()
+    return squares.rows, squares.columns, 0.0

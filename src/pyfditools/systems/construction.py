@@ -1,0 +1,226 @@
+"""Building systems from matrices, from polynomials, and by sampling."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._kernels.entry import documented, public
+from .foreign import checked_fractions, checked_realization
+from .fractions import Fraction, realize
+from .realization import Realization
+from .reduction import residualized
+from .signals import Signals
+from .system import System, SystemLike, as_system, proper_realization
+
+_SHARED = {
+    "labels": """
+        input_names, output_names : sequence of str, optional
+            A name for each signal.
+        input_groups, output_groups : mapping, optional
+            The indices or names of the signals in each group.
+        """
+}
+
+
+def _sample_time(dt: Any) -> float:
+    return 0.0 if dt is None else arguments.number(dt, "dt", 0)
+
+
+def _relabelled(signals: Signals, side: str, names: Any, groups: Any) -> Signals:
+    names, groups = (
+        signals.names if names is None else names,
+        signals.groups if groups is None else groups,
+    )
+    return Signals.checked(signals.count, side, names, groups)
+
+
+@public
+@documented(_SHARED)
+def dss(
+    A: SystemLike,
+    B: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    D: ArrayLike | None = None,
+    E: ArrayLike | None = None,
+    dt: float | None = 0,
+    *,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    input_groups: Mapping[str, arguments.Indices] | None = None,
+    output_groups: Mapping[str, arguments.Indices] | None = None,
+) -> System:
+    """Build the descriptor system E x' = A x + B u, y = C x + D u.
+
+    Parameters
+    ----------
+    A, B, C : array_like
+        Real matrices. A vector is laid the way that fits. Given alone, `A` is converted: it may be
+        a system, a model of python-control or scipy.signal, or a constant gain.
+    D : array_like, optional
+        None and 0 stand for zero.
+    E : array_like, optional
+        None stands for the identity. E may be singular. If det(A - lambda E) vanishes identically,
+        only `gpole` and `gzero` accept the result.
+    dt : float, optional
+        The sample time; 0 for continuous time.
+    %(labels)s
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> fdi.dss([[0, 1], [-2, -3]], [0, 1], [1, 0], input_names=["force"])
+    System: 1 output, 1 input, 2 states, continuous time
+      inputs   force
+      A = [[ 0.  1.]
+           [-2. -3.]]
+      B = [[0.]
+           [1.]]
+      C = [[1. 0.]]
+      D = [[0.]]
+    """
+    step = _sample_time(dt)
+    if B is None and C is None and D is None and E is None:
+        sys = as_system(A, "A", step, singular=True)
+        if step and step != sys.dt:
+            raise ValueError(f"dt is {step:g}, but the model has dt = {sys.dt:g}; see c2d")
+    elif B is None or C is None:
+        raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
+    else:
+        sys = System(checked_realization(A, B, C, D, E, step))
+    inputs = _relabelled(sys._inputs, "input", input_names, input_groups)
+    outputs = _relabelled(sys._outputs, "output", output_names, output_groups)
+    return System(sys._realization, inputs, outputs, sys._fraction)
+
+
+@public
+@documented(_SHARED)
+def tf(
+    num: Any,
+    den: Any = None,
+    dt: float | None = 0,
+    *,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    input_groups: Mapping[str, arguments.Indices] | None = None,
+    output_groups: Mapping[str, arguments.Indices] | None = None,
+) -> System:
+    """Build a system from a transfer function or matrix, which may be improper.
+
+    Parameters
+    ----------
+    num, den : array_like
+        Coefficients, highest power first. For a matrix, ``num[i][j]`` belongs to output i and input
+        j, and one `den` may serve all entries. ``tf("s")`` and ``tf("z", dt=...)`` give the
+        variable itself, to compute with.
+    dt : float, optional
+        The sample time; 0 for continuous time. For ``"z"`` the default is 1.
+    %(labels)s
+
+    Returns
+    -------
+    System
+        A minimal realization. It has E = None exactly when it is proper.
+
+    Notes
+    -----
+    Each entry gets a balanced companion form. Staircase reductions then remove common factors and
+    shared poles, and the frequency response confirms each removal.
+
+    Examples
+    --------
+    >>> s = fdi.tf("s")
+    >>> (s + 2) / (s**2 + 3 * s + 1)
+    System: 1 output, 1 input, 2 states, continuous time
+      (s + 2) / (s^2 + 3 s + 1)
+    >>> fdi.tf([[[1], [1, 0]]], [1, 1]).order
+    1
+    """
+    step = _sample_time(dt)
+    if isinstance(num, str):
+        if den is not None:
+            raise TypeError(f"tf({num!r}) takes no den; give a sample time as dt=...")
+        if arguments.choice(num, "num", ("s", "z")) == "s" and step:
+            raise ValueError(f"'s' is the variable of continuous time, but dt is {step:g}; use 'z'")
+        entries, step = [[Fraction(np.array([1.0, 0]), np.ones(1))]], step or float(num == "z")
+    elif den is None:
+        raise TypeError("tf needs den as well as num; dss converts a model or a constant gain")
+    else:
+        entries = checked_fractions(num, den)
+    g = realize(entries, step)
+    inputs = Signals.checked(g.inputs, "input", input_names, input_groups)
+    outputs = Signals.checked(g.outputs, "output", output_names, output_groups)
+    return System(g, inputs, outputs, entries[0][0] if g.d.shape == (1, 1) else None)
+
+
+def _held(g: Realization, dt: float, linear: bool) -> Realization:
+    """Exact for inputs that are constant, or else linear, between the samples."""
+    n, m = g.b.shape
+    generator = np.zeros((n + 2 * m,) * 2)
+    generator[:n, : n + m] = dt * np.hstack([g.a, g.b])
+    generator[n : n + m, n + m :] = np.eye(m)
+    # Only B is scaled here: a large one would cost accuracy through needless squarings.
+    scale = np.r_[
+        np.ones(n), np.tile(np.exp2(np.frexp(abs(dt * g.b).max(axis=0, initial=0))[1]), 2)
+    ]
+    generator[:n] /= scale
+    balanced, (states, _) = scipy.linalg.matrix_balance(generator, permute=False, separate=True)
+    flow = (scipy.linalg.expm(balanced) * states[:, None] / states * scale)[:n]
+    a, step, ramp = np.hsplit(flow, [n, n + m])
+    if linear:
+        return Realization(a, step + a @ ramp - ramp, g.c, g.d + g.c @ ramp, None, dt)
+    return Realization(a, step, g.c, g.d, None, dt)
+
+
+@public
+def c2d(
+    sys: SystemLike, dt: float, method: str | None = "zoh", *, prewarp: float | None = None
+) -> System:
+    """Discretize a continuous-time system.
+
+    Parameters
+    ----------
+    sys : System
+        Its names and groups are kept.
+    dt : float
+        The sample time.
+    method : {'zoh', 'foh', 'tustin'}, optional
+        Zero-order hold, triangle hold, or the bilinear rule (also ``'bilinear'``). Only the last
+        can take an improper system.
+    prewarp : float, optional
+        For ``'tustin'``, a frequency below pi / dt at which the two responses are to agree.
+
+    Returns
+    -------
+    System
+
+    Notes
+    -----
+    The holds come from one matrix exponential (C. Van Loan, Computing integrals involving the
+    matrix exponential, IEEE Trans. Automatic Control 23, 1978).
+
+    Examples
+    --------
+    >>> fdi.c2d(fdi.tf(1, [1, 0]), 0.1)(2).real.round(10)
+    array([[0.1]])
+    """
+    system, step = as_system(sys, "sys"), arguments.number(dt, "dt", 0, strict=True)
+    rule = arguments.choice(method, "method", ("zoh", "foh", "tustin", "bilinear"))
+    if system.dt:
+        raise ValueError(f"sys is already discrete, with dt = {system.dt:g}")
+    if rule in ("zoh", "foh"):
+        if prewarp is not None:
+            raise ValueError("prewarp needs method='tustin'")
+        g = proper_realization(system, "sys", "it has no hold equivalent; use method='tustin'")
+        return system._with(_held(g, step, rule == "foh") if g.order else g.with_(dt=step))
+    k = 2 / step
+    if prewarp is not None:
+        omega = arguments.number(prewarp, "prewarp", 0, np.pi / step, strict=True)
+        k = omega / np.tan(omega * step / 2)
+    return system._with(residualized(system._realization.substituted(k, -k, 1, 1, step)))

@@ -1,0 +1,123 @@
+"""H2 and L-infinity norms of a realization."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arguments import EPS
+from .._kernels.equations import gramian_factor
+from .._kernels.response import peak_gain
+from ..pencils import ranks, regions
+from ..pencils.schur import eigenvalues
+from .balancing import balance, evened
+from .realization import Realization
+from .reduction import minimal, standard_if_proper
+from .response import Response, boundary_points, direct_values, grid
+
+
+class Peak(NamedTuple):
+    gain: float
+    frequency: float  # in radians per unit of time
+
+
+def _slowest(g: Realization) -> float:
+    """How far the worst eigenvalue of a standard system lies beyond rounding from stability."""
+    worst = regions.excess(eigenvalues(g.a), g.discrete).max(initial=-np.inf)
+    return worst + 8 * EPS * ranks.size(g.a)
+
+
+def stable_form(g: Realization) -> Realization | None:
+    """A standard, stable realization of G, or None if G is unstable or improper."""
+    g = standard_if_proper(g)
+    if g.e is not None:
+        return None
+    if _slowest(balance(g).system) < 0:
+        return g
+    g = minimal(g)
+    return g if _slowest(balance(g).system) < 0 else None
+
+
+def h2_norm(g: Realization) -> float:
+    """Infinite for an unstable or improper G, and for a continuous-time G with feedthrough."""
+    stable = stable_form(g)
+    if stable is None:
+        return np.inf
+    balanced = balance(stable)
+    # Only a feedthrough that was computed from a descriptor form can be mere rounding.
+    if not g.discrete and ranks.size(balanced.system.d) > (0 if g.e is None else ranks.DESCRIPTOR):
+        return np.inf
+    h = balanced.with_original_signals
+    dynamic = float(np.linalg.norm(gramian_factor(h.a, h.c, h.discrete) @ h.b))
+    return (
+        float(np.hypot(dynamic, np.linalg.norm(h.d)))
+        if g.discrete
+        else dynamic * balanced.time**0.5
+    )
+
+
+def linf_norm(g: Realization) -> Peak:
+    """The peak gain on the stability boundary, whether G is stable or not."""
+    if not g.d.size:
+        return Peak(0.0, 0.0)
+    proper = standard_if_proper(g)
+    if proper.e is None:
+        peak = standard_peak(proper)
+        return peak if np.isfinite(peak.gain) else standard_peak(minimal(proper))
+    if not g.discrete:
+        return Peak(np.inf, np.inf)
+    # A delay leaves the gain as it is, and enough of them make G proper.
+    steps = proper.order - round(np.trace(proper.full_e))
+    delay = Realization(
+        np.zeros((g.inputs,) * 2), *[np.eye(g.inputs)] * 2, np.zeros((g.inputs,) * 2), None, g.dt
+    )
+    for _ in range(steps):
+        proper = proper @ delay
+    return standard_peak(minimal(proper).without_e())
+
+
+def standard_peak(g: Realization) -> Peak:
+    """For a standard realization. A pole on the boundary, even a hidden one, gives infinity."""
+    if not (g.b.any() and g.c.any()):
+        return Peak(float(np.linalg.norm(g.d, 2)) if g.d.size else 0.0, 0.0)
+    balanced = balance(g)
+    h = balanced.with_original_signals
+    scale = max(ranks.size(h.b) * ranks.size(h.c), ranks.size(h.d))
+    h = evened(h.scaled(1 / scale))
+    gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
+    if np.isfinite(gain):
+        gain, frequency = max((gain, frequency), _grid_peak(h, gain))
+    return Peak(gain * scale, frequency / g.dt if g.discrete else frequency * balanced.time)
+
+
+def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
+    """A search on a grid, since the Hamiltonian test can miss the crossings of a flat peak."""
+    response = Response(g)
+    points = grid(response.poles, g.discrete)
+    omega = np.sort(np.angle(points) if g.discrete else points.imag)
+    for _ in range(8):
+        values = np.nan_to_num(response(boundary_points(omega, float(g.discrete))))
+        gains = np.linalg.svd(values, compute_uv=False)[:, 0]
+        k = int(gains.argmax())
+        peak = float(gains[k]), float(omega[k])
+        if peak[0] <= found * (1 + 1e-9):
+            return 0.0, 0.0
+        omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 11)
+    return peak
+
+
+def smallest_column_peak(g: Realization) -> float:
+    """The least peak gain among the columns of a stable standard system."""
+    # A few values bound each peak from below, which rules most columns out.
+    poles = eigenvalues(g.a)
+    points = np.r_[
+        g.discrete, np.exp(1j * abs(np.log(poles + 1e-9))) if g.discrete else 1j * abs(poles)
+    ]
+    values = direct_values(g, points[:: 1 + len(points) // 8])
+    bounds = np.linalg.norm(np.concatenate([values, g.d[None][: not g.discrete]]), axis=1).max(
+        axis=0
+    )
+    least = np.inf
+    for j in np.argsort(bounds):
+        if bounds[j] < least:
+            least = min(least, standard_peak(g[:, [j]]).gain)
+    return least

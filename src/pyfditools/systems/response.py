@@ -1,0 +1,140 @@
+"""Values of a transfer matrix, the grids to take them on, and how far they can be trusted."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arguments import Array
+from .._errors import AccuracyError
+from .._kernels.response import hessenberg_form, hessenberg_response
+from ..pencils import ranks
+from ..pencils.kronecker import Levels
+from ..pencils.pencil import Pencil
+from ..pencils.schur import deflate_infinite, eigenvalues
+from .realization import Realization
+
+_PER_DECADE = 5
+_MARGIN = 30.0  # how far a grid reaches past the outermost poles
+_FLOOR = 1e-5  # of a column's size, relative to the resolvent's
+
+
+def boundary_points(omega: Array, dt: float) -> Array:
+    """The points i omega, or exp(i omega dt)."""
+    return np.exp(1j * omega * dt) if dt else 1j * omega
+
+
+def direct_values(g: Realization, points: Array) -> Array:
+    """By one LU factorization for each point, which respects small entries. Infinite at a pole."""
+    if len(points) == 1 or len(points) * g.order**2 < 2**20:
+        try:
+            return g.c @ np.linalg.solve(points[:, None, None] * g.full_e - g.a, g.b[None]) + g.d
+        except np.linalg.LinAlgError:
+            if len(points) == 1:
+                return np.full((1, *g.d.shape), np.inf, complex)
+    return np.concatenate([direct_values(g, half) for half in np.array_split(points, 2)])
+
+
+def values_at(g: Realization, points: Array) -> Array:
+    """The values of a balanced system, by the cheaper method."""
+    return direct_values(g, points) if len(points) <= 8 or g.order <= 12 else Response(g)(points)
+
+
+class Samples(NamedTuple):
+    """Values of a balanced system, with the points along axis 0.
+
+    `sizes[k, j]` is the norm of column j, plus a floor that grows with its rounding error. That error
+    is well below `ranks.SAMPLED` times the size, even for a column that is nothing but rounding.
+    """
+
+    points: Array
+    values: Array
+    sizes: Array
+
+    def at(self, chosen: Array | slice) -> Samples:
+        return Samples(self.points[chosen], self.values[chosen], self.sizes[chosen])
+
+
+class Response:
+    """A system in Hessenberg form, whose values cost O(n^2) each."""
+
+    def __init__(self, g: Realization) -> None:
+        self.system = g
+        if g.order and g.d.size:
+            # An extra, generic input measures how much the outputs amplify errors in the states.
+            probe = np.cos(np.arange(g.order) ** 2 + 0.5) / np.sqrt(g.order)
+            self._form = hessenberg_form(g.a, g.e, np.column_stack([g.b, probe]), g.c)
+
+    def _evaluate(self, points: Array) -> tuple[Array, Array]:
+        g = self.system
+        if not (g.order and g.d.size and len(points)):
+            return np.zeros((len(points), 1, 1), complex) + g.d, np.ones((len(points), g.inputs))
+        values, states = hessenberg_response(self._form, points)
+        reach = 1 + np.linalg.norm(values[:, :, -1], axis=1)
+        return values[:, :, :-1] + g.d, reach[:, None] * (1 + states[:, :-1])
+
+    def __call__(self, points: Array) -> Array:
+        return self._evaluate(points)[0]
+
+    def sample(self, points: Array | None = None) -> Samples:
+        """On the system's own grid by default. Points that hit a pole are left out."""
+        points = grid(self.poles, self.system.discrete) if points is None else points
+        values, resolvent = self._evaluate(points)
+        samples = Samples(points, values, np.linalg.norm(values, axis=1) + _FLOOR * resolvent)
+        finite = np.isfinite(samples.sizes).all(axis=1)
+        if len(points) and not finite.any():
+            raise AccuracyError("the frequency response overflows at every frequency")
+        return samples if finite.all() else samples.at(finite)
+
+    @cached_property
+    def poles(self) -> Array:
+        g = self.system
+        if g.e is None and g.order and g.d.size:
+            return eigenvalues(self._form[0])
+        return finite_poles(g)
+
+
+def finite_poles(g: Realization, tol: float = 0.0) -> Array:
+    """The finite eigenvalues of a balanced realization."""
+    if g.e is None:
+        return eigenvalues(g.a)
+    pencil = Pencil(g.a.copy(), g.e.copy())
+    k = sum(deflate_infinite(pencil, Levels.relative(pencil, tol)))
+    return eigenvalues(pencil.m[k:, k:], pencil.n[k:, k:])
+
+
+def natural_frequencies(poles: Array, discrete: bool) -> Array:
+    """The sorted time scales of some poles, in radians per step if discrete. Never empty."""
+    speeds = np.minimum(abs(np.log(poles + 1e-300)), np.pi) if discrete else abs(poles)
+    # Integrators are computed as tiny poles, and have no time scale.
+    speeds = np.sort(speeds[np.isfinite(speeds) & (speeds > 1e-11)])
+    return speeds if len(speeds) else np.ones(1)
+
+
+def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
+    """Points on the stability boundary that span the time scales of these poles and of 1."""
+    speeds = natural_frequencies(poles, discrete)
+    low, high = min(speeds[0], 1) / _MARGIN, 3.1 if discrete else max(speeds[-1], 1) * _MARGIN
+    steps = int(_PER_DECADE * np.log10(high / low)) + 1
+    # The odd factors keep the points away from poles and zeros at round frequencies.
+    omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
+    if resonances:
+        s = np.log(poles + 1e-300) if discrete else poles
+        omega = np.r_[omega, 1.0000137 * s.imag[s.imag > np.maximum(5 * abs(s.real), 1e-11)]]
+    return boundary_points(omega, float(discrete))
+
+
+def discrepancy(reference: Samples, values: Array) -> float:
+    """The largest relative error of a column."""
+    error = np.linalg.norm(values - reference.values, axis=1) / reference.sizes
+    return float(np.nan_to_num(error, nan=np.inf).max(initial=0))
+
+
+def sampled_rank(samples: Samples, tol: float = 0.0) -> int:
+    """The normal rank, as the largest rank at any point."""
+    if not samples.values.size:
+        return 0
+    singular = np.linalg.svd(samples.values / samples.sizes[:, None, :], compute_uv=False)
+    return int((singular > (tol or ranks.SAMPLED)).sum(axis=1).max())

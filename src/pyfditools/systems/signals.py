@@ -1,0 +1,106 @@
+"""The names and groups of a system's inputs, or of its outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+
+
+@dataclass(frozen=True)
+class Signals:
+    count: int
+    names: tuple[str, ...] | None = None
+    groups: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def checked(cls, count: int, side: str, names: Any, groups: Any) -> Signals:
+        """From the arguments `<side>_names` and `<side>_groups`."""
+        if names is not None:
+            names = (names,) if isinstance(names, str) or not np.iterable(names) else tuple(names)
+            if not all(isinstance(name, str) for name in names):
+                raise TypeError(f"{side}_names must be strings")
+            if len(names) != count:
+                raise ValueError(f"{side}_names has {len(names)} names for {count} {side}s")
+            names = tuple(map(str, names))
+        groups = {} if groups is None else groups
+        if not isinstance(groups, Mapping) or not all(isinstance(key, str) for key in groups):
+            raise TypeError(f"{side}_groups must map names of groups to indices")
+        members = {
+            key: tuple(
+                arguments.indices(value, f"{side}_groups[{key!r}]", count, f"{side}s", names)
+            )
+            for key, value in groups.items()
+        }
+        return cls(count, names, {key: value for key, value in members.items() if value})
+
+    @classmethod
+    def joined(cls, parts: Sequence[Signals]) -> Signals:
+        """One after the other. Groups of one name merge, and a part without names gets empty ones."""
+        groups: dict[str, tuple[int, ...]] = {}
+        count = 0
+        for part in parts:
+            for key, members in part.groups.items():
+                groups[key] = groups.get(key, ()) + tuple(count + k for k in members)
+            count += part.count
+        names = tuple(name for part in parts for name in part.names or ("",) * part.count)
+        return cls(count, names if any(names) else None, groups)
+
+    def as_group(self, key: str) -> Signals:
+        return Signals(
+            self.count, self.names, {key: tuple(range(self.count))} if self.count else {}
+        )
+
+    def group(self, *keys: str) -> list[int]:
+        return [k for key in keys for k in self.groups.get(key, ())]
+
+    def merged(self, other: Signals) -> Signals:
+        """For signals that two systems share: ours, unless only the other has labelled them."""
+        return Signals(self.count, self.names or other.names, self.groups or other.groups)
+
+    def take(self, chosen: Sequence[int]) -> Signals:
+        names = None if self.names is None else tuple(self.names[k] for k in chosen)
+        groups = {
+            key: tuple(i for i, k in enumerate(chosen) if k in members)
+            for key, members in self.groups.items()
+        }
+        return Signals(len(chosen), names, {key: value for key, value in groups.items() if value})
+
+    def label(self, k: int) -> str:
+        """The name in brackets, to follow an index in a message."""
+        return f" ({self.names[k]})" if self.names and self.names[k] else ""
+
+    def locate(self, key: Any, what: str) -> list[int]:
+        """The positions meant by one half of a subscript."""
+        if isinstance(key, slice):
+            return list(range(self.count)[key])
+        items = [key] if isinstance(key, str) or not np.iterable(key) else list(key)
+        if items and all(isinstance(item, bool | np.bool_) for item in items):
+            if len(items) != self.count:
+                raise ValueError(f"the mask has {len(items)} entries for {self.count} {what}")
+            return np.flatnonzero(items).tolist()
+        return [k for item in items for k in self._locate_one(item, what)]
+
+    def _locate_one(self, item: Any, what: str) -> Sequence[int]:
+        if isinstance(item, str):
+            if item in self.groups:
+                return self.groups[item]
+            if item not in (self.names or ()):
+                known = ", ".join([*self.groups, *(self.names or ())]) or "none"
+                raise ValueError(
+                    f"no group or signal {item!r} among the {what}, which have: {known}"
+                )
+        elif isinstance(item, int | np.integer) and -self.count <= item < 0:
+            item += self.count
+        try:
+            return arguments.indices(item, "the subscript", self.count, what, self.names)
+        except ValueError as error:
+            raise SubscriptError(*error.args) from None
+
+
+class SubscriptError(IndexError, ValueError):
+    """A subscript out of range, which is also a bad argument."""

@@ -1,0 +1,452 @@
+"""The system class that users see."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, reduce
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._errors import AccuracyError
+from .._kernels.entry import public
+from ..pencils.schur import SingularPencilError
+from . import display, foreign, norms, structure
+from .balancing import balance
+from .fractions import Fraction, realize, to_fraction
+from .realization import Realization, diagonal
+from .reduction import minimal, standard_if_proper
+from .response import boundary_points, direct_values, values_at
+from .signals import Signals
+
+#: A System, a model of python-control or scipy.signal, or a constant matrix.
+SystemLike: TypeAlias = Any
+
+
+class Polynomials(NamedTuple):
+    num: list[list[Array]]
+    den: list[list[Array]]
+
+
+def _frozen(x: Array) -> Array:
+    """A copy in memory that not even `setflags` can make writable."""
+    return np.frombuffer(np.ascontiguousarray(x, float).tobytes()).reshape(x.shape)
+
+
+class System:
+    """A linear time-invariant system, E x' = A x + B u, y = C x + D u.
+
+    Build one with `dss` or `tf`. Systems are immutable and can be pickled.
+
+    ``G * H`` and ``G @ H`` are the product of the transfer matrices, so the signal passes through H
+    first. ``+``, ``-``, ``/`` and ``**`` work as for matrices, and a number or a scalar system acts
+    on every entry. ``G[rows, columns]`` selects by index, slice, mask, group or signal name.
+    ``G(point)`` is the value of the transfer matrix.
+
+    Attributes
+    ----------
+    A, B, C, D : ndarray
+        Read-only float matrices.
+    E : ndarray or None
+        None stands for the identity.
+    dt : float
+        The sample time; 0 in continuous time.
+    shape : tuple of int
+        The numbers of outputs and of inputs.
+    order : int
+        The number of states.
+    input_names, output_names : tuple of str or None
+    input_groups, output_groups : mapping of str to tuple of int
+
+    Examples
+    --------
+    >>> s = fdi.tf("s")
+    >>> G = fdi.hstack([1 / (s + 1), 2])
+    >>> G.shape, G(0).real
+    ((1, 2), array([[1., 2.]]))
+    """
+
+    __array_ufunc__ = None  # lets ndarray * System reach our operators
+
+    def __init__(
+        self,
+        realization: Realization,
+        inputs: Signals | None = None,
+        outputs: Signals | None = None,
+        fraction: Fraction | None = None,
+    ) -> None:
+        g = realization
+        if not isinstance(g, Realization):
+            raise TypeError("a System is built with dss(A, B, C, D) or tf(num, den)")
+        if not g.is_finite:
+            raise AccuracyError("the result overflows; rescale the model")
+        a, b, c, d = map(_frozen, (g.a, g.b, g.c, g.d))
+        self._realization = Realization(
+            a, b, c, d, None if g.e is None else _frozen(g.e), float(g.dt)
+        )
+        self._inputs, self._outputs = inputs or Signals(g.inputs), outputs or Signals(g.outputs)
+        self._fraction = fraction  # for scalars from `tf`, so that their algebra stays exact
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain values only, so that a stored system does not depend on our private classes.
+        labels = [(side.names, dict(side.groups)) for side in (self._inputs, self._outputs)]
+        fraction = self._fraction and (self._fraction.num, self._fraction.den)
+        return System._unpickle, (self.A, self.B, self.C, self.D, self.E, self.dt, labels, fraction)
+
+    @classmethod
+    def _unpickle(cls, *state: Any) -> System:
+        *matrices, (inputs, outputs), fraction = state
+        g = Realization(*matrices)
+        sides = Signals(g.inputs, *inputs), Signals(g.outputs, *outputs)
+        return cls(g, *sides, fraction and Fraction(*fraction))
+
+    @property
+    def A(self) -> Array:
+        return self._realization.a
+
+    @property
+    def B(self) -> Array:
+        return self._realization.b
+
+    @property
+    def C(self) -> Array:
+        return self._realization.c
+
+    @property
+    def D(self) -> Array:
+        return self._realization.d
+
+    @property
+    def E(self) -> Array | None:
+        return self._realization.e
+
+    @property
+    def dt(self) -> float:
+        return self._realization.dt
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._outputs.count, self._inputs.count
+
+    @property
+    def order(self) -> int:
+        return self._realization.order
+
+    @property
+    def input_names(self) -> tuple[str, ...] | None:
+        return self._inputs.names
+
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        return self._outputs.names
+
+    @property
+    def input_groups(self) -> Mapping[str, tuple[int, ...]]:
+        return MappingProxyType(self._inputs.groups)
+
+    @property
+    def output_groups(self) -> Mapping[str, tuple[int, ...]]:
+        return MappingProxyType(self._outputs.groups)
+
+    @cached_property
+    def _regular(self) -> bool:
+        return structure.is_regular(self._realization)
+
+    def _checked(self, name: str = "the system") -> Realization:
+        if not self._regular:
+            raise SingularPencilError(f"A - lambda E of {name}")
+        return self._realization
+
+    def _with(self, realization: Realization) -> System:
+        """Another system with the same signals."""
+        return System(realization, self._inputs, self._outputs)
+
+    def __repr__(self) -> str:
+        return display.describe(self._realization, self._inputs, self._outputs, self._fraction)
+
+    def __getitem__(self, key: tuple[Any, Any]) -> System:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise TypeError("a system takes two subscripts, as in sys[outputs, inputs]")
+        rows, columns = (
+            self._outputs.locate(key[0], "outputs"),
+            self._inputs.locate(key[1], "inputs"),
+        )
+        return System(
+            self._realization[rows, columns], self._inputs.take(columns), self._outputs.take(rows)
+        )
+
+    @public
+    def __call__(self, point: ArrayLike) -> Array:
+        """The transfer matrix at a complex point, or at an array of them, whose axes come first."""
+        points = arguments.complex_array(point, "point")
+        balanced = balance(self._checked())
+        evaluate = direct_values if self.order <= 64 else values_at
+        values = evaluate(balanced.system, points.ravel() / balanced.time)
+        values = values / np.outer(balanced.outputs, balanced.inputs)
+        return np.where(np.isfinite(values), values, np.inf).reshape(*points.shape, *self.shape)
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """The transfer matrix at i omega, or at exp(i omega dt), with the frequencies first.
+
+        Examples
+        --------
+        >>> abs(fdi.tf(1, [1, 1]).frequency_response([0, 1])).ravel().round(4)
+        array([1.    , 0.7071])
+        """
+        return self(boundary_points(arguments.real_array(omega, "omega"), self.dt))
+
+    @public
+    def poles(self) -> Array:
+        """The finite eigenvalues of A - lambda E. See `gpole` for the infinite ones."""
+        return structure.pole_structure(self._checked()).finite
+
+    @public
+    def zeros(self) -> Array:
+        """The finite invariant zeros. See `gzero` for the infinite ones."""
+        return structure.zero_structure(self._checked()).finite
+
+    @public
+    def norm(self, p: float | str = 2) -> float:
+        """The H2 norm (p = 2) or the peak gain (p = inf).
+
+        The peak gain is the H-infinity norm of a stable system, and the L-infinity norm of any
+        other. The H2 norm of an unstable system is infinite. SLICOT's AB13DD and SB03OD do the work.
+
+        Examples
+        --------
+        >>> G = fdi.tf(2, [1, 2])
+        >>> round(G.norm(2), 6), round(G.norm(np.inf), 6)
+        (1.0, 1.0)
+        """
+        if arguments.choice(p, "p", (2, np.inf, "inf")) == 2:
+            return norms.h2_norm(self._checked())
+        return norms.linf_norm(self._checked()).gain
+
+    @property
+    def T(self) -> System:
+        """The transpose."""
+        return System(self._realization.transpose, self._outputs, self._inputs, self._fraction)
+
+    @public
+    def conjugate(self) -> System:
+        """G(-s)', or G(1/z)' in discrete time."""
+        return System(structure.conjugate(self._checked()), self._outputs, self._inputs)
+
+    @public
+    def inv(self) -> System:
+        """The inverse of a square system. It may be improper."""
+        g = self._checked()
+        if g.outputs != g.inputs:
+            raise ValueError(f"only a square system has an inverse, not one of shape {self.shape}")
+        if self._fraction and self._fraction.num.any():
+            flipped = Fraction(self._fraction.den, self._fraction.num)
+            return from_fraction(flipped, self.dt, self._outputs, self._inputs)
+        if (rank := structure.normal_rank(g)) < g.inputs:
+            raise ValueError(f"the system has no inverse: its normal rank is {rank} of {g.inputs}")
+        return System(structure.inverse(g), self._outputs, self._inputs)
+
+    @public
+    def to_tf(self) -> Polynomials:
+        """The entries in lowest terms: `num[i][j]` and monic `den[i][j]`, highest power first.
+
+        Examples
+        --------
+        >>> num, den = fdi.dss(-2, 1, 3, 0).to_tf()
+        >>> num[0][0].round(10), den[0][0]
+        (array([3.]), array([1., 2.]))
+        """
+        g = self._checked()
+        entries = [[to_fraction(g[[i], [j]]) for j in range(g.inputs)] for i in range(g.outputs)]
+        return Polynomials(
+            *([[getattr(x, part) for x in row] for row in entries] for part in ("num", "den"))
+        )
+
+    @public
+    def to_control(self) -> Any:
+        """As a `StateSpace` of python-control, or a `TransferFunction` if the system is improper."""
+        try:
+            import control
+        except ImportError as error:
+            raise ImportError("to_control needs python-control: pip install control") from error
+        sides = {"inputs": self.input_names, "outputs": self.output_names}
+        # python-control keys its signals by name, and reserves the dot.
+        labels = {
+            side: list(names)
+            for side, names in sides.items()
+            if names and len(set(names) - {""}) == len(names) and "." not in "".join(names)
+        }
+        g = standard_if_proper(self._checked())
+        if g.e is None:
+            return control.ss(*map(np.array, (g.a, g.b, g.c, g.d)), self.dt, **labels)
+        return control.tf(*self.to_tf(), self.dt, **labels)
+
+    @public
+    def to_scipy(self) -> Any:
+        """As a `scipy.signal.StateSpace`. The system must be proper."""
+        import scipy.signal
+
+        g = proper_realization(self, "the system", "scipy.signal cannot hold it; use to_tf()")
+        options = {"dt": self.dt} if self.dt else {}
+        return scipy.signal.StateSpace(*map(np.array, (g.a, g.b, g.c, g.d)), **options)
+
+    def __neg__(self) -> System:
+        return -1 * self
+
+    def __pos__(self) -> System:
+        return self
+
+    def __add__(self, other: SystemLike) -> System:
+        return _operate(add, self, other)
+
+    def __radd__(self, other: SystemLike) -> System:
+        return _operate(add, other, self)
+
+    def __sub__(self, other: SystemLike) -> System:
+        return _operate(lambda g, h: add(g, -h), self, other)
+
+    def __rsub__(self, other: SystemLike) -> System:
+        return _operate(lambda g, h: add(g, -h), other, self)
+
+    def __mul__(self, other: SystemLike) -> System:
+        return _operate(multiply, self, other)
+
+    def __rmul__(self, other: SystemLike) -> System:
+        return _operate(multiply, other, self)
+
+    __matmul__, __rmatmul__ = __mul__, __rmul__
+
+    def __truediv__(self, other: SystemLike) -> System:
+        return _operate(_divide, self, other)
+
+    def __rtruediv__(self, other: SystemLike) -> System:
+        return _operate(_divide, other, self)
+
+    def __pow__(self, exponent: int) -> System:
+        power = arguments.integer(exponent, "the exponent", -1000, 1000)
+        if self.shape[0] != self.shape[1]:
+            raise ValueError(f"only a square system has powers, not one of shape {self.shape}")
+        unit = as_system(np.eye(self.shape[0]), "the identity", self.dt)
+        return reduce(operator.mul, [self if power >= 0 else self.inv()] * abs(power), unit)
+
+
+def from_fraction(
+    fraction: Fraction, dt: float, inputs: Signals | None = None, outputs: Signals | None = None
+) -> System:
+    if not (np.isfinite(fraction.num).all() and np.isfinite(fraction.den / fraction.den[0]).all()):
+        raise AccuracyError("the coefficients of the transfer function overflow")
+    return System(realize([[fraction]], dt), inputs, outputs, fraction)
+
+
+def as_system(value: SystemLike, name: str, dt: float = 0.0, singular: bool = False) -> System:
+    """Convert an argument. A constant matrix gets `dt`; a singular pencil passes if `singular`."""
+    if isinstance(value, System):
+        if not singular:
+            value._checked(name)
+        return value
+    if model := foreign.imported(value):
+        g = model.realization
+        inputs = Signals.checked(g.inputs, "input", model.input_names, None)
+        return System(g, inputs, Signals.checked(g.outputs, "output", model.output_names, None))
+    try:
+        d = arguments.matrix(value, name)
+    except TypeError:
+        kind = type(value).__name__
+        raise TypeError(f"{name} must be a system or a constant matrix, not {kind}") from None
+    fraction = Fraction.of(d[0], np.ones(1)) if d.shape == (1, 1) else None
+    return System(Realization.static(d, dt), fraction=fraction)
+
+
+def realization_of(value: SystemLike, name: str = "sys") -> Realization:
+    return as_system(value, name)._realization
+
+
+def proper_realization(value: SystemLike, name: str, consequence: str) -> Realization:
+    """A standard realization of an argument that has to be proper."""
+    g = standard_if_proper(realization_of(value, name))
+    if g.e is not None:
+        raise ValueError(f"{name} is improper: it has a pole at infinity, so {consequence}")
+    return g
+
+
+def is_model(value: Any) -> bool:
+    return isinstance(value, System) or foreign.library(value) is not None
+
+
+def is_sequence_of_systems(value: Any) -> bool:
+    """Tell a bank or an array of models from one system and from a constant matrix."""
+    listed = isinstance(value, Sequence) or (
+        isinstance(value, np.ndarray) and value.dtype == object
+    )
+    return listed and any(x is None or is_model(x) for x in value)
+
+
+def common_time(named: Mapping[str, SystemLike]) -> list[System]:
+    """Convert several arguments to systems of one sample time. Constant gains adapt."""
+    systems = {name: as_system(value, name) for name, value in named.items()}
+    timed = {name: g.dt for name, g in systems.items() if g.order or g.dt}
+    first, dt = next(iter(timed.items()), ("", 0.0))
+    for name, other in timed.items():
+        if abs(other - dt) > 1e-12 * dt:
+            times = [f"dt = {x:g}" if x else "dt = 0 (continuous time)" for x in (dt, other)]
+            raise ValueError(f"sample times differ: {first} has {times[0]}, {name} has {times[1]}")
+    return [
+        g if g.dt == dt else System(g._realization.with_(dt=dt), g._inputs, g._outputs, g._fraction)
+        for g in systems.values()
+    ]
+
+
+@public
+def _operate(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
+    if not all(is_model(x) or np.asarray(x, object).ndim or np.isscalar(x) for x in (left, right)):
+        return NotImplemented
+    return operation(*common_time({"the left operand": left, "the right operand": right}))
+
+
+def add(g: System, h: System) -> System:
+    """The parallel connection. A scalar is added to every entry."""
+    if g._fraction and h._fraction:
+        sides = g._inputs.merged(h._inputs), g._outputs.merged(h._outputs)
+        return from_fraction(g._fraction + h._fraction, g.dt, *sides)
+    if g.shape != h.shape:
+        if (1, 1) not in (g.shape, h.shape):
+            raise ValueError(f"systems of shapes {g.shape} and {h.shape} cannot be added")
+        scalar, g = (g, h) if g.shape == (1, 1) else (h, g)
+        column, row = np.ones((g.shape[0], 1)), np.ones((1, g.shape[1]))
+        h = System(scalar._realization.left_multiplied(column).right_multiplied(row))
+    total = g._realization + h._realization
+    return System(total, g._inputs.merged(h._inputs), g._outputs.merged(h._outputs))
+
+
+def multiply(g: System, h: System) -> System:
+    """The series connection G H. A scalar multiplies every entry, and keeps the other's labels."""
+    inputs, outputs = h._inputs, g._outputs
+    left, right = g._realization, h._realization
+    if g.shape == (1, 1):
+        outputs = outputs.merged(h._outputs) if h.shape[0] == 1 else h._outputs
+        left = diagonal([left] * h.shape[0]) if h.shape[0] else Realization.identity(0, g.dt)
+    if h.shape == (1, 1):
+        inputs = inputs.merged(g._inputs) if g.shape[1] == 1 else g._inputs
+        right = diagonal([right] * g.shape[1]) if g.shape[1] else Realization.identity(0, g.dt)
+    if g._fraction and h._fraction:
+        return from_fraction(g._fraction * h._fraction, g.dt, inputs, outputs)
+    if left.inputs != right.outputs:
+        raise ValueError(
+            f"systems of shapes {g.shape} and {h.shape} cannot be connected in series: "
+            f"{display.counted(right.outputs, 'output')} would feed {display.counted(left.inputs, 'input')}"
+        )
+    return System(left @ right, inputs, outputs)
+
+
+def _divide(g: System, h: System) -> System:
+    quotient = multiply(g, h.inv())
+    # Dividing by a polynomial, as in G * s / (s + 1), should not leave algebraic states behind.
+    return (
+        quotient
+        if quotient.E is None or quotient._fraction
+        else quotient._with(minimal(quotient._realization))
+    )

@@ -1,0 +1,54 @@
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pyfditools as fdi
+
+ROOT = Path(__file__).parents[1]
+
+
+def public_objects(module):
+    for name in module.__all__:
+        value = getattr(module, name)
+        yield from public_objects(value) if inspect.ismodule(value) else [value]
+
+
+OBJECTS = list(public_objects(fdi))
+FUNCTIONS = [x for x in OBJECTS if inspect.isfunction(x)]
+
+
+@pytest.mark.parametrize("value", OBJECTS, ids=lambda x: x.__name__)
+def test_examples_run(value):
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for test in doctest.DocTestFinder().find(value, globs={"fdi": fdi, "np": np}):
+        runner.run(test)
+    assert not runner.failures
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda x: x.__name__)
+def test_every_argument_is_documented(function):
+    text = inspect.getdoc(function)
+    assert ">>>" in text
+    section = text.partition("Parameters\n")[2].partition("\n\nReturns")[0]
+    documented = {
+        name
+        for line in re.findall(r"^(\S.*?) :", section, re.M)
+        for name in re.findall(r"\w+", line)
+    }
+    assert documented == set(inspect.signature(function).parameters)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda x: x.name
+)
+def test_pages_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text("utf-8"), {}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
+        exec(compile(block, page.name, "exec"), namespace)
+    for target in re.findall(r"\]\(([^):#]+)[)#]", text):
+        assert (page.parent / target).exists()
