@@ -21,11 +21,12 @@ demo: install
 test: install
 	.venv/bin/python -m pytest -q -n 2
 
+# The import hook of an editable install would hide the source tree from lint-imports.
 lint: install
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/lint-imports
+	MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*) PYTHONPATH=src .venv/bin/lint-imports
 	.venv/bin/fortitude check fortran
 
 clean:

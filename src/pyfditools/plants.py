@@ -136,7 +136,7 @@ def rlc_circuit(R: float = 50.0, L: float = 0.01, C: float = 1e-6) -> System:
         a,
         [[0, 0], [0, -1], [0, 0], [-1, 0]],
         np.eye(4)[[0, 2, 1]],
-        E=e,
+        E=np.array(e),
         input_names=["source", "load"],
         output_names=["current", "capacitor voltage", "inductor voltage"],
     )

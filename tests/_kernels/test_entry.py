@@ -35,12 +35,16 @@ def test_xerbla_is_silent_and_returns():
     result = run(
         "import ctypes as c; from pyfditools._kernels import _compiled\n"
         "info, bad = c.c_int(), c.byref(c.c_int(-1))\n"
-        "c.CDLL(_compiled.__file__).tg01bd_(b'G', b'N', b'N', *[bad] * 19, c.byref(info), 1, 1, 1)\n"
+        "c.CDLL(_compiled.__file__).tg01bd_(b'G', b'N', b'N', *[bad] * 19, "
+        "c.byref(info), 1, 1, 1)\n"
         "print(info.value)"
     )
     assert (result.stdout, result.stderr) == ("-4\n", "")
 
 
 def test_import_leaves_optional_packages_alone():
-    code = "import sys, pyfditools; print({'control', 'matplotlib', 'scipy.signal'} & set(sys.modules))"
+    code = (
+        "import sys, pyfditools; print({'control', 'matplotlib', 'scipy.signal'} & "
+        "set(sys.modules))"
+    )
     assert run(code).stdout == "set()\n"

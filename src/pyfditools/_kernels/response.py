@@ -11,12 +11,12 @@ from . import _compiled  # type: ignore[attr-defined]
 
 
 def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Array, ...]:
-    """An orthogonally equivalent (A, E, B, C) with A Hessenberg and E triangular. No empty sizes."""
+    """(A, E, B, C) rotated to a Hessenberg A and a triangular E. No empty sizes."""
     if e is None:
         h, q = scipy.linalg.hessenberg(a, calc_q=True, check_finite=False)
         form = h, np.eye(len(a), order="F"), q.T @ b, c @ q
     else:
-        *form, info = _compiled.tg01bd(a, e, b, c)  # type: ignore[assignment]
+        *form, info = _compiled.tg01bd(a, e, b, c)
         if info:
             raise AccuracyError(f"SLICOT's TG01BD failed with INFO = {info}")
     return tuple(np.asfortranarray(x) for x in form)

@@ -66,7 +66,7 @@ class Bank:
     def result(self, info: Callable[..., Any], **fields: Any) -> Synthesis:
         outcomes = self.outcomes
         notes = announce(note for x in outcomes if x for note in x.notes)
-        verification = Verification(tuple(x and x.check for x in outcomes))
+        verification = Verification(tuple(x.check if x else None for x in outcomes))
         q, r = [x and x.q for x in outcomes], [x and x.r for x in outcomes]
         return Synthesis(q, r, info(**fields, verification=verification, notes=notes))
 

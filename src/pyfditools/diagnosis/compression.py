@@ -71,7 +71,7 @@ def _lowest_rows(vectors: MinimalVectors, rows: int, demand: Demand) -> Array:
     for i, generic in enumerate(draws(rows, _DRAWS, len(degrees))):
         options = []
         for degree in np.unique(
-            degrees[degrees >= max(degrees[i], vectors.degree(chosen.any(axis=0)))]
+            degrees[degrees >= max(degrees[i], vectors.degree(np.any(chosen, axis=0)))]
         ):
             weights = (
                 generic * (degrees <= degree)

@@ -59,7 +59,7 @@ class Demand:
         ]
 
     def visibility(self, values: Array) -> Array:
-        """With the axes (..., frequency or one, target): how many times its threshold each gain is."""
+        """Each gain over its threshold, with the axes (..., frequency or one, target)."""
         gains, sizes = self._gains(values)
         on_grid = gains[..., : self.grid, :]
         sines = (on_grid / (self._filter_size(values)[..., None] * sizes)).max(
@@ -81,7 +81,7 @@ class Demand:
         return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
 
     def missed(self, values: Array) -> list[int]:
-        seen = self.seen(values).all(axis=0)
+        seen = np.all(self.seen(values), axis=0)
         return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
 
     def structure(self, values: Array) -> Array:

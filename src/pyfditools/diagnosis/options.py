@@ -70,8 +70,8 @@ SHARED = {
         """,
     "tcond": """
         tcond : float, optional
-            Warn if `info.tcond` exceeds this. By default there is no such warning, as every result is
-            verified.
+            Warn if `info.tcond` exceeds this. By default there is no such warning, as every result
+            is verified.
         """,
     "HDesign": """
         HDesign : array_like, optional
@@ -81,8 +81,8 @@ SHARED = {
         """,
     "bank": """
         SFDI : array_like of bool, optional
-            The structure matrix: filter i must see the faults that are True in row i, and ignore the
-            others. The default is one row of True.
+            The structure matrix: filter i must see the faults that are True in row i, and ignore
+            the others. The default is one row of True.
         FDSelect : sequence of int, optional
             The rows to design, in rising order. The others give None.
         rdim : int or sequence of int, optional

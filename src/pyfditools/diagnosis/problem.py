@@ -1,4 +1,4 @@
-"""One detection problem: some inputs to decouple, some faults to see, and whether it is solvable."""
+"""One detection problem: inputs to decouple, faults to see, and whether it is solvable."""
 
 from __future__ import annotations
 
@@ -78,17 +78,21 @@ class Problem:
         raise NoSolutionError(message, self.model.fault_indices(faults))
 
     def require_solvable(self) -> None:
-        """Theorems 1 and 3 of the survey: each wanted fault must raise the rank of what is decoupled."""
+        """Theorems 1 and 3 of the survey: each fault must raise the rank of what is decoupled."""
         if not self.dimension:
             outputs = counted(self.model.plant.outputs, "output")
-            reason = f"no residual exists, as {self._obstacles() or 'the decoupled inputs'} can move all {outputs} independently"
+            reason = (
+                f"no residual exists, as {self._obstacles() or 'the decoupled inputs'} can "
+                f"move all {outputs} independently"
+            )
             self.refuse(self.wanted, f": {reason}" if self.wanted else reason)
         visible = self.remainders.visible[0]
         if hidden := [j for j in self.wanted if not visible[j]]:
             if self.remainders.rank:
                 self.refuse(
                     hidden,
-                    f": {self._obstacles()} can have the same effect on the outputs (rank [Gd Gf_j] = rank Gd)",
+                    f": {self._obstacles()} can have the same effect on the outputs (rank "
+                    "[Gd Gf_j] = rank Gd)",
                 )
             self.refuse(hidden, ": there is no effect on the outputs")
 
@@ -130,7 +134,8 @@ class Problem:
             omega = ", ".join(f"{x:g}" for x in options.thresholds.frequencies)
             self.refuse(
                 blind,
-                f" at all of FDFreq = {omega}: the gain of every stable filter vanishes there, or is below FDGainTol",
+                f" at all of FDFreq = {omega}: the gain of every stable filter vanishes "
+                "there, or is below FDGainTol",
             )
         if missed and options.h is not None:
             self.refuse(missed, " by the rows that HDesign selects")
@@ -156,5 +161,8 @@ class Problem:
     ) -> Outcome:
         rows = self.options.rdim or (1 if self.options.minimal else None)
         outcome = attempt(basis, replace(self.options, minimal=False, simple=False, rdim=rows))
-        text = f"the filter of least order failed its verification, so one of order {outcome.q.order} is returned"
+        text = (
+            "the filter of least order failed its verification, so one of order "
+            f"{outcome.q.order} is returned"
+        )
         return outcome.noting(text, AccuracyWarning)

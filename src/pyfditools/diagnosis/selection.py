@@ -40,8 +40,8 @@ _SHARED = {
 
         Notes
         -----
-        The search of A. Varga, Fault Detection and Isolation Tools (FDITOOLS) User's Guide, 2018. It
-        refuses to go through more than a million sets.
+        The search of A. Varga, Fault Detection and Isolation Tools (FDITOOLS) User's Guide, 2018.
+        It refuses to go through more than a million sets.
         """,
 }
 

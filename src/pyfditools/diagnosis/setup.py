@@ -86,7 +86,8 @@ def fdimodset(
         The plant.
     controls, disturbances, faults, noise, aux : int, str or sequence of them, optional
         Inputs of the plant, by index from 0 or by name. An input may be listed more than once:
-        ``controls=[0], faults=[0]`` states an actuator fault. Inputs that no list names are dropped.
+        ``controls=[0], faults=[0]`` states an actuator fault. Inputs that no list names are
+        dropped.
     faults_sen : int, str or sequence of them, optional
         The outputs whose sensors can fail.
     c, d, f, fs, n : optional

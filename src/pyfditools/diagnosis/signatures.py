@@ -21,8 +21,9 @@ from ..systems.system import System, SystemLike, as_system, common_time, is_sequ
 _SHARED = {
     "R": """
         R : System or sequence of System
-            Its ``faults`` group is judged, or all inputs if it has none. A system gives one row for each
-            output. A member of a bank is judged as a block, and gives one row; None gives False.
+            Its ``faults`` group is judged, or all inputs if it has none. A system gives one row for
+            each output. A member of a bank is judged as a block, and gives one row; None gives
+            False.
         """,
     "blkopt": """
         blkopt : {None, 'block'}, optional
@@ -50,7 +51,7 @@ def _blocks(value: Any, blkopt: Any) -> tuple[list[Realization | None], int]:
     if not is_sequence_of_systems(value):
         g = fault_channel(as_system(value, "R"))
         return ([g] if whole else [g[[i], :] for i in range(g.outputs)]), g.inputs
-    blocks = [x and fault_channel(x) for x in members(value, "R")]
+    blocks = [fault_channel(x) if x else None for x in members(value, "R")]
     counts = {g.inputs for g in blocks if g}
     if len(counts) > 1:
         raise ValueError(

@@ -210,7 +210,7 @@ class Loop:
 def filter_realization(
     value: SystemLike, name: str, sysf: System, model: FaultModel
 ) -> Realization:
-    """A user's filter with its inputs as [y; u], its states balanced, and standard if it is proper."""
+    """A user's filter on [y; u], with balanced states, and standard if it is proper."""
     q, _ = common_time({name: value, "the plant": sysf})
     grouped = q._inputs.group("outputs", "controls")
     columns = grouped if "outputs" in q.input_groups else list(range(q.shape[1]))
@@ -263,7 +263,7 @@ def verify(
     model, bank = FaultModel(plant), is_sequence_of_systems(Q)
     named = {f"Q[{i}]": q for i, q in enumerate(Q)} if bank else {"Q": Q}
     filters = [
-        q if bank and q is None else filter_realization(q, name, plant, model)
+        None if bank and q is None else filter_realization(q, name, plant, model)
         for name, q in named.items()
     ]
     faults = np.array(model.faults, int)
@@ -272,14 +272,14 @@ def verify(
         if SFDI is None
         else arguments.structure_matrix(SFDI, "SFDI", len(faults))
     )
-    if not bank and 1 < len(rows) == filters[0].outputs:
-        filters = [filters[0][[i], :] for i in range(len(rows))]
+    if not bank and (whole := filters[0]) and 1 < len(rows) == whole.outputs:
+        filters = [whole[[i], :] for i in range(len(rows))]
     if len(rows) != len(filters):
         raise ValueError(f"SFDI has {len(rows)} rows for {display.counted(len(filters), 'filter')}")
     silent = model.controls + model.disturbances
     return Verification(
         tuple(
-            q and Loop(model, q).check([*silent, *faults[~row]], list(faults[row]))
+            Loop(model, q).check([*silent, *faults[~row]], list(faults[row])) if q else None
             for q, row in zip(filters, rows, strict=True)
         )
     )

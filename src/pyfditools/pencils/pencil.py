@@ -83,7 +83,7 @@ class Pencil:
             x[:] = x @ z
 
     def rotate_states(self, z: Array, rows: slice, columns: slice) -> None:
-        """Transform some columns, and keep their diagonal block of N triangular, or the identity."""
+        """Transform some columns, keeping their diagonal block of N triangular, or the identity."""
         unit = is_identity(self.n[rows, columns])
         self.transform_columns(z, columns)
         q, r = (z, np.eye(len(z))) if unit else np.linalg.qr(self.n[rows, columns])
@@ -119,7 +119,7 @@ def basic_form(pencil: Pencil, level: float, rank: int | None = None, pivoted: b
     Singular values (with `pivoted`, the pivots of a QR factorization) up to `level` count as zero,
     unless the `rank` is known. Where a permutation gives E = I, nothing else is done.
     """
-    used_rows, used_columns = pencil.n.any(axis=1), pencil.n.any(axis=0)
+    used_rows, used_columns = np.any(pencil.n, axis=1), np.any(pencil.n, axis=0)
     height, width = int(used_rows.sum()), int(used_columns.sum())
     for view, used in ((pencil, used_rows), (pencil.flipped(), used_columns[::-1])):
         if (used[1:] > used[:-1]).any():

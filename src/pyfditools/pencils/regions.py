@@ -124,7 +124,7 @@ class Dynamics:
         )
 
     def edge(self, value: complex) -> complex:
-        """Where a pole goes when no target is left. A pair keeps its imaginary part, or its angle."""
+        """Where a pole goes without a target. A pair keeps its imaginary part, or its angle."""
         if self.degree is None or abscissa(value, self.discrete) <= min(self.margin, self.degree):
             return value
         if not self.discrete:

@@ -112,8 +112,8 @@ def report_condition(condition: float, limit: float) -> None:
 def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str) -> T:
     """The first result, over the ladder of tolerances, whose defining identity holds.
 
-    `attempt` returns a result and its relative error. A tolerance that the user gave is kept to, and
-    the error may then be as large as it allows.
+    `attempt` returns a result and its relative error. A tolerance that the user gave is kept to,
+    and the error may then be as large as it allows.
     """
     best: tuple[T, float] | None = None
     reason = ""

@@ -55,7 +55,7 @@ def factor(
     tol: float = 0.0,
     tolmin: float = 0.0,
 ) -> Factors:
-    """Move the bad and the infinite poles of a balanced G by the rule. Drop the uncontrollable ones."""
+    """Move the bad and infinite poles of a balanced G, and drop the uncontrollable ones."""
     joint = with_identity(g)
     pencil = joint.state_pencil()
     blocks = four_block_form(pencil, Levels.relative(pencil, tol), is_good)

@@ -1,4 +1,4 @@
-"""Minimum dynamic covers (Varga, Reliable algorithms for computing minimal dynamic covers, 2004)."""
+"""Minimum dynamic covers."""
 
 from __future__ import annotations
 
@@ -95,13 +95,13 @@ def _decouple(pencil: Pencil, own: Array, others: list[Array], m: int) -> float:
         y = -np.linalg.solve(pencil.n[np.ix_(own, m + own)].T, pencil.n[np.ix_(rows, m + own)].T).T
         for matrix in (pencil.m, pencil.n):
             matrix[rows] += y @ matrix[own]
-        largest = max(largest, np.linalg.norm(y))
+        largest = max(largest, float(np.linalg.norm(y)))
         if i:
             pivots = m + others[i - 1]
             x = -_solve_wide(pencil.m[np.ix_(rows, pivots)], pencil.m[np.ix_(rows, m + own)])
             for matrix in (pencil.m, pencil.n, *pencil.rows):
                 matrix[:, m + own] += matrix[:, pivots] @ x
-            largest = max(largest, np.linalg.norm(x))
+            largest = max(largest, float(np.linalg.norm(x)))
     return float(len(own) + sum(map(len, others)) + largest**2) if others and len(own) else 1.0
 
 
@@ -140,8 +140,8 @@ def _cover(side: Side, sys1: SystemLike, sys2: Any, tol: Any, feedforward: bool)
 _SHARED = SHARED | {
     "columns": """
         sys1, sys2 : System
-            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1 G2] and G1
-            has its first k columns.
+            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1 G2] and
+            G1 has its first k columns.
         """,
     "rows": """
         sys1, sys2 : System
@@ -159,10 +159,10 @@ _SHARED = SHARED | {
 
         Notes
         -----
-        An orthogonal staircase with two chains, and then eliminations that are not orthogonal, so the
-        result is checked on a frequency grid. The order is the least possible if no feedback through
-        G2 can cancel a pole, as is true of minimal nullspace bases. See A. Varga, Reliable algorithms
-        for computing minimal dynamic covers for descriptor systems, MTNS, 2004.
+        An orthogonal staircase with two chains, and then eliminations that are not orthogonal, so
+        the result is checked on a frequency grid. The order is the least possible if no feedback
+        through G2 can cancel a pole, as is true of minimal nullspace bases. See A. Varga, Reliable
+        algorithms for computing minimal dynamic covers for descriptor systems, MTNS, 2004.
         """,
 }
 

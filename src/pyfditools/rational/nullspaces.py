@@ -17,6 +17,7 @@ from ..pencils.regions import Dynamics
 from ..systems.balancing import balance as balance_system
 from ..systems.balancing import evened, rescaled
 from ..systems.realization import Realization, side_by_side
+from ..systems.reduction import irreducible
 from ..systems.response import Response, natural_frequencies, sampled_rank, values_at
 from ..systems.structure import zero_structure
 from ..systems.system import System, SystemLike, realization_of
@@ -72,7 +73,7 @@ class LeftNullspace(NamedTuple):
 
 
 def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
-    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and the plant's time scales."""
+    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and its time scales."""
     m, response = g.inputs, Response(g[:rows, :])
     samples = response.sample()
     rank, kept = sampled_rank(samples), np.r_[:m, m + rows : m + g.outputs]
@@ -92,7 +93,7 @@ def _simple_vectors(basis: Basis, speeds: Array, m: int) -> tuple[list[Realizati
     units = np.eye(len(basis.degrees))
     parts = [vectors.combine(unit, vectors.natural_poles(unit)).realization() for unit in units]
     # The vectors are accurate one by one. What can suffer is their independence.
-    leading = vectors.at_infinity[:, :m] if parts else np.ones((1, 1))
+    leading = vectors.at_infinity if parts else np.ones((1, 1))
     return parts, float(np.linalg.cond(leading / np.linalg.norm(leading, axis=1, keepdims=True)))
 
 
@@ -101,7 +102,8 @@ def _can_be_inner(g: Realization, offset: float) -> bool:
     if (abs(regions.excess(zero_structure(g).finite, g.discrete)) > offset).all():
         return True
     warn(
-        "the basis cannot be made inner, since the second block has boundary poles that the first lacks"
+        "the basis cannot be made inner, since the second block has boundary poles that "
+        "the first lacks"
     )
     return False
 
@@ -122,7 +124,7 @@ def _nullspace(
         arguments.flag(balance, "balance", True),
     )
 
-    m, rows, balanced = g.inputs, g.outputs - extra, balance_system(g)
+    m, rows, balanced = g.inputs, g.outputs - extra, balance_system(irreducible(g))
     basis, speeds = checked_basis(balanced.system, rows, relative)
     parts, condition = (
         _simple_vectors(basis, speeds, m) if simple and basis.degrees else ([basis.system], 1.0)

@@ -99,7 +99,7 @@ class _Equation:
             terms = [g.a.T @ p, p @ g.a]
             cross, theta = p @ g.b + self.s, self.r
         if self.sign > 0 and not g.discrete:
-            factor = np.linalg.qr(g.d, mode="r")
+            factor = np.linalg.qr(g.d).R
         else:
             factor = np.linalg.cholesky(self.sign * (theta + theta.T) / 2).T
         half = np.linalg.solve(factor.T, cross.T)

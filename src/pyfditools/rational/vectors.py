@@ -34,7 +34,7 @@ Poles = Sequence[complex]  # one of each conjugate pair
 
 
 def orthonormal_functions(poles: Poles, dt: float) -> Realization:
-    """[1; (lambda I - F)^-1 g] with orthonormal entries and F block triangular (Takenaka, Malmquist)."""
+    """The Takenaka-Malmquist functions [1; (lambda I - F)^-1 g], with F block triangular."""
     gains: list[float] = []
     pairs, turns = [], []
     for pole in poles:
@@ -157,7 +157,7 @@ class MinimalVectors:
 
     def condition(self, weights: Array) -> float:
         """The size of the basis over the smallest pivot that these combinations divide by."""
-        staircase, degree = self.basis.staircase, self.degree(weights.any(axis=0))
+        staircase, degree = self.basis.staircase, self.degree(np.any(weights, axis=0))
         steps = zip(blocks(staircase.rho)[:degree], staircase.column_blocks, strict=False)
         pivots = [
             abs(self._m[rows, columns][::-1, ::-1].diagonal()).min() for rows, columns in steps

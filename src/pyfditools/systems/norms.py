@@ -66,13 +66,13 @@ def linf_norm(g: Realization) -> Peak:
     if not g.discrete:
         return Peak(np.inf, np.inf)
     # A delay leaves the gain as it is, and enough of them make G proper.
-    steps = proper.order - round(np.trace(proper.full_e))
-    delay = Realization(
-        np.zeros((g.inputs,) * 2), *[np.eye(g.inputs)] * 2, np.zeros((g.inputs,) * 2), None, g.dt
-    )
-    for _ in range(steps):
-        proper = proper @ delay
-    return standard_peak(minimal(proper).without_e())
+    unit = np.eye(g.inputs)
+    delay = Realization(0 * unit, unit, unit, 0 * unit, None, g.dt)
+    for _ in range(proper.order):
+        proper = minimal(proper @ delay)
+        if proper.e is None:
+            break
+    return standard_peak(proper.without_e())
 
 
 def standard_peak(g: Realization) -> Peak:

@@ -80,7 +80,7 @@ def _drop_modes(g: Realization, level: float) -> Realization:
 
 
 def _controllable_tail(pencil: Pencil, first: int, stop: int, level: float) -> int:
-    """Order the last block as [controllable, uncontrollable], and return the order of the former."""
+    """Order the last block as [controllable, uncontrollable], and return the first order."""
     block, b = slice(first, stop), pencil.columns[0][first:stop]
     count, m = b.shape
     tail = Pencil.accumulating(
@@ -154,7 +154,7 @@ def _reduced(g: Realization, tol: float, tests: Tests) -> Reduction:
 def reduce_safely(
     g: Realization, tests: Tests = ALL, first: float = 0.0, reference: Samples | None = None
 ) -> Reduction:
-    """Reduce a balanced system with the loosest tolerance that leaves its frequency response alone."""
+    """Reduce a balanced system with the loosest tolerance that preserves its response."""
     for tol in filter(None, (first, *ranks.REDUCTION)):
         candidate = _reduced(g, tol, tests)
         if candidate.system.order == g.order:
@@ -185,7 +185,7 @@ def irreducible(g: Realization, tol: float = 0.0) -> Realization:
 
 
 def eliminate_nondynamic(g: Realization, tol: float = 0.0) -> tuple[Realization, int]:
-    """Residualize a balanced system. Return it with E = diag(E1, 0), E1 triangular, and the rank."""
+    """Residualize a balanced system to E = diag(E1, 0), E1 triangular. Also return the rank."""
     if g.e is None:
         return g, g.order
     pencil = g.state_pencil()

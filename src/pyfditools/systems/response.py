@@ -45,8 +45,9 @@ def values_at(g: Realization, points: Array) -> Array:
 class Samples(NamedTuple):
     """Values of a balanced system, with the points along axis 0.
 
-    `sizes[k, j]` is the norm of column j, plus a floor that grows with its rounding error. That error
-    is well below `ranks.SAMPLED` times the size, even for a column that is nothing but rounding.
+    `sizes[k, j]` is the norm of column j, plus a floor that grows with its rounding error. That
+    error is well below `ranks.SAMPLED` times the size, even for a column that is nothing but
+    rounding.
     """
 
     points: Array
@@ -83,7 +84,7 @@ class Response:
         points = grid(self.poles, self.system.discrete) if points is None else points
         values, resolvent = self._evaluate(points)
         samples = Samples(points, values, np.linalg.norm(values, axis=1) + _FLOOR * resolvent)
-        finite = np.isfinite(samples.sizes).all(axis=1)
+        finite = np.all(np.isfinite(samples.sizes), axis=1)
         if len(points) and not finite.any():
             raise AccuracyError("the frequency response overflows at every frequency")
         return samples if finite.all() else samples.at(finite)

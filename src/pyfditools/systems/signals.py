@@ -40,7 +40,7 @@ class Signals:
 
     @classmethod
     def joined(cls, parts: Sequence[Signals]) -> Signals:
-        """One after the other. Groups of one name merge, and a part without names gets empty ones."""
+        """One after the other. Groups of one name merge, and missing names are empty."""
         groups: dict[str, tuple[int, ...]] = {}
         count = 0
         for part in parts:

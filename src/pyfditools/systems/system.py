@@ -215,7 +215,8 @@ class System:
         """The H2 norm (p = 2) or the peak gain (p = inf).
 
         The peak gain is the H-infinity norm of a stable system, and the L-infinity norm of any
-        other. The H2 norm of an unstable system is infinite. SLICOT's AB13DD and SB03OD do the work.
+        other. The H2 norm of an unstable system is infinite. SLICOT's AB13DD and SB03OD do the
+        work.
 
         Examples
         --------
@@ -268,7 +269,7 @@ class System:
 
     @public
     def to_control(self) -> Any:
-        """As a `StateSpace` of python-control, or a `TransferFunction` if the system is improper."""
+        """As a `StateSpace` of python-control, or a `TransferFunction` if improper."""
         try:
             import control
         except ImportError as error:
@@ -437,7 +438,8 @@ def multiply(g: System, h: System) -> System:
     if left.inputs != right.outputs:
         raise ValueError(
             f"systems of shapes {g.shape} and {h.shape} cannot be connected in series: "
-            f"{display.counted(right.outputs, 'output')} would feed {display.counted(left.inputs, 'input')}"
+            f"{display.counted(right.outputs, 'output')} would feed "
+            f"{display.counted(left.inputs, 'input')}"
         )
     return System(left @ right, inputs, outputs)
 
