@@ -11,9 +11,9 @@ sysf = fdi.fdimodset(
 )
 print(sysf, end="\n\n")
 
-# The sparsest patterns that a residual can have are enough to give each fault its own signature.
+# Residuals that each ignore one fault give every fault its own signature.
 achievable = fdi.fdigenspec(sysf)
-S = achievable[achievable.sum(axis=1) <= 3]
+S = achievable[achievable.sum(axis=1) == 3]
 Q, R, info = fdi.efdisyn(sysf, SFDI=S, sdeg=-0.1)
 
 print(
