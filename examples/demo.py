@@ -6,9 +6,7 @@ import pyfditools as fdi
 
 tank = fdi.plants.quadruple_tank()
 pumps = ["pump 1", "pump 2"]
-sysf = fdi.fdimodset(
-    tank, controls=pumps, disturbances="inflow", faults=pumps, faults_sen=[0, 3]
-)
+sysf = fdi.fdimodset(tank, controls=pumps, disturbances="inflow", faults=pumps, faults_sen=[0, 3])
 print(sysf, end="\n\n")
 
 # Residuals that each ignore one fault give every fault its own signature.
