@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import leak_to_fault
+from support import at, boundary, driven, group, relative_gains
 
 import pyfditools as fdi
 
@@ -17,5 +17,52 @@ def test_aircraft_bank_needs_no_options(model, aircraft_rows):
     Q, R, _ = fdi.efdisyn(sysf, SFDI=aircraft_rows)
     assert [q.order for q in Q] == [6, 6, 6, 5, 4, 4]
     assert (fdi.fditspec(R) == aircraft_rows).all()
-    assert max(leak_to_fault(q, sysf, row) for q, row in zip(Q, aircraft_rows, strict=True)) < 1e-8
+    # The ailerons and elevators act almost alike, so the faults are weak against the filter's gain.
+    points, faults = boundary(0), np.array(group(sysf, "faults"))
+    for q, row in zip(Q, aircraft_rows, strict=True):
+        relative = relative_gains(at(q, points), driven(sysf, points))
+        assert relative[[*group(sysf, "controls", "disturbances"), *faults[~row]]].max() < 1e-11
+        assert relative[faults[row]].min() > 1e-6
     assert len(fdi.fdigenspec(sysf)) == 55
+
+
+def as_complex(pairs):
+    return np.reshape(pairs, (-1, 2)) @ [1, 1j]
+
+
+def assert_same_roots(found, exact):
+    """A k-fold root is determined to eps^(1/k) only."""
+    assert len(found) == len(exact)
+    for root in exact:
+        fold = (abs(exact - root) <= 1e-9 * abs(root)).sum()
+        reach = 1e-9 ** (1 / fold) * abs(root) + 1e-13 ** (1 / fold)
+        assert (abs(found - root) <= reach).sum() >= fold
+
+
+@pytest.mark.parametrize("index", range(7))
+def test_awkward_models(read, index):
+    case = read("awkward-models")["cases"][index]
+    x, expected = case["system"], case["expected"]
+    if x["form"] == "ss":
+        g = fdi.dss(*(x[key] for key in "ABCD"), dt=x["dt"])
+    else:
+        g = fdi.tf(x["num"], x["den"], x["dt"])
+    small = fdi.gminreal(g).sysmin
+    value = as_complex(expected["value_at_test_point"])
+    for system in (g, small):
+        np.testing.assert_allclose(system(0.5 + 1j).ravel(), value, rtol=1e-9)
+    if "h2_norm" in expected:
+        assert g.norm(2) == pytest.approx(expected["h2_norm"], rel=1e-12)
+        return
+    poles, info = fdi.gpole(small)
+    assert len(poles) in expected.get("acceptable_orders", [expected["mcmillan_degree"]])
+    assert (info.nip, fdi.gnrank(g)) == (expected["infinite_poles"], expected["normal_rank"])
+    if len(poles) == expected["mcmillan_degree"]:
+        assert_same_roots(small.poles(), as_complex(expected["finite_poles"]))
+        assert_same_roots(small.zeros(), as_complex(expected["finite_zeros"]))
+    if "dc_gain" in expected:
+        assert info.stable == expected["stable"]
+        np.testing.assert_allclose(g(0).real.ravel(), np.ravel(expected["dc_gain"]), rtol=1e-9)
+    if "num" in expected:
+        for found, key in zip(g.to_tf(), ("num", "den"), strict=True):
+            np.testing.assert_allclose(found[0][0], np.ravel(expected[key]), rtol=1e-9, atol=1e-9)

@@ -221,3 +221,48 @@ def dense_plant(n, p, seed=0):
     a = rng.normal(size=(n, n)) / np.sqrt(n) - 1.5 * np.eye(n)
     g = fdi.dss(a, rng.normal(size=(n, 10)), rng.normal(size=(p, n)))
     return fdi.fdimodset(g, controls=[0, 1, 2], disturbances=[3, 4], faults=[5, 6, 7], noise=[8, 9])
+
+
+def assert_inner(g):
+    assert is_stable(g)
+    values = at(g, boundary(g.dt, 9, 2))
+    assert_close(adjoint(values) @ values, np.eye(g.shape[1]))
+
+
+def boundary_zero(kind, dt):
+    """A stable scalar with a real, double, complex or infinite zero on the boundary."""
+    real, pair = ([1, -1], [1, -1, 1]) if dt else ([1, 0], [1, 0, 2])
+    num = {"none": [1, 0.2], "real": real, "double": np.convolve(real, real), "pair": pair}.get(
+        kind, [1]
+    )
+    return fdi.tf(num, np.poly([-0.4, -0.7][: max(len(num) - 1, 1)]), dt)
+
+
+@st.composite
+def awkward_systems(draw, **options):
+    """As `systems`, often rank deficient, and with a zero on the boundary or at infinity."""
+    g = draw(systems(deficient=True, **options))
+    kind = draw(st.sampled_from(["none", "real", "double", "pair", "infinite"]))
+    if kind == "none" or not g.shape[1]:
+        return g
+    return g * fdi.block_diag(boundary_zero(kind, g.dt), np.eye(g.shape[1] - 1))
+
+
+def numeric_rank(g):
+    return np.linalg.matrix_rank(at(g)[0], 1e-9) if min(g.shape) else 0
+
+
+def best_on_grid(error_map, offset, rounds=150):
+    """A lower and an upper bound on the least peak of the scalar-input error A(w) x - b(w).
+
+    Lawson's reweighted least squares: every weighted fit bounds the optimum from below.
+    """
+    weights, low, high = np.full(len(offset), 1 / len(offset)), 0.0, np.inf
+    for _ in range(rounds):
+        a = (error_map * np.sqrt(weights)[:, None, None]).reshape(-1, error_map.shape[2])
+        b = (offset * np.sqrt(weights)[:, None]).ravel()
+        x = np.linalg.lstsq(np.vstack([a.real, a.imag]), np.r_[b.real, b.imag])[0]
+        errors = np.linalg.norm(error_map @ x - offset, axis=1)
+        low, high = max(low, np.sqrt(weights @ errors**2)), min(high, errors.max())
+        weights = weights * errors / (weights @ errors)
+    return low, high

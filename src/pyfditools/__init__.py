@@ -14,9 +14,18 @@ from .diagnosis.verification import verify
 from .pencils.dislocation import gsfstab
 from .pencils.kronecker import gklf
 from .pencils.schur import gsorsf
+from .rational.approximation import glinfldp, gnehari
+from .rational.bilinear import gbilin, gbilin1
 from .rational.covers import glmcover1, glmcover2, grmcover1, grmcover2
-from .rational.factorizations import glcf, grcf
+from .rational.decomposition import gsdec
+from .rational.factorizations import glcf, glcfid, grcf, grcfid
+from .rational.hankel import gbalmr, ghanorm, gspa
+from .rational.inner_outer import gcrange, giofac, gnlcf, gnrcf, goifac, grange, gsklf
+from .rational.least_squares import glasol, glasolm, grasol, grasolm
+from .rational.nugap import gnugap
 from .rational.nullspaces import glnull, grnull
+from .rational.solutions import ginv, glsol, grsol
+from .rational.spectral import glsfg, grsfg
 from .systems.analysis import gnrank, gpole, gzero, nrank
 from .systems.connections import block_diag, feedback, hstack, parallel, series, vstack
 from .systems.construction import c2d, dss, tf
@@ -40,21 +49,48 @@ __all__ = [
     "fdisspec",
     "fditspec",
     "feedback",
+    "gbalmr",
+    "gbilin",
+    "gbilin1",
+    "gcrange",
+    "ghanorm",
+    "ginv",
+    "giofac",
     "gir",
     "gklf",
+    "glasol",
+    "glasolm",
     "glcf",
+    "glcfid",
+    "glinfldp",
     "glmcover1",
     "glmcover2",
     "glnull",
+    "glsfg",
+    "glsol",
     "gminreal",
+    "gnehari",
+    "gnlcf",
     "gnrank",
+    "gnrcf",
+    "gnugap",
+    "goifac",
     "gpole",
+    "grange",
+    "grasol",
+    "grasolm",
     "grcf",
+    "grcfid",
     "grmcover1",
     "grmcover2",
     "grnull",
+    "grsfg",
+    "grsol",
+    "gsdec",
     "gsfstab",
+    "gsklf",
     "gsorsf",
+    "gspa",
     "gss2ss",
     "gzero",
     "hstack",

@@ -106,6 +106,11 @@ def boundary_offset(value: Any) -> float:
     return SQRT_EPS if value is None else number(value, "offset", 0, 1, strict=True)
 
 
+def optional_offset(value: Any) -> float | None:
+    """For functions that fit the default to the time scale of the model."""
+    return None if value is None else boundary_offset(value)
+
+
 def integer(value: Any, name: str, low: int = 0, high: float = np.inf) -> int:
     if isinstance(value, bool | np.bool_) or not number(value, name).is_integer():
         raise TypeError(f"{name} must be an integer, not {value!r}")

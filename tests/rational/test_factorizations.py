@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_close, assert_same_points, at, is_stable, systems
+from support import assert_close, assert_inner, assert_same_points, at, is_stable, systems
 
 import pyfditools as fdi
 
@@ -52,3 +52,22 @@ def test_large_gain_warns():
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         fdi.grcf(s, **options)
+
+
+@given(systems(deficient=True), st.booleans(), st.booleans(), st.booleans())
+def test_inner_denominator(g, left, mindeg, mininf):
+    factorize = fdi.glcfid if left else fdi.grcfid
+    if not g.dt and not fdi.gpole(fdi.gir(g, jobopt="obs" if left else "contr")).info.proper:
+        with pytest.raises(fdi.NoSolutionError, match="improper"):
+            factorize(g)
+        return
+    N, M = factorize(g, mindeg=mindeg, mininf=mininf)
+    assert_close(at(M) @ at(g) if left else at(g) @ at(M), at(N), 1e-7)
+    assert is_stable(N)
+    assert_inner(M)
+
+
+def test_a_boundary_pole_is_named_with_its_option():
+    with pytest.raises(fdi.NoSolutionError, match=r"pole 1e-06 on the .*offset = 0.001"):
+        fdi.grcfid(1 / (s - 1e-6), offset=1e-3)
+    assert_same_points(fdi.grcfid(1 / (s - 1e-6)).sysm.poles(), [-1e-6], 1e-12)

@@ -14,7 +14,7 @@ from .._kernels.entry import public
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
 from ..systems import display
-from ..systems.balancing import balance, rescaled
+from ..systems.balancing import tidied
 from ..systems.realization import Realization
 from ..systems.reduction import standard_if_proper
 from ..systems.response import Samples, finite_poles, grid, values_at
@@ -219,8 +219,7 @@ def filter_realization(
             f"{name} must have {model.width} inputs, for the plant's {model.plant.outputs} outputs "
             f"and {len(model.controls)} controls, but has {len(columns)}"
         )
-    balanced = balance(standard_if_proper(q._realization[:, columns]))
-    return rescaled(balanced.with_original_signals, 1.0, 1.0, 1 / balanced.time)
+    return tidied(standard_if_proper(q._realization[:, columns]))
 
 
 @public

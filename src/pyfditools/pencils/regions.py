@@ -22,6 +22,33 @@ def excess(values: Any, discrete: bool) -> Any:
     return abscissa(values, discrete) - discrete
 
 
+def band(offset: float | None, time: float) -> float:
+    """The half-width of the boundary, in a unit of time. By default it shrinks for a slow model."""
+    return max(SQRT_EPS / max(time, 1), 1e-12) if offset is None else offset / time
+
+
+def sides(values: Array, discrete: bool, width: float) -> Array:
+    """For each root of a balanced model: -1 if stable, 0 if on the boundary, 1 if unstable.
+
+    Rounding scatters a k-fold root by eps^(1/k), but leaves the mean of the cluster in place.
+    """
+    distance = excess(values, discrete)
+    result = np.where(abs(distance) <= width, 0, np.sign(distance)).astype(int)
+    for i in np.flatnonzero(abs(distance) < 1e-2):
+        nearest = np.argsort(abs(values - values[i]))
+        for k in range(2, min(len(values), 6) + 1):
+            cluster = values[nearest[:k]]
+            center, spread = cluster.mean(), distance[nearest[:k]]
+            tight = abs(cluster - center).max() <= 1e-13 ** (1 / k) * max(abs(center), 1)
+            if (
+                tight
+                and abs(excess(center, discrete)) <= width
+                and spread.min() <= 0 <= spread.max()
+            ):
+                result[nearest[:k]] = 0
+    return result
+
+
 def default_margin(discrete: bool) -> float:
     return discrete - SQRT_EPS
 

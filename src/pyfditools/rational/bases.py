@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arguments import Array
+from .._errors import AccuracyError
 from ..pencils import ranks
 from ..pencils.dislocation import place
 from ..pencils.kronecker import Levels
@@ -15,6 +17,8 @@ from ..pencils.regions import Dynamics
 from ..pencils.staircase import Staircase, deflate, normalize
 from ..systems.realization import Realization
 from ..systems.reduction import from_staircase
+from ..systems.response import Response, natural_frequencies, sampled_rank, values_at
+from .common import product_error, verified
 
 
 @dataclass(frozen=True)
@@ -67,3 +71,19 @@ def with_poles(
         return g, 0.0
     output = (g.c + g.d @ gain) @ form.Z
     return Realization(form.Acl, form.Bcl, output, g.d, form.Ecl, g.dt), float(np.linalg.norm(gain))
+
+
+def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
+    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and its time scales."""
+    m, response = g.inputs, Response(g[:rows, :])
+    samples = response.sample()
+    rank, kept = sampled_rank(samples), np.r_[:m, m + rows : m + g.outputs]
+
+    def attempt(relative: float) -> tuple[Basis, float]:
+        basis = annihilate(with_identity(g), range(m, m + rows), relative)
+        if not tol and basis.system.inputs != m - rank:
+            raise AccuracyError("the staircase and the frequency response disagree on the rank")
+        error = product_error(samples, values_at(basis.system[:m, :], samples.points), 0.0)
+        return Basis(basis.system[kept, :], basis.staircase), error
+
+    return verified(attempt, tol, "the nullspace"), natural_frequencies(response.poles, g.discrete)

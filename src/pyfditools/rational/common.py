@@ -1,7 +1,8 @@
 """What the public functions of this layer share: option texts, sides, and the final check."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..pencils import ranks
 from ..systems import analysis
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible
-from ..systems.response import Samples
+from ..systems.response import Samples, common_grid, evaluated
 from ..systems.signals import Signals
 from ..systems.system import System, SystemLike, as_system, common_time
 
@@ -28,6 +29,11 @@ SHARED = analysis.SHARED | {
             A bound on the real part, or in discrete time the modulus, of the free poles.
         poles : array_like, optional
             Self-conjugate targets for the free poles, used before `sdeg`.
+        """,
+    "band": """
+        offset : float, optional
+            Poles and zeros within this distance of the stability boundary count as on it. The
+            default is 1.5e-8, and less for a model that is slow in its unit of time.
         """,
     "balance": """
         balance : bool, optional
@@ -83,6 +89,21 @@ class Side:
             g = self.turn(as_system(first, names[0])._realization)
             count = arguments.integer(second, names[1], 0, g.inputs)
             return g, count if counts_first else g.inputs - count
+        g, h = self.pair(first, second, names)
+        return irreducible(side_by_side([g, h]), tol), g.inputs
+
+    def parts(
+        self, first: SystemLike, second: SystemLike, names: tuple[str, str]
+    ) -> tuple[Realization, Realization]:
+        """G1 and G2, from two systems, or from [G1 G2] and the width of G2."""
+        if not isinstance(second, int | np.integer):
+            return self.pair(first, second, names)
+        g, width = self.joined(first, second, names, 0.0)
+        return g[:, :width], g[:, width:]
+
+    def pair(
+        self, first: SystemLike, second: SystemLike, names: tuple[str, str]
+    ) -> tuple[Realization, Realization]:
         g, h = (
             self.turn(x._realization)
             for x in common_time(dict(zip(names, (first, second), strict=True)))
@@ -91,7 +112,7 @@ class Side:
             raise ValueError(
                 f"{names[0]} has {g.outputs} {self.rows}, but {names[1]} has {h.outputs}"
             )
-        return irreducible(side_by_side([g, h]), tol), g.inputs
+        return g, h
 
 
 LEFT, RIGHT = Side(left=True), Side(left=False)
@@ -141,3 +162,24 @@ def product_error(g: Samples, factor: Array, product: Array | float) -> float:
     )
     error = np.linalg.norm(g.values @ factor - product, axis=1)
     return float(np.nan_to_num(error / np.maximum(scale, 1e-300), nan=np.inf).max(initial=0))
+
+
+def identity_error(left: Sequence[Realization], right: Sequence[Realization]) -> float:
+    """How far two products are apart on a grid, relative to the sizes of their factors."""
+    points = common_grid([*left, *right])
+    sides = [[evaluated(g, points) for g in side] for side in (left, right)]
+    first, second = (reduce(np.matmul, side) for side in sides)
+    scale = sum(np.linalg.norm(reduce(np.matmul, map(abs, side)), axis=1) for side in sides)
+    usable = np.all(np.isfinite(scale), axis=1)
+    scale, error = np.asarray(scale)[usable], np.linalg.norm(first - second, axis=1)[usable]
+    if not error.size:
+        return 0.0 if usable.any() else np.inf
+    floor = 1e-3 * np.median(scale, axis=0) + 1e-5 * np.median(scale.max(axis=1)) + 1e-300
+    return float((error / (scale + floor)).max())
+
+
+def require_accurate(error: float, what: str, tol: float = 0.0) -> None:
+    if not error <= max(_ACCEPTABLE, 1e3 * tol):
+        raise AccuracyError(
+            f"{what} could not be computed accurately: its relative error is {error:.1e}"
+        )

@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
-from ..pencils import ranks
+from ..pencils import ranks, regions
 from ..pencils.dislocation import Dislocation, Rule
 from ..pencils.kronecker import Levels
-from ..pencils.schur import four_block_form
+from ..pencils.schur import eigenvalues, four_block_form
+from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
+from ..systems.reduction import Tests, irreducible, reduce
+from ..systems.stability import require_off_boundary
 from .bases import with_identity
 
 
@@ -67,3 +70,56 @@ def factor(
     joint = Realization.from_pencil(pencil, loop.d, g.dt).states(slice(loop.stop))
     gain = loop.gain * ranks.size(g.b) / max(ranks.size(g.a), 1)
     return Factors(joint, blocks.simple, loop.stop - start, gain)
+
+
+class Mirroring:
+    """The rule that reflects eigenvalues in the stability boundary, by inner factors."""
+
+    finished = needs_pair = False
+
+    def __init__(self, discrete: bool) -> None:
+        self.discrete = discrete
+
+    def finite(self, a: Array, e: Array, b: Array) -> tuple[Array, Array | None]:
+        a, b = np.linalg.solve(e, a), np.linalg.solve(e, b)
+        unit = np.eye(len(a))
+        operator = (
+            np.kron(a, a) - np.kron(unit, unit)
+            if self.discrete
+            else np.kron(a, unit) + np.kron(unit, a)
+        )
+        y = np.linalg.solve(operator, (b @ b.T).ravel()).reshape(a.shape)
+        if not self.discrete:
+            return -np.linalg.solve(y, b).T, None
+        half = np.linalg.solve(np.linalg.cholesky((y + y.T) / 2), b)
+        r = np.linalg.qr(np.vstack([np.eye(b.shape[1]), half])).R
+        return -np.linalg.solve(a @ y, b).T, np.linalg.inv(r)
+
+    def infinite(self, a: float) -> tuple[float, float]:
+        return 0.0, -a
+
+
+def mirrored(
+    g: Realization,
+    name: str = "sys",
+    offset: float | None = None,
+    tol: float = 0.0,
+    tolmin: float = 0.0,
+) -> Factors:
+    """The factors with an inner denominator, for a G in any units."""
+    g = reduce(g, tolmin, Tests(observability=False)).system
+    require_off_boundary(g, name, offset)
+    balanced = balance(g)
+    h = balanced.with_original_signals
+    factors = factor(
+        h, lambda x: regions.excess(x, g.discrete) < 0, Mirroring(g.discrete), tol, 1e-300
+    )
+    return factors._replace(joint=evened(rescaled(factors.joint, 1.0, 1.0, 1 / balanced.time)))
+
+
+def stable_numerator(g: Realization, tol: float = 0.0) -> Realization:
+    """A stable, standard N with N~ N = G~ G."""
+    if g.e is None and (regions.excess(eigenvalues(g.a), g.discrete) < 0).all():
+        return g
+    factors = mirrored(irreducible(g).dual, tol=tol).without_nondynamic()
+    return factors.numerator.without_e().dual

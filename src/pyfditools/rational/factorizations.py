@@ -16,8 +16,17 @@ from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
 from ..systems.response import Response, values_at
 from ..systems.system import System, SystemLike, as_system
-from .common import LEFT, RIGHT, SHARED, Side, product_error, verified
-from .coprime import Factors, factor
+from .common import (
+    LEFT,
+    RIGHT,
+    SHARED,
+    Side,
+    identity_error,
+    product_error,
+    require_accurate,
+    verified,
+)
+from .coprime import Factors, factor, mirrored
 
 _LARGE_GAIN = 1e4
 
@@ -177,3 +186,90 @@ def glcf(
     array([-3.])
     """
     return _stable_factors(LEFT, sys, tol, tolmin, smarg, sdeg, poles, mindeg, mininf)
+
+
+def _inner_factors(
+    side: Side, sys: SystemLike, tol: Any, tolmin: Any, offset: Any, mindeg: Any, mininf: Any
+) -> CoprimeFactors:
+    system = as_system(sys, "sys")
+    g = side.turn(system._realization)
+    tolerances = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
+    factors = mirrored(g, "sys", arguments.optional_offset(offset), *tolerances)
+    error = identity_error([g, factors.denominator()], [factors.numerator])
+    require_accurate(error, "the coprime factorization", max(tolerances))
+    # The gain is no matter of choice here, so a large one is not worth a warning.
+    return _published(side, system, factors._replace(gain=0.0), mindeg, mininf)
+
+
+_SHARED["boundary"] = """
+    Raises
+    ------
+    NoSolutionError
+        If G has a pole on the stability boundary, or in continuous time at infinity.
+    """
+
+
+@public
+@documented(_SHARED)
+def grcfid(
+    sys: SystemLike,
+    *,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    offset: float | None = None,
+    mindeg: bool | None = False,
+    mininf: bool | None = False,
+) -> CoprimeFactors:
+    """Factor G = N M^-1, with N stable and M inner. Unstable poles are mirrored.
+
+    Parameters
+    ----------
+    sys : System
+    %(tol, tolmin, band, orders)s
+
+    %(factors)s
+
+    %(boundary)s
+
+    %(method)s
+
+    Examples
+    --------
+    >>> N, M = fdi.grcfid(fdi.tf(1, [1, -2]))
+    >>> N.poles().real.round(10), round(M.norm(np.inf), 10)
+    (array([-2.]), 1.0)
+    """
+    return _inner_factors(RIGHT, sys, tol, tolmin, offset, mindeg, mininf)
+
+
+@public
+@documented(_SHARED)
+def glcfid(
+    sys: SystemLike,
+    *,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    offset: float | None = None,
+    mindeg: bool | None = False,
+    mininf: bool | None = False,
+) -> CoprimeFactors:
+    """Factor G = M^-1 N, with N stable and M inner. Unstable poles are mirrored.
+
+    Parameters
+    ----------
+    sys : System
+    %(tol, tolmin, band, orders)s
+
+    %(factors)s
+
+    %(boundary)s
+
+    %(method)s
+
+    Examples
+    --------
+    >>> N, M = fdi.glcfid(fdi.tf(1, [1, -2]))
+    >>> N.poles().real.round(10), round(M.norm(np.inf), 10)
+    (array([-2.]), 1.0)
+    """
+    return _inner_factors(LEFT, sys, tol, tolmin, offset, mindeg, mininf)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from .._errors import AccuracyError, warn
+from .._errors import warn
 from .._kernels.entry import documented, public
 from ..pencils import regions
 from ..pencils.regions import Dynamics
@@ -18,19 +18,16 @@ from ..systems.balancing import balance as balance_system
 from ..systems.balancing import evened, rescaled
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible
-from ..systems.response import Response, natural_frequencies, sampled_rank, values_at
 from ..systems.structure import zero_structure
 from ..systems.system import System, SystemLike, realization_of
-from .bases import Basis, annihilate, with_identity, with_poles
+from .bases import Basis, checked_basis, with_poles
 from .common import (
     LEFT,
     RIGHT,
     SHARED,
     Side,
     condition_limit,
-    product_error,
     report_condition,
-    verified,
 )
 from .riccati import made_inner
 from .vectors import MinimalVectors
@@ -70,22 +67,6 @@ class RightNullspace(NamedTuple):
 class LeftNullspace(NamedTuple):
     syslnull: System
     info: NullspaceInfo
-
-
-def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
-    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and its time scales."""
-    m, response = g.inputs, Response(g[:rows, :])
-    samples = response.sample()
-    rank, kept = sampled_rank(samples), np.r_[:m, m + rows : m + g.outputs]
-
-    def attempt(relative: float) -> tuple[Basis, float]:
-        basis = annihilate(with_identity(g), range(m, m + rows), relative)
-        if not tol and basis.system.inputs != m - rank:
-            raise AccuracyError("the staircase and the frequency response disagree on the rank")
-        error = product_error(samples, values_at(basis.system[:m, :], samples.points), 0.0)
-        return Basis(basis.system[kept, :], basis.staircase), error
-
-    return verified(attempt, tol, "the nullspace"), natural_frequencies(response.poles, g.discrete)
 
 
 def _simple_vectors(basis: Basis, speeds: Array, m: int) -> tuple[list[Realization], float]:

@@ -115,6 +115,11 @@ class _Equation:
         return Solution(p, gain, factor, float(np.linalg.norm(defect) / max(scale, 1e-300))), defect
 
 
+def outer_factor(g: Realization, solution: Solution) -> Realization:
+    """The factor with stable zeros, on the states of G."""
+    return g.with_(c=-solution.factor @ solution.gain, d=solution.factor)
+
+
 def normalized(g: Realization, solution: Solution) -> Realization:
     """G times the inverse of the outer factor of the rows that `solution` belongs to."""
     return g.with_feedback(solution.gain).right_multiplied(np.linalg.inv(solution.factor))

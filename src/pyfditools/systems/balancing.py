@@ -40,6 +40,7 @@ class Balanced:
     outputs: Array
     inputs: Array
     time: float
+    states: tuple[Array, Array]  # the factors of the rows and of the columns of A and E
 
     def restore(self, g: Realization) -> Realization:
         """Take a system with the inputs and outputs of G back to the original units."""
@@ -89,8 +90,15 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     assert a is not None
     system = Realization(a / speed, b / speed, c, _scaled(g.d, rows[n:], columns[n:]), e, g.dt)
     if not system.is_finite:
-        return Balanced(g, np.ones(g.outputs), np.ones(g.inputs), 1.0)
-    return Balanced(system, np.exp2(rows[n:]), np.exp2(columns[n:]), speed)
+        return Balanced(g, np.ones(g.outputs), np.ones(g.inputs), 1.0, (np.ones(n), np.ones(n)))
+    states = np.exp2(rows[:n]), np.exp2(columns[:n])
+    return Balanced(system, np.exp2(rows[n:]), np.exp2(columns[n:]), speed, states)
+
+
+def tidied(g: Realization) -> Realization:
+    """The same transfer matrix, with balanced states."""
+    balanced = balance(g)
+    return balanced.restore(balanced.system)
 
 
 def _scaled(x: Array, rows: Array, columns: Array) -> Array:

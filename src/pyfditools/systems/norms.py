@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import EPS
+from .._arguments import EPS, Array
 from .._kernels.equations import gramian_factor
 from .._kernels.response import peak_gain
 from ..pencils import ranks, regions
@@ -12,7 +12,7 @@ from ..pencils.schur import eigenvalues
 from .balancing import balance, evened
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
-from .response import Response, boundary_points, direct_values, grid
+from .response import Response, boundary_points, direct_values, evaluated, grid
 
 
 class Peak(NamedTuple):
@@ -103,6 +103,14 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
             return 0.0, 0.0
         omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 11)
     return peak
+
+
+def largest_gains(g: Realization, omega: Array) -> Array:
+    """The largest singular value at each frequency. Infinite at a pole."""
+    values = evaluated(g, boundary_points(omega, g.dt))
+    finite = np.all(np.isfinite(values), axis=(1, 2))
+    gains = np.linalg.svd(np.nan_to_num(values) * finite[:, None, None], compute_uv=False)
+    return np.where(finite, gains.max(axis=1, initial=0), np.inf)
 
 
 def smallest_column_peak(g: Realization) -> float:

@@ -232,8 +232,12 @@ def minimal(g: Realization, tol: float = 0.0) -> Realization:
     if g.e is None:
         return irreducible(g, tol)
     balanced = balance(connected(g, ALL).system)
-    smaller = reduce_balanced(balanced.system, tol).system
-    return balanced.restore(with_unit_e(*eliminate_nondynamic(smaller, tol)))
+    return balanced.restore(minimal_balanced(balanced.system, tol))
+
+
+def minimal_balanced(g: Realization, tol: float = 0.0) -> Realization:
+    """For what was computed from balanced data. Balancing it again could magnify its rounding."""
+    return with_unit_e(*eliminate_nondynamic(reduce_balanced(g, tol).system, tol))
 
 
 def standard_if_proper(g: Realization) -> Realization:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
 from ..pencils.schur import deflate_infinite, eigenvalues
+from .balancing import balance
 from .realization import Realization
 
 _PER_DECADE = 5
@@ -40,6 +42,14 @@ def direct_values(g: Realization, points: Array) -> Array:
 def values_at(g: Realization, points: Array) -> Array:
     """The values of a balanced system, by the cheaper method."""
     return direct_values(g, points) if len(points) <= 8 or g.order <= 12 else Response(g)(points)
+
+
+def evaluated(g: Realization, points: Array) -> Array:
+    """The values of a system in any units."""
+    balanced = balance(g)
+    evaluate = direct_values if g.order <= 64 else values_at
+    values = evaluate(balanced.system, points / balanced.time)
+    return values / np.outer(balanced.outputs, balanced.inputs)
 
 
 class Samples(NamedTuple):
@@ -139,3 +149,11 @@ def sampled_rank(samples: Samples, tol: float = 0.0) -> int:
         return 0
     singular = np.linalg.svd(samples.values / samples.sizes[:, None, :], compute_uv=False)
     return int((singular > (tol or ranks.SAMPLED)).sum(axis=1).max())
+
+
+def common_grid(systems: Sequence[Realization]) -> Array:
+    """Points that resolve all these systems, in their own unit of time."""
+    parts = [balance(g) for g in systems if g.order]
+    poles = np.concatenate([[], *(finite_poles(x.system) * x.time for x in parts)])
+    time = float(np.exp(np.mean([np.log(x.time) for x in parts] or 0)))
+    return grid(poles / time, systems[0].discrete) * time

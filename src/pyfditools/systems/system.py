@@ -17,11 +17,10 @@ from .._errors import AccuracyError
 from .._kernels.entry import public
 from ..pencils.schur import SingularPencilError
 from . import display, foreign, norms, structure
-from .balancing import balance
 from .fractions import Fraction, realize, to_fraction
 from .realization import Realization, diagonal
 from .reduction import minimal, standard_if_proper
-from .response import boundary_points, direct_values, values_at
+from .response import boundary_points, evaluated
 from .signals import Signals
 
 #: A System, a model of python-control or scipy.signal, or a constant matrix.
@@ -184,10 +183,7 @@ class System:
     def __call__(self, point: ArrayLike) -> Array:
         """The transfer matrix at a complex point, or at an array of them, whose axes come first."""
         points = arguments.complex_array(point, "point")
-        balanced = balance(self._checked())
-        evaluate = direct_values if self.order <= 64 else values_at
-        values = evaluate(balanced.system, points.ravel() / balanced.time)
-        values = values / np.outer(balanced.outputs, balanced.inputs)
+        values = evaluated(self._checked(), points.ravel())
         return np.where(np.isfinite(values), values, np.inf).reshape(*points.shape, *self.shape)
 
     def frequency_response(self, omega: ArrayLike) -> Array:

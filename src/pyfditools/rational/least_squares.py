@@ -1,0 +1,379 @@
+"""The functions that solve G X = F, or G X = F M, as well as a stable X can."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._errors import AccuracyError, warn
+from .._kernels.entry import documented, public
+from ..pencils import regions
+from ..pencils.regions import Dynamics
+from ..systems.balancing import balance
+from ..systems.norms import h2_norm, stable_form, standard_peak
+from ..systems.realization import Realization, diagonal, side_by_side
+from ..systems.reduction import irreducible
+from ..systems.response import finite_poles, natural_frequencies
+from ..systems.system import System, SystemLike
+from .approximation import SHARED, bounded, iteration_options, require_reachable
+from .bilinear import from_continuous
+from .common import LEFT, RIGHT, Side, identity_error, require_accurate
+from .distance import GammaIteration
+from .equations import Equation, degree
+from .matching import Blocks
+from .ranges import factorize
+from .updating import Gentle, Updated, assembled, roll_off, updated
+
+
+def _solved(
+    g: Realization, f: Realization, dynamics: Dynamics | None, mindeg: bool, tol: float
+) -> Realization:
+    equation = Equation(irreducible(side_by_side([g, f]), tol), g.inputs, tol)
+    return equation.restored(equation.solve(dynamics, mindeg)[0].x)
+
+
+def _unstable_poles(x: Realization, offset: float | None) -> int:
+    balanced = balance(x)
+    width = regions.band(offset, balanced.time)
+    return int((regions.sides(finite_poles(balanced.system), x.discrete, width) > 0).sum())
+
+
+@dataclass(frozen=True)
+class ApproximationInfo:
+    """How an approximate solution was reached.
+
+    Attributes
+    ----------
+    nrank : int
+        The normal rank of G.
+    mindist : float
+        The norm of the residual that was reached. `residual` is another name for it.
+    nonstandard : bool
+        Whether G has zeros on the stability boundary, infinity included in continuous time.
+    iteration : GammaIteration or None
+        The bounds and steps of the gamma iteration; None for the H2 norm.
+    """
+
+    nrank: int
+    mindist: float
+    nonstandard: bool
+    iteration: GammaIteration | None
+
+    @property
+    def residual(self) -> float:
+        """The same as `mindist`."""
+        return self.mindist
+
+
+class ApproximateSolution(NamedTuple):
+    sysx: System
+    info: ApproximationInfo
+
+
+def _approximate(
+    side: Side, sysg: SystemLike, sysf: Any, tol: Any, offset: Any, sdeg: Any, poles: Any,
+    mindeg: Any, h2: Any, gamma: Any, reltol: Any,
+) -> ApproximateSolution:  # fmt: skip
+    tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
+    g, f = side.parts(sysg, sysf, ("sysg", "sysf"))
+    dynamics = Dynamics.stabilizing(g.discrete, None, sdeg, poles)
+    h2, (level, reltol) = arguments.flag(h2, "H2sol"), iteration_options(gamma, reltol)
+    if h2 and level is not None:
+        raise ValueError("gamma bounds the L-infinity norm, so it cannot go with H2sol")
+
+    factors = factorize(irreducible(g, tol), offset=offset, tol=tol)
+    blocks = Blocks.of(factors.basis, bounded(f, "F", tol, offset))
+    require_reachable(level, blocks.second)
+    y, distance, iteration = blocks.nearest(h2, level, reltol)
+    least = arguments.flag(mindeg, "mindeg")
+    x = _solved(factors.cofactor, y, dynamics, least, tol)
+    if least and _unstable_poles(x, offset):
+        warn("the solution of least order is unstable, so one of higher order is returned")
+        x = _solved(factors.cofactor, y, dynamics, False, tol)
+    require_accurate(identity_error([g, x], [factors.basis, y]), "the solution", tol)
+    info = ApproximationInfo(factors.rank, distance, factors.nonstandard, iteration)
+    return ApproximateSolution(side.system(x), info)
+
+
+_SHARED = SHARED | {
+    "columns": """
+        sysg, sysf : System
+            G and F. If `sysf` is an integer k, then `sysg` is [G F] and F has its last k columns.
+        """,
+    "rows": """
+        sysg, sysf : System
+            G and F. If `sysf` is an integer k, then `sysg` is [G; F] and F has its last k rows.
+        """,
+    "H2sol": """
+        H2sol : bool, optional
+            Use the L2 norm, and not the L-infinity norm.
+        """,
+    "fixed": """
+        sdeg : float, optional
+            The real part, or in discrete time modulus, given to free poles that are unstable. The
+            default is -0.05, or 0.95.
+        poles : array_like, optional
+            Stable, self-conjugate targets for them, used before `sdeg`.
+        mindeg : bool, optional
+            Try for the X of least order. If that is unstable, there is a warning.
+        """,
+    "returns": """
+        Returns
+        -------
+        sysx : System
+            If `info.nonstandard`, it may be improper or have poles on the stability boundary.
+        info : ApproximationInfo
+            In continuous time the L2 error can be infinite.
+
+        Raises
+        ------
+        NoSolutionError
+            If F has a pole on the stability boundary, or gamma is out of reach.
+
+        Notes
+        -----
+        An inner-outer factorization of G leaves a least distance problem. See A. Varga, Numerically
+        reliable methods for optimal design of fault detection filters, 2005.
+        """,
+    "updating": """
+        sdeg : float, optional
+            The real part, or in discrete time modulus, of the poles of M and of free poles that
+            have to move. By default an unstable pole is mirrored, which leaves all gains as they
+            are, and a roll-off starts at ten times the fastest pole of G and F.
+        poles : array_like, optional
+            Stable, self-conjugate poles, which each entry of M uses before `sdeg`. A roll-off takes
+            the rightmost real one.
+        mindeg : bool, optional
+            Lower the order of X as far as the nullspace of G allows.
+        reltol : float, optional
+            The gamma iteration ends when its bracket is this narrow, relative to the optimum.
+        """,
+    "updated": """
+        Returns
+        -------
+        sysx : System
+            X, stable and proper.
+        sysm : System
+            M, diagonal, stable and invertible. Each entry is a product of factors
+            (lambda - zero) / (lambda - pole) and roll-offs of unit DC gain, scaled down if its peak
+            gain would exceed 1.
+        info : ApproximationInfo
+            `mindist` is the finite norm of the residual of these X and M.
+
+        Notes
+        -----
+        A. Varga, Numerically reliable methods for optimal design of fault detection filters, 2005,
+        sections III and IV. In H2, the part of F in the range of G is matched exactly, and M takes
+        all the poles that this would give X. In H-infinity, X is optimal for M = I, and M then
+        removes only the poles on the boundary and at infinity, which cannot raise the residual.
+        """,
+}
+
+
+@public
+@documented(_SHARED)
+def grasol(
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    *,
+    tol: float | None = 0,
+    offset: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    mindeg: bool | None = False,
+    H2sol: bool | None = False,
+    gamma: float | None = None,
+    reltol: float | None = 1e-4,
+) -> ApproximateSolution:
+    """Find the stable X that minimizes the norm of G X - F.
+
+    Parameters
+    ----------
+    %(columns, tol, band, fixed, H2sol, gamma)s
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> X, info = fdi.grasol(fdi.tf([1, -1], [1, 1]), fdi.tf(1, [1, 1]))
+    >>> round(info.mindist, 6)
+    0.5
+    """
+    return _approximate(RIGHT, sysg, sysf, tol, offset, sdeg, poles, mindeg, H2sol, gamma, reltol)
+
+
+@public
+@documented(_SHARED)
+def glasol(
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    *,
+    tol: float | None = 0,
+    offset: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    mindeg: bool | None = False,
+    H2sol: bool | None = False,
+    gamma: float | None = None,
+    reltol: float | None = 1e-4,
+) -> ApproximateSolution:
+    """Find the stable X that minimizes the norm of X G - F.
+
+    Parameters
+    ----------
+    %(rows, tol, band, fixed, H2sol, gamma)s
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> X, info = fdi.glasol([[1, 1]], [[1, 0]])
+    >>> X.D.round(10), round(info.mindist, 6)
+    (array([[0.5]]), 0.707107)
+    """
+    return _approximate(LEFT, sysg, sysf, tol, offset, sdeg, poles, mindeg, H2sol, gamma, reltol)
+
+
+class UpdatedSolution(NamedTuple):
+    sysx: System
+    sysm: System
+    info: ApproximationInfo
+
+
+def _gentle(g: Realization, f: Realization, sdeg: Any, poles: Any) -> Gentle:
+    given, balanced = (
+        Dynamics.stabilizing(g.discrete, None, sdeg, poles),
+        balance(side_by_side([g, f])),
+    )
+    speeds = natural_frequencies(finite_poles(balanced.system), g.discrete) * balanced.time
+    bound = None if sdeg is None else given.degree
+    return Gentle(g.discrete, given.margin, bound, given.poles, (speeds[0], speeds[-1]))
+
+
+def _contracted(update: Updated) -> Updated:
+    return update.scaled([1 / max(standard_peak(m).gain, 1) for m in update.scalars])
+
+
+def _lowered(
+    g: Realization, x: Realization, dynamics: Gentle, offset: float | None, tol: float
+) -> tuple[Realization, Realization] | None:
+    """An X of lower order with G X as it was, but for an all-pass M that its poles may need."""
+    joint = g @ side_by_side([Realization.identity(g.inputs, g.dt), x])
+    try:
+        equation = Equation(irreducible(joint, tol), g.inputs, tol)
+        least = equation.restored(equation.solve(None, True)[0].x)
+        mirroring = Gentle(g.discrete, dynamics.margin, None, (), dynamics.speeds)
+        least, m = assembled(least, _contracted(updated(least, mirroring, offset)))
+    except AccuracyError:
+        return None
+    return (least, m) if degree(least) < x.order else None
+
+
+def _with_updating(
+    side: Side, sysg: SystemLike, sysf: Any, h2: Any, tol: Any, offset: Any, sdeg: Any, poles: Any,
+    mindeg: Any, reltol: Any,
+) -> UpdatedSolution:  # fmt: skip
+    tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
+    g, f = (irreducible(x, tol) for x in side.parts(sysg, sysf, ("sysg", "sysf")))
+    dynamics, h2 = _gentle(g, f, sdeg, poles), arguments.flag(h2, "H2sol")
+    reltol = iteration_options(None, reltol)[1]
+
+    # Stage 1. A first factor of M makes F stable, and G = Gi1 Go leaves the blocks F1 and F2.
+    f, m = assembled(f, _contracted(updated(f, dynamics, offset)))
+    factors = factorize(g, offset=offset, tol=tol)
+    blocks = Blocks.of(factors.basis, f)
+
+    # Stage 2. Go X = F1 in H2, equation (9), and Go X = Y in H-infinity, equation (16).
+    if h2:
+        y, iteration = from_continuous(blocks.first, g.dt, stable=False), None
+    else:
+        y, _, iteration = blocks.nearest(False, None, reltol)
+    x = _solved(factors.cofactor, y, dynamics, False, tol)
+
+    # Stage 3. A second factor makes X stable and proper, and in H2 the residual strictly proper.
+    update = updated(x, dynamics, offset)
+    if h2 and not g.discrete:
+        update = update.then(roll_off(update, np.any(blocks.second.d, axis=0), dynamics))
+    x, factor = assembled(x, _contracted(update))
+    if arguments.flag(mindeg, "mindeg", True) and factors.rank < g.inputs:
+        x, last = _lowered(g, x, dynamics, offset, tol) or (x, Realization.identity(x.inputs, g.dt))
+        factor = factor @ last
+
+    require_accurate(identity_error([g, x], [factors.basis, y, factor]), "the solution", tol)
+    if stable_form(x) is None:
+        raise AccuracyError("the solution could not be made stable")
+    if h2:
+        residual = h2_norm(from_continuous(blocks.second, g.dt) @ factor)
+    else:
+        residual = standard_peak((factors.basis @ y - f) @ factor).gain
+    whole = m @ factor
+    scalars = [irreducible(whole[[j], [j]]) for j in range(whole.inputs)]
+    info = ApproximationInfo(factors.rank, residual, factors.nonstandard, iteration)
+    return UpdatedSolution(
+        side.system(x), side.system(diagonal(scalars) if scalars else whole), info
+    )
+
+
+@public
+@documented(_SHARED)
+def grasolm(
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    H2sol: bool | None = False,
+    *,
+    tol: float | None = 0,
+    offset: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    mindeg: bool | None = True,
+    reltol: float | None = 1e-4,
+) -> UpdatedSolution:
+    """Choose a diagonal M and a stable, proper X that make G X - F M small, for any G and F.
+
+    Parameters
+    ----------
+    %(columns, H2sol, tol, band, updating)s
+
+    %(updated)s
+
+    Examples
+    --------
+    >>> X, M, info = fdi.grasolm(fdi.tf(1, [1, 1]), 1.0, poles=[-10])
+    >>> X(0).real.round(10), M.poles().real.round(10), round(info.mindist, 10)
+    (array([[1.]]), array([-10.]), 0.0)
+    """
+    return _with_updating(RIGHT, sysg, sysf, H2sol, tol, offset, sdeg, poles, mindeg, reltol)
+
+
+@public
+@documented(_SHARED)
+def glasolm(
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    H2sol: bool | None = False,
+    *,
+    tol: float | None = 0,
+    offset: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    mindeg: bool | None = True,
+    reltol: float | None = 1e-4,
+) -> UpdatedSolution:
+    """Choose a diagonal M and a stable, proper X that make X G - M F small, for any G and F.
+
+    Parameters
+    ----------
+    %(rows, H2sol, tol, band, updating)s
+
+    %(updated)s
+
+    Examples
+    --------
+    >>> X, M, info = fdi.glasolm(fdi.tf([1, -2], [1, 1]), 1.0, H2sol=True)
+    >>> M.zeros().real.round(10), M.poles().real.round(10)
+    (array([2.]), array([-2.]))
+    """
+    return _with_updating(LEFT, sysg, sysf, H2sol, tol, offset, sdeg, poles, mindeg, reltol)
