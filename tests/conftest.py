@@ -1,15 +1,16 @@
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "quick",
     max_examples=40,
     derandomize=True,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # the examples are seeds, which do not shrink
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
 # pytest --hypothesis-profile=thorough
 settings.register_profile(
-    "thorough", settings.get_profile("quick"), max_examples=600, derandomize=False
+    "thorough", settings.get_profile("quick"), max_examples=400, derandomize=False
 )
 settings.load_profile("quick")

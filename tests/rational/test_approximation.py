@@ -166,7 +166,7 @@ def test_reported_h2_residual(dt, rng):
 
 
 class TestSectionSix:
-    """The example of Varga (2005), in which F ends with s / (s + 3), not the printed 1 / (s + 3)."""
+    """The example of Varga (2005), where F ends with s / (s + 3), not the printed 1 / (s + 3)."""
 
     G = fdi.tf([[[1, 2], [1]], [[1], [1]]], [[[1, 2, 1], [1, 1]], [[1, 1], [1, 2]]])
     F = fdi.vstack([s / (s + 1), s / (s + 3)])
@@ -187,7 +187,14 @@ class TestSectionSix:
         X, M, info = fdi.grasolm(self.G, self.F, poles=[-10])
         assert info.iteration.bounds == pytest.approx((0.1544, 1.4142), abs=5e-5)
         assert_close(at(M), at(1 / (0.1 * s + 1)))
-        for x in (X, fdi.gspa(X, 2).sysr):
-            error = peak(lambda p, x=x: at(self.G, p) @ at(x, p) - at(self.F, p) @ at(M, p), 0)
-            assert error == pytest.approx(info.mindist, abs=2e-4)
+        assert self.residual(X) == pytest.approx(info.mindist, abs=1e-7)
         assert info.mindist <= 0.1511
+
+    def residual(self, x):
+        return peak(lambda p: at(self.G, p) @ at(x, p) - at(self.F / (0.1 * s + 1), p), 0)
+
+    def test_singular_perturbation_of_the_printed_solution(self):
+        num = [[[5, 822.6, 2510, 1654, -37.88]], [[5, 827.6, 3328, 3347, -75.77]]]
+        reduced = fdi.gspa(fdi.tf(num, np.poly([-(2.5**0.5), -10, -3, -158.9])), 2).sysr
+        assert_same_points(reduced.poles(), [-2.564, -10.17], 0.01)
+        assert self.residual(reduced) == pytest.approx(0.1511, abs=1e-4)

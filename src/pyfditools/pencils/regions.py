@@ -90,7 +90,7 @@ def require_within(poles: tuple[complex, ...], bound: float, discrete: bool, wha
 
 
 def describe(pole: complex) -> str:
-    return f"{pole.real:.6g}" if pole.imag == 0 else f"{pole:.6g}"
+    return f"{pole.real + 0.0:.6g}" if pole.imag == 0 else f"{pole:.6g}"
 
 
 def with_conjugates(poles: Any) -> Array:

@@ -14,7 +14,7 @@ from ..pencils import ranks
 from ..systems import analysis
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible
-from ..systems.response import Samples, common_grid, evaluated
+from ..systems.response import Samples, bounded_values, common_grid
 from ..systems.signals import Signals
 from ..systems.system import System, SystemLike, as_system, common_time
 
@@ -167,15 +167,13 @@ def product_error(g: Samples, factor: Array, product: Array | float) -> float:
 def identity_error(left: Sequence[Realization], right: Sequence[Realization]) -> float:
     """How far two products are apart on a grid, relative to the sizes of their factors."""
     points = common_grid([*left, *right])
-    sides = [[evaluated(g, points) for g in side] for side in (left, right)]
-    first, second = (reduce(np.matmul, side) for side in sides)
-    scale = sum(np.linalg.norm(reduce(np.matmul, map(abs, side)), axis=1) for side in sides)
-    usable = np.all(np.isfinite(scale), axis=1)
-    scale, error = np.asarray(scale)[usable], np.linalg.norm(first - second, axis=1)[usable]
-    if not error.size:
-        return 0.0 if usable.any() else np.inf
-    floor = 1e-3 * np.median(scale, axis=0) + 1e-5 * np.median(scale.max(axis=1)) + 1e-300
-    return float((error / (scale + floor)).max())
+    sides = [[bounded_values(g, points) for g in side] for side in (left, right)]
+    (first, own), (second, other) = (
+        [reduce(np.matmul, parts) for parts in zip(*side, strict=True)] for side in sides
+    )
+    error = np.linalg.norm(first - second, axis=1) / (np.linalg.norm(own + other, axis=1) + 1e-300)
+    usable = np.isfinite(error)  # a point may hit a pole
+    return float(error[usable].max(initial=0)) if usable.any() or not error.size else np.inf
 
 
 def require_accurate(error: float, what: str, tol: float = 0.0) -> None:

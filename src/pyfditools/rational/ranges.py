@@ -20,18 +20,18 @@ import scipy.linalg
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from .._kernels.equations import gramian_factor
 from ..pencils import ranks, regions
 from ..pencils.kronecker import Levels, split
 from ..pencils.pencil import Pencil
 from ..pencils.schur import ordered_schur_form
-from ..systems.balancing import balance, evened, rescaled, tidied
-from ..systems.realization import Realization, side_by_side
-from ..systems.reduction import irreducible
-from ..systems.response import Response, discrepancy, grid, sampled_rank, values_at
+from ..systems.balancing import balance, evened, rescaled
+from ..systems.realization import Realization
+from ..systems.response import Response, discrepancy, sampled_rank, values_at
 from . import riccati
 from .bases import checked_basis
-from .common import verified
+from .bilinear import from_continuous, to_continuous
+from .common import identity_error, require_accurate, verified
+from .hankel import balanced_realization
 
 #: The finite zeros that each choice takes, by their side of the boundary, and the infinite ones.
 ZEROS = {
@@ -207,30 +207,16 @@ def inner_annihilator(g: Realization, rows: int, tol: float = 0.0) -> Realizatio
     return rescaled(riccati.made_inner(basis, slice(m))[0], 1.0, 1.0, 1 / balanced.time)
 
 
-def _completed_on_own_states(g: Realization) -> Realization:
-    """The further columns must be orthogonal to G in the metric of its observability Gramian."""
-    (p, r), u = g.d.shape, gramian_factor(g.a, g.c, g.discrete)
-    inverse = np.linalg.pinv(u, rcond=1e-13) if u.size else u
-    if g.discrete:
-        isometry = np.block([[u @ g.a @ inverse, u @ g.b], [g.c @ inverse, g.d]])
-        y, w = np.vsplit(np.linalg.qr(isometry, mode="complete").Q[:, g.order + r :], [g.order])
-    else:
-        w = np.linalg.qr(g.d, mode="complete").Q[:, r:p]
-        y = -(g.c @ inverse).T @ w
-    return g.with_(b=np.hstack([g.b, inverse @ y]), d=np.hstack([g.d, w]))
-
-
 def completed(g: Realization) -> Realization:
     """The square inner system whose first columns are the inner G."""
     if g.inputs == g.outputs:
         return g
-    time = balance(g).time
-    g = tidied(rescaled(g, 1.0, 1.0, time))
-    square = _completed_on_own_states(g)
-    response = Response(square)
-    values = response(grid(response.poles, g.discrete))
-    if not abs(values.conj().transpose(0, 2, 1) @ values - np.eye(g.outputs)).max() < 1e-10:
-        # The Gramian is too ill-conditioned. A basis of the complement does not need it.
-        complement = inner_annihilator(g.descriptor_conjugate(), g.inputs)
-        square = irreducible(side_by_side([g, complement]))
-    return rescaled(square, 1.0, 1.0, 1 / time)
+    # In output-normal coordinates, inner means A + A' + C'C = 0 and B = -C'D. They exist only for
+    # the states that stand above rounding, and are imposed to keep the weakest from spoiling it.
+    h, values = balanced_realization(to_continuous(g), level=1e-12)
+    root = np.sqrt(values[: h.order])
+    a, c = root[:, None] * h.a / root, h.c / root
+    d = np.hstack([h.d, np.linalg.qr(h.d, mode="complete").Q[:, g.inputs :]])
+    square = from_continuous(Realization((a - a.T - c.T @ c) / 2, -c.T @ d, c, d), g.dt)
+    require_accurate(identity_error([square[:, : g.inputs]], [g]), "the square inner factor")
+    return square

@@ -70,6 +70,7 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     rows, columns, time = _fit_logarithms(entries, descriptor, n)
 
     entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
+    entries *= _significant(entries, 100 * _ROUNDING)
     if descriptor is None:
         more_rows, more_columns, more_time = _even_out_standard(entries, n)
     else:
@@ -106,10 +107,14 @@ def _scaled(x: Array, rows: Array, columns: Array) -> Array:
     return np.ldexp(x, np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc))
 
 
+def _significant(entries: Array, level: float) -> Array:
+    peak = np.minimum(entries.max(axis=1, initial=0)[:, None], entries.max(axis=0, initial=0))
+    return entries > level * peak
+
+
 def _votes(entries: Array) -> tuple[Array, Array]:
     """The logarithms, and the weight 0 for zeros and for what looks like rounding."""
-    peak = np.minimum(entries.max(axis=1, initial=0)[:, None], entries.max(axis=0, initial=0))
-    counted = entries > _ROUNDING * peak
+    counted = _significant(entries, _ROUNDING)
     return np.log2(np.where(counted, entries, 1)), counted.astype(float)
 
 

@@ -71,6 +71,7 @@ def _drop_modes(g: Realization, level: float) -> Realization:
         radius = _CLUSTER * max(abs(values[untested - 1] - g.discrete), 0.01)
         cluster = np.zeros(stop - start, bool)
         cluster[:untested] = abs(values[:untested] - values[untested - 1]) <= radius
+        cluster[untested - 1] = True  # even if it is not a number
         cluster[1:] |= cluster[:-1] & (pencil.m.diagonal(-1)[start : stop - 1] != 0)
         count = int(cluster.sum())
         values, untested = values[:untested][~cluster[:untested]], untested - count

@@ -107,6 +107,14 @@ class Response:
         return finite_poles(g)
 
 
+def bounded_values(g: Realization, points: Array) -> tuple[Array, Array]:
+    """The values of a system in any units, and their moduli with a floor as in `Samples`."""
+    balanced = balance(g)
+    values, resolvent = Response(balanced.system)._evaluate(points / balanced.time)
+    units = np.outer(balanced.outputs, balanced.inputs)
+    return values / units, (abs(values) + _FLOOR * resolvent[:, None]) / units
+
+
 def finite_poles(g: Realization, tol: float = 0.0) -> Array:
     """The finite eigenvalues of a balanced realization."""
     if g.e is None:
