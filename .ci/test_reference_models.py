@@ -17,12 +17,12 @@ def test_aircraft_bank_needs_no_options(model, aircraft_rows):
     Q, R, _ = fdi.efdisyn(sysf, SFDI=aircraft_rows)
     assert [q.order for q in Q] == [6, 6, 6, 5, 4, 4]
     assert (fdi.fditspec(R) == aircraft_rows).all()
-    # The ailerons and elevators act almost alike, so the faults are weak against the filter's gain.
+    # The model was linearized numerically, and allows these orders only to about ten digits.
     points, faults = boundary(0), np.array(group(sysf, "faults"))
     for q, row in zip(Q, aircraft_rows, strict=True):
         relative = relative_gains(at(q, points), driven(sysf, points))
-        assert relative[[*group(sysf, "controls", "disturbances"), *faults[~row]]].max() < 1e-11
-        assert relative[faults[row]].min() > 1e-6
+        assert relative[[*group(sysf, "controls", "disturbances"), *faults[~row]]].max() < 1e-9
+        assert relative[faults[row]].min() > 1e-4
     assert len(fdi.fdigenspec(sysf)) == 55
 
 

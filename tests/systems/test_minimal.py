@@ -3,7 +3,17 @@ import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
-from support import POINTS, assert_close, at, orthogonal, random_system, rescale, seeds, systems
+from support import (
+    POINTS,
+    assert_close,
+    assert_same_points,
+    at,
+    orthogonal,
+    random_system,
+    rescale,
+    seeds,
+    systems,
+)
 
 import pyfditools as fdi
 
@@ -70,3 +80,11 @@ def test_standard_form(g, shape):
     assert shape != "ident" or set(e.diagonal()) <= {0, 1}
     assert shape != "diag" or (np.diff(e.diagonal()) <= 0).all()
     assert fdi.gminreal(g, 0, "ndmonly").info.tolist() == [0, 0, g.order - result.order]
+
+
+def test_rounding_in_a_computed_model_does_not_steer_the_balancing():
+    rng = np.random.default_rng(0)
+    g = random_system(rng, 3, 2, 1, stable=True) * fdi.tf([1, 0, 0], [1, 1.1, 0.3])
+    noisy = fdi.dss(g.A + 1e-13 * rng.normal(size=g.A.shape), g.B, g.C, g.D)
+    assert fdi.gminreal(noisy).sysmin.order == 5
+    assert_same_points(noisy.zeros(), [0, 0], 1e-5)

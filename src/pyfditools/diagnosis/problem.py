@@ -149,9 +149,13 @@ class Problem:
     ) -> Iterator[Callable[[], Outcome]]:
         """Every basis with the options as given, and then with a constant H, which is safer."""
         options, tried = self.options, []
+
+        def plain(basis: Basis) -> Outcome:
+            return replace(attempt(basis, options), span=basis.system.order)
+
         for basis in self.bases():
             tried.append(basis)
-            yield partial(attempt, basis, options)
+            yield partial(plain, basis)
         if options.h is None and (options.minimal or options.simple):
             for basis in tried:
                 yield partial(self._without_least_order, attempt, basis)

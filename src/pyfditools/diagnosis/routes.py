@@ -19,6 +19,9 @@ from .verification import FilterCheck
 _GOOD = 1e-8
 # A route that gives up something must do this much better to be preferred.
 _WORTHWHILE = 100
+# A model that was linearized numerically has its structure only to about ten digits. A leak and a
+# ratio up to these are put down to that, if only a larger basis can avoid them.
+_MODEL_ERROR, _TOLERABLE = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Outcome:
     check: FilterCheck
     fields: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    span: int = 0  # the order of the basis that it came from
 
     def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
@@ -61,7 +65,7 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
 def bases(model: FaultModel, decoupled: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
     """The different bases that the ladder of tolerances gives, if they have the right rank."""
     seen = []
-    for relative in ranks.ladder(tol):
+    for relative in ranks.ladder(tol, loosest_first=True):
         basis = model.nullspace(decoupled, relative)
         if len(basis.degrees) == rows and basis.degrees not in seen:
             seen.append(basis.degrees)
@@ -89,4 +93,8 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
             reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
         )
         raise AccuracyError(f"no filter passed its verification; on the first route, {reason}")
+    first = passed[0]
+    excusable = first.check.leak <= _MODEL_ERROR and first.check.leak_to_fault <= _TOLERABLE
+    if excusable and passed[-1].span > first.span:
+        return first
     return min(passed, key=lambda outcome: outcome.cost)

@@ -34,9 +34,11 @@ def descriptor_threshold(tol: float, e: Array) -> float:
     return (tol or DESCRIPTOR) * size(e)
 
 
-def ladder(tol: float) -> tuple[float, ...]:
+def ladder(tol: float, loosest_first: bool = False) -> tuple[float, ...]:
     """The tolerances to try in turn, where the result can be verified."""
-    automatic = (STAIRCASE, 1e-13, 1e-8, 1e-15)
+    automatic = (
+        (1e-8, STAIRCASE, 1e-13, 1e-15) if loosest_first else (STAIRCASE, 1e-13, 1e-8, 1e-15)
+    )
     return tuple(dict.fromkeys((tol, *automatic))) if tol else automatic
 
 

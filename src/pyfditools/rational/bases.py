@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,9 +17,12 @@ from ..pencils.pencil import Pencil, basic_form
 from ..pencils.regions import Dynamics
 from ..pencils.staircase import Staircase, deflate, normalize
 from ..systems.realization import Realization
-from ..systems.reduction import from_staircase
+from ..systems.reduction import drop_modes, from_staircase, input_pencil
 from ..systems.response import Response, natural_frequencies, sampled_rank, values_at
 from .common import product_error, verified
+
+# Beyond this order, modes that are merely weak are too many to test.
+_MOST_MODES = 60
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,22 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
     order = basic_form(pencil, Levels.relative(pencil, 0).n)
     mixed = deflate(pencil.flipped(), order, levels.m, orthogonal=False)
     rest = pencil.flipped().block(*mixed.shape).flipped()
-    staircase = deflate(rest, order - mixed.order, levels.m)
-    normalize(rest.block(0, 0, *staircase.shape), staircase)
-    return Basis(from_staircase(rest, staircase, g.dt), staircase)
+    basis = _controllable(rest, order - mixed.order, levels.m, g.dt)
+    if len(basis.staircase.rho) > 3 and basis.system.order <= _MOST_MODES:
+        # A long staircase can overlook a zero, which the test of its own mode does not. A generic
+        # feedback first moves the free poles away from it.
+        gain = np.cos(np.arange(basis.system.b.size) ** 2 + 0.5).reshape(-1, basis.system.order)
+        with contextlib.suppress(AccuracyError):
+            smaller = drop_modes(basis.system.with_feedback(gain / ranks.size(gain)), levels.m)
+            if smaller.order < basis.system.order:
+                return _controllable(input_pencil(smaller), smaller.order, levels.m, g.dt)
+    return basis
+
+
+def _controllable(pencil: Pencil, order: int, level: float, dt: float) -> Basis:
+    staircase = deflate(pencil, order, level)
+    normalize(pencil.block(0, 0, *staircase.shape), staircase)
+    return Basis(from_staircase(pencil, staircase, dt), staircase)
 
 
 def with_identity(g: Realization) -> Realization:

@@ -11,6 +11,7 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, AccuracyWarning, warn
 from ..pencils import ranks
+from ..pencils.schur import SingularPencilError
 from ..systems import analysis
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible
@@ -141,7 +142,7 @@ def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str)
     for relative in (tol,) if tol else ranks.ladder(0):
         try:
             outcome = attempt(relative)
-        except (AccuracyError, np.linalg.LinAlgError) as error:
+        except (AccuracyError, SingularPencilError, np.linalg.LinAlgError) as error:
             reason = reason or str(error)
             continue
         if outcome[1] <= _GOOD:

@@ -19,9 +19,14 @@ from .realization import Realization
 
 # An entry this far below the largest of both its row and its column is taken for rounding.
 _ROUNDING = 1e-14
+# One this far below may be the rounding of a computed model. It decides only what no other can.
+_DOUBTFUL, _DOUBTFUL_VOTE = 1e-9, 1e-6
 # An entry that stays 2^_OUTLIER below the fit loses its vote.
 _OUTLIER = 8.0
-_FITS, _SWEEPS = 8, 40
+# The pull of B and C on the states. At full strength they inflate A, and so time, without limit.
+_BORDER = 2.0**-8
+_FITS, _OSBORNE, _SWEEPS = 8, 6, 40
+_ABSENT = -1e4  # the logarithm of 0
 
 
 def rescaled(
@@ -70,7 +75,7 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     rows, columns, time = _fit_logarithms(entries, descriptor, n)
 
     entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
-    entries *= _significant(entries, 100 * _ROUNDING)
+    entries *= _prominence(_logarithms(entries)) > np.log2(100 * _ROUNDING)
     if descriptor is None:
         more_rows, more_columns, more_time = _even_out_standard(entries, n)
     else:
@@ -107,15 +112,20 @@ def _scaled(x: Array, rows: Array, columns: Array) -> Array:
     return np.ldexp(x, np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc))
 
 
-def _significant(entries: Array, level: float) -> Array:
-    peak = np.minimum(entries.max(axis=1, initial=0)[:, None], entries.max(axis=0, initial=0))
-    return entries > level * peak
+def _prominence(logs: Array) -> Array:
+    """How many octaves each entry lies above the smaller of the peaks of its row and its column."""
+    peaks = (logs.max(axis=axis, initial=_ABSENT, keepdims=True) for axis in (0, 1))
+    return logs - np.minimum(*peaks)
 
 
-def _votes(entries: Array) -> tuple[Array, Array]:
-    """The logarithms, and the weight 0 for zeros and for what looks like rounding."""
-    counted = _significant(entries, _ROUNDING)
-    return np.log2(np.where(counted, entries, 1)), counted.astype(float)
+def _logarithms(entries: Array) -> Array:
+    return np.log2(entries, out=np.full(entries.shape, _ABSENT), where=entries > 0)
+
+
+def _votes(logs: Array, present: Array) -> Array:
+    prominence = _prominence(np.where(present, logs, _ABSENT))
+    doubtful = _DOUBTFUL_VOTE * (prominence > np.log2(_ROUNDING))
+    return present * np.where(prominence > np.log2(_DOUBTFUL), 1.0, doubtful)
 
 
 def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[Array, Array, float]:
@@ -129,11 +139,10 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
         row_nodes = np.where(np.arange(height) < n, row_nodes - width, row_nodes - n)
     count = width + height - (n if descriptor is None else 0)
 
-    logs, votes = _votes(entries)
-    terms = [(logs, votes, (np.arange(height) < n).astype(float))]
+    terms = [(_logarithms(entries), entries > 0, (np.arange(height) < n).astype(float))]
     if descriptor is not None:
-        terms.append((*_votes(descriptor), np.zeros(n)))
-    weights = [votes for _, votes, _ in terms]
+        terms.append((_logarithms(descriptor), descriptor > 0, np.zeros(n)))
+    weights = votes = [_votes(logs, present) for logs, present, _ in terms]
     potential = np.zeros(count + 1)  # the last entry is time
     for _ in range(_FITS):
         normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
@@ -141,16 +150,20 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
             rows, columns = row_nodes[: len(logs)], column_nodes[: logs.shape[1]]
             _add_normal_equations(normal, right, rows, columns, logs, weight, timed)
         # The ridge keeps the given units wherever the entries leave a choice.
-        normal.flat[:: count + 2] += 1e-7
+        normal.flat[:: count + 2] += 1e-9
         previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
 
-        weights, lost = [], False
-        for logs, votes, timed in terms:
+        # Votes are cast again in the new units, which the given ones no longer distort.
+        earlier, votes, weights, settled = votes, [], [], True
+        for (logs, present, timed), vote in zip(terms, earlier, strict=True):
             shift = potential[row_nodes[: len(logs)]] + timed * potential[-1]
-            below = votes * np.maximum(shift[:, None] - potential[: logs.shape[1]] - logs, 0)
-            weights.append(votes / (1 + np.square(np.square(below / _OUTLIER))))
-            lost |= np.square(np.maximum(below - _OUTLIER, 0)).sum() > len(logs)
-        if not lost or abs(potential - previous).max() < 0.5:
+            fitted = logs + potential[: logs.shape[1]] - shift[:, None]
+            votes.append(_votes(fitted, present))
+            below = np.maximum(-fitted, 0) * (votes[-1] == 1)
+            weights.append(votes[-1] / (1 + np.square(np.square(below / _OUTLIER))))
+            settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(logs)
+            settled &= np.array_equal(votes[-1], vote)
+        if settled or abs(potential - previous).max() < 0.5:
             break
     potential = np.round(potential)
     return -potential[row_nodes], potential[column_nodes], float(potential[-1])
@@ -217,18 +230,20 @@ class _Squares:
 def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
     """Osborne's iteration (LAPACK's DGEBAL), with all inputs and outputs as one more node."""
     squares, states, time = _Squares(entries, n), slice(n), 0.0
-    for sweep in range(3):
+    for sweep in range(_OSBORNE):
         a = squares.values[:n, :n]
         if speed := max(a.sum(axis=0).max(initial=0), a.sum(axis=1).max(initial=0)):
-            step = np.round(0.5 * np.log2(speed))
+            # A chain of integrators could shrink forever, so the fitted time is the floor.
+            step = max(np.round(0.5 * np.log2(speed)), -time)
             squares.scale(states, rows=-step)
             time += step
         squares.normalize_signals()
-        if sweep == 2 or not n:
+        if sweep == _OSBORNE - 1 or not n:
             break
         border = np.zeros((n + 1, n + 1))
         border[:n, :n] = a
-        border[:n, n], border[n, :n] = squares.values[:n, n:].sum(1), squares.values[n:, :n].sum(0)
+        border[:n, n] = _BORDER * squares.values[:n, n:].sum(1)
+        border[n, :n] = _BORDER * squares.values[n:, :n].sum(0)
         factors = lapack.dgebal(np.sqrt(border), scale=1, permute=0, overwrite_a=1)[3]
         exponents = np.log2(factors[:n] / factors[n])
         if not exponents.any():

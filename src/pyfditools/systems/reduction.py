@@ -8,11 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .._arguments import Array
 from .._errors import AccuracyError
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil, basic_form
-from ..pencils.schur import deflate_infinite, diagonal_eigenvalues, reorder, schur_form
+from ..pencils.schur import (
+    deflate_infinite,
+    diagonal_eigenvalues,
+    ordered_schur_form,
+    reorder,
+    schur_form,
+)
 from ..pencils.staircase import Staircase, deflate
 from .balancing import balance
 from .realization import Realization
@@ -55,7 +62,24 @@ def _drop_infinite(g: Realization, level: float) -> Realization:
     return swapped.with_(a=swapped.full_e, e=swapped.a)
 
 
-def _drop_modes(g: Realization, level: float) -> Realization:
+def _near(values: Array, others: Array, discrete: bool) -> Array:
+    """Which of the others, or their conjugates, are in the cluster of each value."""
+    values, others = (x.real + 1j * abs(x.imag) for x in (values, others))
+    radius = _CLUSTER * np.maximum(abs(values - discrete), 0.01)
+    return abs(values[:, None] - others) <= radius[:, None]
+
+
+def _suspects(a: Array, e: Array, b: Array, level: float, discrete: bool) -> Array:
+    """The eigenvalues that are repeated, or whose left eigenvectors B barely reaches."""
+    if not (a.size and np.isfinite(a).all()):
+        return np.zeros(0)
+    values, vectors = np.linalg.eig(a.T) if ranks.is_identity(e) else scipy.linalg.eig(a.T, e.T)
+    reach = np.linalg.norm(vectors.T @ b, axis=1) / np.linalg.norm(vectors, axis=0)
+    alone = np.where(abs(values.imag) > _CLUSTER * np.maximum(abs(values - discrete), 0.01), 2, 1)
+    return values[(reach <= 1e3 * level) | (_near(values, values, discrete).sum(axis=1) > alone)]
+
+
+def drop_modes(g: Realization, level: float) -> Realization:
     """Test each cluster of finite eigenvalues on its own, at the bottom of a Schur form.
 
     Rounding grows along a staircase, and after a dozen steps can hide an uncontrollable mode.
@@ -63,14 +87,17 @@ def _drop_modes(g: Realization, level: float) -> Realization:
     pencil = g.state_pencil()
     start = 0 if g.e is None else sum(deflate_infinite(pencil, Levels.relative(pencil, 0)))
     stop = g.order
-    schur_form(pencil.diagonal(start, stop))
-    values = diagonal_eigenvalues(pencil.diagonal(start, stop))
-    values = values.real + 1j * abs(values.imag)
-    untested = len(values)
+    finite = pencil.diagonal(start, stop)
+    suspects = _suspects(finite.m, finite.n, pencil.columns[0][start:], level, g.discrete)
+    if not len(suspects):
+        return g
+    untested = ordered_schur_form(finite, lambda x: np.any(_near(x, suspects, g.discrete), axis=1))
+    values = diagonal_eigenvalues(finite)
     while untested:
-        radius = _CLUSTER * max(abs(values[untested - 1] - g.discrete), 0.01)
         cluster = np.zeros(stop - start, bool)
-        cluster[:untested] = abs(values[:untested] - values[untested - 1]) <= radius
+        cluster[:untested] = _near(values[untested - 1 : untested], values[:untested], g.discrete)[
+            0
+        ]
         cluster[untested - 1] = True  # even if it is not a number
         cluster[1:] |= cluster[:-1] & (pencil.m.diagonal(-1)[start : stop - 1] != 0)
         count = int(cluster.sum())
@@ -117,7 +144,7 @@ class Reduction(NamedTuple):
 def _one_side(g: Realization, level: float, tests: Tests) -> Realization:
     passes: list[Callable[[Realization, float], Realization]] = []
     passes += [_drop_finite] * tests.finite + [_drop_infinite] * tests.infinite
-    passes += [_drop_modes] * (tests.finite and tests.modal)
+    passes += [drop_modes] * (tests.finite and tests.modal)
     for drop in passes:
         try:
             smaller = drop(g, level) if g.order else g
