@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyError, AccuracyWarning, warn
+from .._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
 from ..pencils import ranks
 from ..rational.bases import Basis
 from ..systems.system import System
@@ -75,10 +75,13 @@ def bases(model: FaultModel, decoupled: Sequence[int], rows: int, tol: float) ->
 def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
     """The first outcome that is good, or else the best that passes. Never one that fails."""
     passed: list[Outcome] = []
-    reasons = []
+    reasons, refusals = [], []
     for attempt in attempts:
         try:
             outcome = attempt()
+        except NoSolutionError as error:  # this may be the fault of one rank decision
+            refusals.append(error)
+            continue
         except (AccuracyError, np.linalg.LinAlgError) as error:
             reasons.append(str(error))
             continue
@@ -88,6 +91,8 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
         passed.append(outcome)
         if outcome.check.leak_to_fault <= _GOOD:
             break
+    if refusals and not passed:
+        raise refusals[0]
     if not passed:
         reason = (
             reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
