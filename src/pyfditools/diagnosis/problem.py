@@ -151,7 +151,7 @@ class Problem:
         options, tried = self.options, []
 
         def plain(basis: Basis) -> Outcome:
-            return replace(attempt(basis, options), span=basis.system.order)
+            return replace(attempt(basis, options), truncated=basis.zeros > 0)
 
         for basis in self.bases():
             tried.append(basis)

@@ -20,7 +20,7 @@ _GOOD = 1e-8
 # A route that gives up something must do this much better to be preferred.
 _WORTHWHILE = 100
 # A model that was linearized numerically has its structure only to about ten digits. A leak and a
-# ratio up to these are put down to that, if only a larger basis can avoid them.
+# ratio up to these are put down to that, where a rank decision has made the basis smaller.
 _MODEL_ERROR, _TOLERABLE = 1e-9, 1e-6
 
 
@@ -41,10 +41,15 @@ class Outcome:
     check: FilterCheck
     fields: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
-    span: int = 0  # the order of the basis that it came from
+    truncated: bool = False  # its basis is smaller for having found zeros
 
     def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
+
+    @property
+    def good(self) -> bool:
+        excused = self.truncated and self.check.leak <= _MODEL_ERROR
+        return self.check.leak_to_fault <= (_TOLERABLE if excused else _GOOD)
 
     @property
     def cost(self) -> float:
@@ -89,7 +94,7 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
             reasons.append("; ".join(outcome.check.problems[:3]))
             continue
         passed.append(outcome)
-        if outcome.check.leak_to_fault <= _GOOD:
+        if outcome.good:
             break
     if refusals and not passed:
         raise refusals[0]
@@ -98,8 +103,4 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
             reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
         )
         raise AccuracyError(f"no filter passed its verification; on the first route, {reason}")
-    first = passed[0]
-    excusable = first.check.leak <= _MODEL_ERROR and first.check.leak_to_fault <= _TOLERABLE
-    if excusable and passed[-1].span > first.span:
-        return first
     return min(passed, key=lambda outcome: outcome.cost)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Basis:
 
     system: Realization
     staircase: Staircase
+    zeros: int = 0  # how many finite ones were split off
 
     @property
     def degrees(self) -> list[int]:
@@ -61,8 +62,8 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
         with contextlib.suppress(AccuracyError):
             smaller = drop_modes(basis.system.with_feedback(gain / ranks.size(gain)), levels.m)
             if smaller.order < basis.system.order:
-                return _controllable(input_pencil(smaller), smaller.order, levels.m, g.dt)
-    return basis
+                basis = _controllable(input_pencil(smaller), smaller.order, levels.m, g.dt)
+    return replace(basis, zeros=order - mixed.order - basis.system.order)
 
 
 def _controllable(pencil: Pencil, order: int, level: float, dt: float) -> Basis:
