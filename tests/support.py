@@ -266,3 +266,22 @@ def best_on_grid(error_map, offset, rounds=150):
         low, high = max(low, np.sqrt(weights @ errors**2)), min(high, errors.max())
         weights = weights * errors / (weights @ errors)
     return low, high
+
+
+def noisy_plant(seed=0, dt=0, n=4, p=3, faults=2, noise=2, feedthrough=True, stable=True):
+    """With one control and one disturbance."""
+    g = random_system(
+        np.random.default_rng(seed),
+        n,
+        p,
+        2 + faults + noise,
+        dt,
+        stable=stable,
+        feedthrough=feedthrough,
+    )
+    return fdi.fdimodset(g, c=0, d=1, f=range(2, 2 + faults), n=range(2 + faults, g.shape[1]))
+
+
+def response(q, sysf, *groups):
+    """The function of points that gives some columns of Q [G; I 0]."""
+    return lambda points: at(q, points) @ driven(sysf, points)[:, :, group(sysf, *groups)]

@@ -5,12 +5,20 @@ The public interface is what this module exports.
 
 from . import plants
 from ._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from .diagnosis.attenuation import afdisyn, afdsyn
+from .diagnosis.estimation import ammsyn, emmsyn
 from .diagnosis.exact import efdisyn, efdsyn
-from .diagnosis.selection import efdbasesel
+from .diagnosis.internal_form import fdIFeval
+from .diagnosis.performance import fdif2ngap, fdifscond, fdimmperf, hinfmax, hinfminus
+from .diagnosis.selection import afdbasesel, ammbasesel, efdbasesel, emdbasesel, emmbasesel
 from .diagnosis.setup import fdimodset
 from .diagnosis.signatures import fdisspec, fditspec
 from .diagnosis.specifications import fdichkspec, fdigenspec
 from .diagnosis.verification import verify
+from .model_detection.distances import mddist, mddist2c
+from .model_detection.models import mdmodset
+from .model_detection.performance import mdgap, mdIFeval, mdmatch, mdperf
+from .model_detection.synthesis import amdsyn, emdsyn, mdgenspec
 from .pencils.dislocation import gsfstab
 from .pencils.kronecker import gklf
 from .pencils.schur import gsorsf
@@ -37,14 +45,28 @@ __all__ = [
     "AccuracyWarning",
     "NoSolutionError",
     "System",
+    "afdbasesel",
+    "afdisyn",
+    "afdsyn",
+    "amdsyn",
+    "ammbasesel",
+    "ammsyn",
     "block_diag",
     "c2d",
     "dss",
     "efdbasesel",
     "efdisyn",
     "efdsyn",
+    "emdbasesel",
+    "emdsyn",
+    "emmbasesel",
+    "emmsyn",
+    "fdIFeval",
     "fdichkspec",
+    "fdif2ngap",
+    "fdifscond",
     "fdigenspec",
+    "fdimmperf",
     "fdimodset",
     "fdisspec",
     "fditspec",
@@ -93,7 +115,17 @@ __all__ = [
     "gspa",
     "gss2ss",
     "gzero",
+    "hinfmax",
+    "hinfminus",
     "hstack",
+    "mdIFeval",
+    "mddist",
+    "mddist2c",
+    "mdgap",
+    "mdgenspec",
+    "mdmatch",
+    "mdmodset",
+    "mdperf",
     "nrank",
     "parallel",
     "plants",

@@ -46,6 +46,7 @@ def test_solved_exactly_when_the_rank_conditions_hold(sysf, rng, options):
     assert info.verification.passed
 
 
+@pytest.mark.filterwarnings("ignore:the basis cannot be")
 @given(
     seeds,
     sample_times,

@@ -32,3 +32,25 @@ def test_every_page_counts():
 def test_bad_input(args, message):
     with pytest.raises(ValueError, match=message):
         fdi.efdbasesel(*args, False)
+
+
+def test_sets_with_independent_noise():
+    S, noise = [[1, 0], [0, 1], [1, 1]], [[1e-3], [0], [0]]
+    assert fdi.afdbasesel(S, noise, [1, 1, 3], 1, 2, True, 0).seli.tolist() == [[0, 1], [0, 2]]
+    assert len(fdi.afdbasesel(S, None, None, 1, 2, False, 0).seli) == 3
+    with pytest.raises(ValueError, match="rdim"):
+        fdi.afdbasesel(S, noise, None, 1, 2, False, 0.01)
+
+
+def test_sets_for_model_matching():
+    gains = [[1, 0], [1, 1e-3], [0, 1j]]
+    assert fdi.emmbasesel(gains, [3, 1, 1], 2, False, 0).selord.tolist() == [2, 4, 4]
+    assert fdi.emmbasesel(gains, None, 2, False, 0.01).seli.tolist() == [[0, 2], [1, 2]]
+    assert fdi.ammbasesel(gains, None, 1, False, 0, False).seli.tolist() == [[1]]
+    assert len(fdi.ammbasesel(gains, None, 1, False, 0, True).seli) == 3
+
+
+def test_sets_that_see_every_model():
+    assert fdi.emdbasesel(
+        [[[1, 1, 0]], [[1, 0, 1]], [[1, 0, 0]]], None, 1, 2, False
+    ).seli.tolist() == [[0, 1]]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
+from .jobs import Runner
 from .model import FaultModel
 from .routes import Outcome, announce
 from .verification import Verification
@@ -34,37 +36,48 @@ def specification(SFDI: Any, FDSelect: Any, model: FaultModel) -> tuple[Array, l
     return rows, arguments.selection(FDSelect, "FDSelect", len(rows), "rows in SFDI")
 
 
+def _caught(job: Callable[[], Outcome], name: str) -> Outcome | NoSolutionError:
+    try:
+        outcome = job()
+    except NoSolutionError as error:
+        return NoSolutionError(f"{name}: {error}", error.faults)
+    except AccuracyError as error:
+        raise AccuracyError(f"{name}: {error}") from error
+    return replace(
+        outcome, notes=tuple(replace(x, text=f"{name}: {x.text}") for x in outcome.notes)
+    )
+
+
 @dataclass(frozen=True)
 class Bank:
     outcomes: list[Outcome | None]
 
     @classmethod
     def design(
-        cls, jobs: Mapping[int, Callable[[], Outcome]], count: int, name: str = "row {} of SFDI"
+        cls,
+        jobs: Mapping[int, Callable[[], Outcome]],
+        count: int,
+        runner: Runner,
+        name: str = "row {} of SFDI",
     ) -> Bank:
         """Run all jobs, so that one error can name every row that has no solution."""
-        outcomes: list[Outcome | None] = [None] * count
-        refusals = {}
-        for i, job in jobs.items():
-            try:
-                outcome = job()
-            except NoSolutionError as error:
-                refusals[i] = error
-                continue
-            except AccuracyError as error:
-                raise AccuracyError(f"{name.format(i)}: {error}") from error
-            notes = (replace(note, text=f"{name.format(i)}: {note.text}") for note in outcome.notes)
-            outcomes[i] = replace(outcome, notes=tuple(notes))
+        results = runner.run({i: partial(_caught, job, name.format(i)) for i, job in jobs.items()})
+        refusals = {i: x for i, x in results.items() if isinstance(x, NoSolutionError)}
         for first, refusal in refusals.items():
-            message = "\n".join(f"{name.format(i)}: {error}" for i, error in refusals.items())
-            raise NoSolutionError(message, refusal.faults, first)
-        return cls(outcomes)
+            raise NoSolutionError("\n".join(map(str, refusals.values())), refusal.faults, first)
+        outcomes = {i: x for i, x in results.items() if isinstance(x, Outcome)}
+        return cls([outcomes.get(i) for i in range(count)])
 
     def field(self, name: str, missing: Any = None) -> list[Any]:
         return [missing if x is None else x.fields[name] for x in self.outcomes]
 
-    def result(self, info: Callable[..., Any], **fields: Any) -> Synthesis:
+    def result(
+        self, info: Callable[..., Any], lists: Sequence[str], vectors: Mapping[str, Any]
+    ) -> Synthesis:
+        """`vectors` gives each field's value for a filter that was not designed."""
         outcomes = self.outcomes
+        fields: dict[str, Any] = {name: self.field(name) for name in lists}
+        fields |= {name: np.array(self.field(name, missing)) for name, missing in vectors.items()}
         notes = announce(note for x in outcomes if x for note in x.notes)
         verification = Verification(tuple(x.check if x else None for x in outcomes))
         q, r = [x and x.q for x in outcomes], [x and x.r for x in outcomes]

@@ -142,7 +142,7 @@ def by_least_order(
     # For [I, -Gu], H is the filter's value at infinity on the outputs, in the user's units.
     leading = vectors.at_infinity[:, :count] * model.units[:count] if observer else np.eye(count)
     if options.h is not None:
-        h = fitted(options.h, count, "HDesign")
+        h = fitted(options.h, count, options.h_name)
     elif rows == count:
         h = leading
     elif options.minimal:
@@ -172,7 +172,7 @@ def by_constant(
     count, values = design.system.outputs, values_at(design.system, demand.points)
     units = model.units[:count] if observer else np.ones(count)
     if options.h is not None:
-        h = fitted(options.h, count, "HDesign")
+        h = fitted(options.h, count, options.h_name)
     elif rows == count:
         h = np.eye(count)
     else:

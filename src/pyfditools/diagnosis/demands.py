@@ -26,7 +26,10 @@ def norms(values: Array, axis: int | tuple[int, int]) -> Array:
 
 
 class Demand:
-    """The rows must be independent in the `ranked` columns, and see the `wanted` inputs."""
+    """The rows must be independent in the `ranked` columns, and see the `wanted` inputs.
+
+    If those columns will be `whitened`, the merit of a candidate is its gap.
+    """
 
     def __init__(
         self,
@@ -34,13 +37,10 @@ class Demand:
         wanted: Sequence[int],
         thresholds: Thresholds,
         ranked: Sequence[int] | None = None,
+        whitened: bool = False,
     ) -> None:
-        self.model, self.wanted, self.thresholds, self.ranked = (
-            model,
-            list(wanted),
-            thresholds,
-            ranked,
-        )
+        self.model, self.wanted, self.thresholds = model, list(wanted), thresholds
+        self.ranked, self.whitened = ranked, whitened
         self.grid = len(model.samples.points)
         self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
 
@@ -70,10 +70,15 @@ class Demand:
             return weak
         level = gains.max(axis=-2, keepdims=True) * (self.thresholds.strong or _SEEN_AT_FREQUENCY)
         rounding = ranks.STAIRCASE * np.median(norms(values, (-2, -1)), axis=-1)[..., None, None]
-        return np.minimum(
-            weak,
-            np.nan_to_num(gains[..., self.grid :, :] / np.maximum(level, rounding), nan=np.inf),
-        )
+        strong = np.nan_to_num(gains[..., self.grid :, :] / np.maximum(level, rounding), nan=np.inf)
+        return np.minimum(weak, self._over_frequencies(strong))
+
+    def _over_frequencies(self, values: Array) -> Array:
+        """Every frequency counts for a fault."""
+        return values
+
+    def _target_units(self) -> Array:
+        return self.model.units[self.model.columns(self.wanted)]
 
     def seen(self, values: Array) -> Array:
         """As `visibility`, but whether each target is seen at all."""
@@ -121,12 +126,20 @@ class Demand:
         )
 
     def merit(self, values: Array) -> Array:
-        """What is to be large among candidates that pass: the fault sensitivity condition."""
+        """What is to be large among candidates that pass: the gap, or the sensitivity condition."""
         if not self.wanted:
             return self.independence(values)
+        if self.whitened:
+            columns = self.model.columns(self.ranked or [])
+            noise = np.nan_to_num(values[..., columns] * self.model.units[columns])
+            u, singular, _ = np.linalg.svd(noise, full_matrices=False)
+            floor = 1e-3 * singular.max(axis=(-2, -1), keepdims=True) + 1e-300
+            values = u.conj().swapaxes(-1, -2) @ values / np.hypot(singular, floor)[..., None]
         gains = self._gains(values)[0]
         if self.thresholds.frequencies is None:
             gains = gains.max(axis=-2, keepdims=True)
         else:
-            gains = gains[..., self.grid :, :]
+            gains = self._over_frequencies(gains[..., self.grid :, :])
+        if self.whitened:
+            return (gains * self._target_units()).min(axis=(-2, -1))
         return gains.min(axis=(-2, -1)) / gains.max(axis=(-2, -1))

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
@@ -16,12 +16,13 @@ from .._kernels.entry import documented, public
 from ..rational.bases import Basis
 from ..systems.system import SystemLike
 from .banks import Bank, Synthesis, single_result, specification
+from .jobs import Progress, Runner
 from .model import FaultModel
 from .options import SHARED, Options, Thresholds, free_dynamics
 from .problem import Problem
 from .routes import Outcome, first_verified
 from .steps import scale
-from .verification import Loop, Verification
+from .verification import Verification
 
 
 def detect_exactly(problem: Problem) -> Outcome:
@@ -34,29 +35,13 @@ def detect_exactly(problem: Problem) -> Outcome:
         # Steps 2 and 3. Q2 combines its rows to least order, keeping every fault visible, and Q3
         # gives them their poles.
         rows = min(options.residuals(problem.dimension), problem.dimension)
-        design, h, structure, _ = problem.compress(basis, rows, problem.demand(), options)
+        result = problem.compress(basis, rows, problem.demand(), options)
 
         # Step 4. Scale, and verify what will be returned.
-        design = scale(design, model, wanted, options.thresholds.frequencies)
-        q, r = model.published(design.system, ("faults", "noise", "aux"))
-        check = Loop(model, q._realization).check(problem.silent, wanted, r)
-        fields = {
-            "tcond": design.condition,
-            "degs": problem.degrees(basis),
-            "S": structure,
-            "HDesign": h,
-        }
-        return Outcome(q, r, check, fields)
+        design = scale(result.design, model, wanted, options.thresholds.frequencies)
+        return problem.outcome(basis, result._replace(design=design))
 
     return problem.concluded(first_verified(problem.routes(attempt)))
-
-
-def _detect(problem: Problem) -> Outcome:
-    if problem.wanted:
-        return detect_exactly(problem)
-    whole = replace(problem, options=replace(problem.options, minimal=False))
-    text = "there is no fault to detect, so the result is a basis of all residuals; see fdimodset"
-    return detect_exactly(whole).noting(text)
 
 
 @dataclass(frozen=True)
@@ -146,7 +131,7 @@ def efdsyn(
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
     problem = Problem(model, [], model.faults, options.with_rows(rdim, HDesign))
-    return single_result(_detect(problem), DetectionInfo)
+    return single_result(problem.solved(detect_exactly), DetectionInfo)
 
 
 @dataclass(frozen=True)
@@ -192,6 +177,8 @@ def efdisyn(
     minimal: bool | None = True,
     tcond: float | None = None,
     HDesign: Sequence[Any] | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Synthesis:
     """Design a bank of filters, each of which shows some faults and ignores the others.
 
@@ -200,6 +187,7 @@ def efdisyn(
     %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, minimal, tcond)s
     HDesign : sequence of array_like or None, optional
         A design matrix for each filter, as in `efdsyn`.
+    %(jobs)s
 
     Returns
     -------
@@ -238,9 +226,9 @@ def efdisyn(
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
     each = options.for_bank(rdim, HDesign, len(rows))
 
-    jobs = {i: partial(_detect, Problem.for_row(model, rows[i], each[i])) for i in selected}
-    bank = Bank.design(jobs, len(rows))
-    conditions = np.array(bank.field("tcond", 1.0))
-    return bank.result(
-        IsolationInfo, tcond=conditions, degs=bank.field("degs"), HDesign=bank.field("HDesign")
-    )
+    jobs = {
+        i: partial(Problem.for_row(model, rows[i], each[i]).solved, detect_exactly)
+        for i in selected
+    }
+    bank = Bank.design(jobs, len(rows), Runner(executor, progress))
+    return bank.result(IsolationInfo, ("degs", "HDesign"), {"tcond": 1.0})

@@ -14,7 +14,7 @@ import numpy as np
 from .._arguments import Array
 from ..rational.bases import Basis, annihilate
 from ..systems.balancing import balance, evened, rescaled
-from ..systems.realization import Realization
+from ..systems.realization import Realization, stacked
 from ..systems.reduction import Tests, reduce_safely
 from ..systems.response import Response, Samples, boundary_points, natural_frequencies
 from ..systems.signals import Signals
@@ -108,9 +108,13 @@ class FaultModel:
             b=np.hstack([np.zeros((g.order, g.outputs)), b]), d=np.hstack([np.eye(g.outputs), d])
         )
 
-    def nullspace(self, decoupled: Sequence[int], tol: float) -> Basis:
-        """The dual of P for a minimal basis Q that decouples the controls and these inputs."""
-        return annihilate(self.observer.dual, self.columns(decoupled), tol)
+    def nullspace(self, silent: Sequence[int], tol: float) -> Basis:
+        """The dual of P for a minimal basis Q that decouples these inputs: all controls or none."""
+        p, mu = self.observer, len(self.controls)
+        if not set(self.controls) <= set(silent):  # the controls themselves are further residuals
+            own = np.eye(mu, p.inputs, self.plant.outputs) + np.eye(mu, p.inputs, self.width)
+            p = stacked([p, Realization.static(own, self.dt)])
+        return annihilate(p.dual, self.columns(j for j in silent if j >= mu), tol)
 
     def in_user_units(self, design: Realization) -> Realization:
         return rescaled(design, 1.0, self.units[: design.inputs], 1 / self.time)

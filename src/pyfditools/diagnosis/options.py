@@ -11,8 +11,9 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from ..pencils import ranks
 from ..pencils.regions import Dynamics
+from .jobs import JOBS
 
-SHARED = {
+SHARED = JOBS | {
     "sysf": """
         sysf : System
             The plant, with the input groups of `fdimodset`. It may be unstable, improper or not
@@ -88,6 +89,11 @@ SHARED = {
         rdim : int or sequence of int, optional
             The number of residuals, for all filters or for each.
         """,
+    "freq": """
+        freq : complex, optional
+            A point at which to check the rank of the channel that is inverted. Ranks are decided on
+            a whole grid, and a disagreement is a warning.
+        """,
     "raises": """
         AccuracyError
             If no route gives a filter that passes its verification.
@@ -162,6 +168,7 @@ class Options:
     tcond: float = np.inf
     rdim: int | None = None
     h: Array | None = None
+    h_name: str = "HDesign"
 
     @classmethod
     def checked(
@@ -219,3 +226,10 @@ def free_dynamics(discrete: bool, smarg: Any, sdeg: Any, poles: Any) -> Dynamics
     """Where all poles are free, `sdeg` alone bounds them all."""
     dynamics = Dynamics.stabilizing(discrete, smarg, sdeg, poles)
     return replace(dynamics, margin=float(sdeg)) if smarg is None and sdeg is not None else dynamics
+
+
+def rank_point(value: Any) -> complex | None:
+    point = None if value is None else arguments.complex_array(value, "freq")
+    if point is not None and point.size != 1:
+        raise ValueError(f"freq must be one complex number, but has shape {point.shape}")
+    return None if point is None else complex(point.item())

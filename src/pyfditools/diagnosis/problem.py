@@ -14,37 +14,54 @@ from .._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from ..pencils.regions import Dynamics
 from ..rational.bases import Basis
 from ..systems.display import counted
-from ..systems.response import values_at
+from ..systems.response import Samples, pointwise_ranks, values_at
 from .compression import Compressed, compress, uses_observer
 from .demands import Demand
 from .matroid import Remainders
 from .model import FaultModel
-from .options import Options
+from .options import Options, Thresholds
 from .routes import Outcome, bases
 from .steps import Design, flatten, stabilize
+from .verification import Loop
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The controls, the disturbances and the `ignored` inputs are to be decoupled."""
+    """The controls, the disturbances and the `ignored` inputs are to be decoupled.
+
+    Those in `spared` are not.
+    """
 
     model: FaultModel
     ignored: list[int]
     wanted: list[int]
     options: Options
+    spared: tuple[int, ...] = ()
 
     @classmethod
     def for_row(cls, model: FaultModel, row: Array, options: Options) -> Problem:
         faults = np.array(model.faults, int)
         return cls(model, faults[~row].tolist(), faults[row].tolist(), options)
 
+    @classmethod
+    def for_groups(
+        cls, model: FaultModel, silent: list[int], wanted: list[int], options: Options
+    ) -> Problem:
+        usual = model.controls + model.disturbances
+        ignored, spared = (
+            [j for j in silent if j not in usual],
+            [j for j in usual if j not in silent],
+        )
+        return cls(model, ignored, wanted, options, tuple(spared))
+
     @property
     def decoupled(self) -> list[int]:
-        return self.model.disturbances + self.ignored
+        return [j for j in self.silent if j not in self.model.controls]
 
     @property
     def silent(self) -> list[int]:
-        return self.model.controls + self.decoupled
+        usual = self.model.controls + self.model.disturbances
+        return [j for j in usual if j not in self.spared] + self.ignored
 
     @cached_property
     def remainders(self) -> Remainders:
@@ -54,14 +71,25 @@ class Problem:
     @property
     def dimension(self) -> int:
         """The number of rows of a nullspace basis."""
-        return self.model.plant.outputs - self.remainders.rank
+        controls = sum(j in self.spared for j in self.model.controls)
+        return self.model.plant.outputs - self.remainders.rank + controls
 
     @property
     def observer(self) -> bool:
         return uses_observer(self.model, self.decoupled, self.options)
 
-    def demand(self, ranked: list[int] | None = None) -> Demand:
-        return Demand(self.model, self.wanted, self.options.thresholds, ranked)
+    def demand(
+        self,
+        ranked: list[int] | None = None,
+        whitened: bool = False,
+        thresholds: Thresholds | None = None,
+    ) -> Demand:
+        return Demand(
+            self.model, self.wanted, thresholds or self.options.thresholds, ranked, whitened
+        )
+
+    def name(self, targets: list[int]) -> str:
+        return self.model.name_faults(targets)
 
     def _obstacles(self) -> str:
         model = self.model
@@ -86,6 +114,9 @@ class Problem:
                 f"move all {outputs} independently"
             )
             self.refuse(self.wanted, f": {reason}" if self.wanted else reason)
+        self.require_visible()
+
+    def require_visible(self) -> None:
         visible = self.remainders.visible[0]
         if hidden := [j for j in self.wanted if not visible[j]]:
             if self.remainders.rank:
@@ -97,10 +128,65 @@ class Problem:
             self.refuse(hidden, ": there is no effect on the outputs")
 
     def bases(self) -> Iterator[Basis]:
-        return bases(self.model, self.decoupled, self.dimension, self.options.tol)
+        return bases(self.model, self.silent, self.dimension, self.options.tol)
+
+    def first_basis(self) -> Basis:
+        for basis in self.bases():
+            return basis
+        raise AccuracyError("the staircase and the frequency response disagree on a rank")
 
     def degrees(self, basis: Basis) -> Array | None:
         return None if self.observer else np.array(basis.degrees, int)
+
+    def solved(self, procedure: Callable[[Problem], Outcome]) -> Outcome:
+        """Without a fault to see, the result is every residual that there is."""
+        if self.wanted:
+            return procedure(self)
+        whole = replace(self, options=replace(self.options, minimal=False))
+        text = (
+            "there is no fault to detect, so the result is a basis of all residuals; see fdimodset"
+        )
+        return procedure(whole).noting(text)
+
+    def outcome(self, basis: Basis, result: Compressed) -> Outcome:
+        """Publish and verify a design that is in the user's units."""
+        q, r = self.model.published(result.design.system, ("faults", "noise", "aux"))
+        check = Loop(self.model, q._realization).check(self.silent, self.wanted, r)
+        fields = {
+            "tcond": result.design.condition,
+            "degs": self.degrees(basis),
+            "S": result.structure,
+            "HDesign": result.h,
+        }
+        return Outcome(q, r, check, fields)
+
+    def with_rank_point(
+        self, outcome: Outcome, inputs: list[int], what: str, point: complex | None
+    ) -> Outcome:
+        """Record a point at which these inputs have their rank, or check the one that is given."""
+        model = self.model
+
+        def ranks_at(samples: Samples) -> Array:
+            both, own = (
+                pointwise_ranks(samples, x) for x in (self.decoupled + inputs, self.decoupled)
+            )
+            return both - own
+
+        found = self.remainders.without(inputs).rank - self.remainders.rank
+        if point is None:
+            k = int((ranks_at(model.samples) == found).argmax())
+            return outcome.having(freq=complex(model.samples.points[k] * model.time))
+        near = np.array([point / model.time])
+        there = (
+            int(ranks_at(model.response.sample(near))[0])
+            if np.isfinite(model.response(near)).all()
+            else -1
+        )
+        if there != found:
+            outcome = outcome.noting(
+                f"freq is near a pole or zero of {what}; their rank on a grid, {found}, is used"
+            )
+        return outcome.having(freq=point)
 
     def concluded(self, outcome: Outcome) -> Outcome:
         """With notes on the options that could not be met."""
@@ -108,6 +194,10 @@ class Problem:
         if rows < asked:
             outcome = outcome.noting(
                 f"rdim is {asked}, but the filter can have only {counted(rows, 'residual')}"
+            )
+        if self.options.h is not None and not (self.options.nullspace or self.observer):
+            outcome = outcome.noting(
+                "the basis cannot be [I, -Gu] here, so HDesign refers to a computed one"
             )
         if condition > self.options.tcond:
             text = f"a step had condition {condition:.1e}, above tcond = {self.options.tcond:g}"
@@ -138,14 +228,14 @@ class Problem:
                 "there, or is below FDGainTol",
             )
         if missed and options.h is not None:
-            self.refuse(missed, " by the rows that HDesign selects")
+            self.refuse(missed, f" by the rows that {options.h_name} selects")
         lenient = replace(options.thresholds, weak=0.0, strong=0.0)
-        if missed and (lost := Demand(self.model, missed, lenient).missed(result.trial)):
-            raise AccuracyError(f"the chosen rows do not see {self.model.name_faults(lost)}")
+        if missed and (lost := self.demand(thresholds=lenient).missed(result.trial)):
+            raise AccuracyError(f"the chosen rows do not see {self.name(lost)}")
         return result
 
     def routes(
-        self, attempt: Callable[[Basis, Options], Outcome]
+        self, attempt: Callable[[Basis, Options], Outcome], safer: bool = True
     ) -> Iterator[Callable[[], Outcome]]:
         """Every basis with the options as given, and then with a constant H, which is safer."""
         options, tried = self.options, []
@@ -156,7 +246,7 @@ class Problem:
         for basis in self.bases():
             tried.append(basis)
             yield partial(plain, basis)
-        if options.h is None and (options.minimal or options.simple):
+        if safer and options.h is None and (options.minimal or options.simple):
             for basis in tried:
                 yield partial(self._without_least_order, attempt, basis)
 

@@ -43,6 +43,9 @@ class Outcome:
     notes: tuple[Note, ...] = ()
     truncated: bool = False  # its basis is smaller for having found zeros
 
+    def having(self, **fields: Any) -> Outcome:
+        return replace(self, fields=self.fields | fields)
+
     def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
 
@@ -67,11 +70,11 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     return tuple(note.text for note in distinct)
 
 
-def bases(model: FaultModel, decoupled: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
+def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
     """The different bases that the ladder of tolerances gives, if they have the right rank."""
     seen = []
     for relative in ranks.ladder(tol, loosest_first=True):
-        basis = model.nullspace(decoupled, relative)
+        basis = model.nullspace(silent, relative)
         if len(basis.degrees) == rows and basis.degrees not in seen:
             seen.append(basis.degrees)
             yield basis

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
+from ..pencils.ranks import rank
 
 _MOST_SETS = 10**6
 
@@ -29,6 +30,18 @@ _SHARED = {
             The number of rows in a set.
         simple : bool
             Whether the basis is simple, so that the orders of combined rows add.
+        """,
+    "rdim": """
+        rdim : int
+            The number of residuals to be formed from a set.
+        """,
+    "tol": """
+        tol : float
+            Absolute rank threshold; 0 chooses one.
+        """,
+    "rgain": """
+        rgain : array_like
+            The response of the basis rows to the faults at one point. It may be complex.
         """,
     "returns": """
         Returns
@@ -101,10 +114,7 @@ def efdbasesel(
     ----------
     S : array_like of bool
         The structure matrix of the basis, with a page for each frequency if there are several.
-    %(degs)s
-    rdim : int
-        The number of residuals to be formed from a set.
-    %(nout)s
+    %(degs, rdim, nout)s
 
     %(returns)s
 
@@ -120,3 +130,141 @@ def efdbasesel(
     return _enumerate(
         len(s), degs, residuals, nout, simple, lambda rows: len(s) == 1 or s[rows].any(axis=0).all()
     )
+
+
+def _gains(value: Any, name: str, tol: Any) -> tuple[Array, float]:
+    gains = arguments.complex_array(value, name)
+    if gains.ndim != 2 or not len(gains):
+        raise ValueError(
+            f"{name} must be a matrix with a row for each basis row, not of shape {gains.shape}"
+        )
+    size = np.linalg.norm(gains, 2) if gains.size else 0.0
+    return gains, arguments.tolerance(tol) or gains.size * float(np.spacing(size))
+
+
+@public
+@documented(_SHARED)
+def afdbasesel(
+    S: ArrayLike,
+    rwgain: ArrayLike | None,
+    degs: ArrayLike | None,
+    rdim: int,
+    nout: int,
+    simple: bool,
+    tol: float,
+) -> Selection:
+    """List the sets of basis rows that see every fault and have independent noise.
+
+    Parameters
+    ----------
+    S : array_like of bool
+        As in `efdbasesel`.
+    rwgain : array_like or None
+        The response of the basis rows to the noise at one point.
+    %(degs, rdim, nout, tol)s
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> fdi.afdbasesel([[1, 1], [1, 1]], [[0], [1]], [1, 2], 1, 1, False, 0).seli
+    array([[1]])
+    """
+    s = _structure(S)
+    if rwgain is None or not np.any(arguments.complex_array(rwgain, "rwgain")):
+        return efdbasesel(s, degs, rdim, nout, simple)
+    gains, level = _gains(rwgain, "rwgain", tol)
+    if len(gains) != len(s):
+        raise ValueError(f"rwgain has {len(gains)} rows, but S has {len(s)}")
+    count = arguments.integer(rdim, "rdim", 1, rank(gains, level))
+    return _enumerate(
+        len(s),
+        degs,
+        count,
+        nout,
+        simple,
+        lambda rows: s[rows].any(axis=0).all() and rank(gains[rows], level) >= count,
+    )
+
+
+@public
+@documented(_SHARED)
+def emmbasesel(
+    rgain: ArrayLike, degs: ArrayLike | None, nout: int, simple: bool, tol: float
+) -> Selection:
+    """List the sets of basis rows whose response to the faults is left invertible.
+
+    Parameters
+    ----------
+    %(rgain, degs, nout, tol)s
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> fdi.emmbasesel([[1, 0], [2, 0], [0, 1]], None, 2, False, 0).seli.tolist()
+    [[0, 2], [1, 2]]
+    """
+    gains, level = _gains(rgain, "rgain", tol)
+    count, faults = gains.shape
+    return _enumerate(
+        count,
+        degs,
+        faults,
+        nout,
+        simple,
+        lambda rows: count == 1 or rank(gains[rows], level) == faults,
+    )
+
+
+@public
+@documented(_SHARED)
+def ammbasesel(
+    rgain: ArrayLike, degs: ArrayLike | None, nout: int, simple: bool, tol: float, strongfdi: bool
+) -> Selection:
+    """List the sets of basis rows from which approximate model matching can start.
+
+    Parameters
+    ----------
+    %(rgain, degs, nout, tol)s
+    strongfdi : bool
+        Require independent rows. Otherwise the rows only have to see every fault.
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> fdi.ammbasesel([[1, 0], [1, 1]], None, 1, False, 0, False).seli
+    array([[1]])
+    """
+    (gains, level), strong = _gains(rgain, "rgain", tol), arguments.flag(strongfdi, "strongfdi")
+    size = arguments.integer(nout, "nout", 1, min(gains.shape) if strong else len(gains))
+
+    def admissible(rows: list[int]) -> bool:
+        seen = (np.linalg.norm(gains[rows], axis=0) > level).all()
+        return len(gains) == 1 or (rank(gains[rows], level) == size if strong else bool(seen))
+
+    return _enumerate(len(gains), degs, size, size, simple, admissible)
+
+
+@public
+@documented(_SHARED)
+def emdbasesel(
+    S: ArrayLike, degs: ArrayLike | None, rdim: int, nout: int, simple: bool
+) -> Selection:
+    """List the sets of basis rows that together see every model.
+
+    Parameters
+    ----------
+    S : array_like of bool
+        With the axes (basis row, frequency, model). It is True for the filter's own model.
+    %(degs, rdim, nout)s
+
+    %(returns)s
+
+    Examples
+    --------
+    >>> fdi.emdbasesel([[[1, 0]], [[1, 1]]], [1, 2], 1, 1, False).seli
+    array([[1]])
+    """
+    return efdbasesel(S, degs, rdim, nout, simple)

@@ -14,9 +14,9 @@ from .._kernels.entry import documented, public
 from ..pencils import ranks, regions
 from ..systems.balancing import balance
 from ..systems.realization import Realization
-from ..systems.reduction import minimal
-from ..systems.response import Response, boundary_points, direct_values, finite_poles
+from ..systems.response import Response
 from ..systems.system import System, SystemLike, as_system, common_time, is_sequence_of_systems
+from .gains import column_gains
 
 _SHARED = {
     "R": """
@@ -74,28 +74,6 @@ def _table(
 
 def _pages(matrix: Array) -> Array:
     return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix
-
-
-def column_gains(g: Realization, omega: Array, tol: float = 0.0) -> Array:
-    """The norm of each column at each frequency. Infinite at a pole, but not at a hidden one."""
-    balanced = balance(g)
-    h, finite = balanced.with_original_signals, np.isfinite(omega)
-    points = boundary_points(np.where(finite, omega, 0) / balanced.time, g.dt)
-
-    def near_pole(system: Realization) -> Array:
-        distance = abs(points[:, None] - finite_poles(system)).min(axis=1, initial=np.inf)
-        return finite & (distance <= ranks.STAIRCASE)
-
-    if finite.all() and not near_pole(balanced.system).any():
-        return np.linalg.norm(direct_values(h, points), axis=1).T
-    gains = np.empty((g.inputs, len(omega)))
-    for j in range(g.inputs):
-        column = minimal(h[:, [j]], tol)
-        gains[j] = np.where(
-            near_pole(column), np.inf, np.linalg.norm(direct_values(column, points), axis=(1, 2))
-        )
-        gains[j, ~finite] = np.linalg.norm(column.d) if column.e is None else np.inf
-    return gains
 
 
 def _peaks(g: Realization, tol: float) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Executor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from .._errors import AccuracyError, NoSolutionError
+from .._errors import NoSolutionError
 from .._kernels.entry import documented, public
 from ..systems.system import SystemLike, as_system
 from .exact import detect_exactly
+from .jobs import Progress, Runner
 from .matroid import Remainders
 from .model import FaultModel
 from .options import SHARED, Options, Thresholds, free_dynamics
@@ -20,9 +23,7 @@ from .problem import Problem
 
 
 def _is_strong(problem: Problem) -> bool:
-    for basis in problem.bases():
-        return not problem.blind_spots(basis, problem.options.dynamics)
-    raise AccuracyError("the staircase and the frequency response disagree on a rank")
+    return not problem.blind_spots(problem.first_basis(), problem.options.dynamics)
 
 
 @public
@@ -95,6 +96,14 @@ def fdigenspec(
     return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
 
 
+def _figures(problem: Problem) -> tuple[int, int, int]:
+    try:
+        outcome = detect_exactly(problem)
+    except NoSolutionError:
+        return 0, -1, -1
+    return problem.dimension, outcome.fields["degs"].sum(), outcome.q.order
+
+
 class Feasibility(NamedTuple):
     rdims: Array
     orders: Array
@@ -112,6 +121,8 @@ def fdichkspec(
     FDTol: float | None = None,
     FDGainTol: float | None = None,
     FDFreq: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
 ) -> Feasibility:
     """Find out which rows of a structure matrix can be had, and at what order.
 
@@ -120,7 +131,7 @@ def fdichkspec(
     %(sysf)s
     SFDI : array_like of bool, optional
         One row for each pattern. By default the faults are disregarded, and there is one result.
-    %(tol, tolmin, FDTol, FDFreq)s
+    %(tol, tolmin, FDTol, FDFreq, jobs)s
 
     Returns
     -------
@@ -150,11 +161,6 @@ def fdichkspec(
         rows = arguments.structure_matrix(SFDI, "SFDI", len(model.faults))
         problems = [Problem.for_row(model, row, options) for row in rows]
 
-    def figures(problem: Problem) -> tuple[int, int, int]:
-        try:
-            outcome = detect_exactly(problem)
-        except NoSolutionError:
-            return 0, -1, -1
-        return problem.dimension, outcome.fields["degs"].sum(), outcome.q.order
-
-    return Feasibility(*np.array([figures(problem) for problem in problems], int).reshape(-1, 3).T)
+    jobs = {i: partial(_figures, problem) for i, problem in enumerate(problems)}
+    figures = list(Runner(executor, progress).run(jobs).values())
+    return Feasibility(*np.array(figures, int).reshape(-1, 3).T)

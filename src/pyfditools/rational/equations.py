@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from ..systems.realization import Realization, diagonal
 from ..systems.reduction import minimal_balanced
 from ..systems.response import Response, Samples, sampled_rank, values_at
 from ..systems.structure import pole_structure
+from . import riccati
 from .bases import with_identity
 from .common import product_error, verified
 from .covers import cover
@@ -42,6 +44,18 @@ class Solutions:
     @property
     def unique(self) -> bool:
         return self.generator.inputs == self.width
+
+    def evened(self) -> Solutions:
+        """With the free poles that make N inner, which are stable and need no choice."""
+        g, k = self.generator, self.free
+        if not k:
+            return self
+        gain = np.zeros((g.inputs, g.order))
+        with contextlib.suppress(AccuracyError):
+            gain[self.width :, :k] = riccati.solve(
+                g[:, self.width :].states(slice(k)).without_e()
+            ).gain
+        return replace(self, generator=g.with_feedback(gain))
 
     def with_poles(self, dynamics: Dynamics | None) -> Solutions:
         """Move the free poles."""

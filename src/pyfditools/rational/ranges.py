@@ -21,8 +21,10 @@ import scipy.linalg
 from .._arguments import Array
 from .._errors import AccuracyError
 from ..pencils import ranks, regions
+from ..pencils.dislocation import place
 from ..pencils.kronecker import Levels, split
 from ..pencils.pencil import Pencil
+from ..pencils.regions import Dynamics
 from ..pencils.schur import ordered_schur_form
 from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
@@ -176,10 +178,18 @@ def factorize(
     offset: float | None = None,
     tol: float = 0.0,
     scaling: bool = True,
+    stable: bool = False,
 ) -> Factorization:
-    """By default the inner-outer factorization of some rows of a controllable G, in any units."""
+    """By default the inner-outer factorization of some rows of a controllable G, in any units.
+
+    A basis that is not `inner` has arbitrary poles, unless it is to be `stable`.
+    """
     balanced = balance(g)
-    whole, time = balanced.system, balanced.time
+    whole, time, rows = (
+        balanced.system,
+        balanced.time,
+        rows if isinstance(rows, slice) else list(rows),
+    )
     form = checked_form(whole[rows, :], zeros, regions.band(offset, time), tol)
     basis = rescaled(form.basis(g.dt), 1 / balanced.outputs[rows], 1.0).without_e()
     weights, residual = np.eye(form.rank, form.order + form.rank, form.order), 0.0
@@ -187,6 +197,10 @@ def factorize(
         solution = riccati.solve(basis, balance=scaling)
         weights = solution.factor @ np.hstack([-solution.gain, np.eye(form.rank)])
         basis, residual = riccati.normalized(basis, solution), solution.residual
+    elif stable and basis.order:
+        dynamics = Dynamics(g.discrete, *((0.9, 0.5) if g.discrete else (-0.1, -1.0)))
+        gain = place(basis.a, basis.full_e, basis.b, dynamics).F
+        basis, weights = basis.with_feedback(gain), np.hstack([-gain, np.eye(form.rank)])
     rest = form.cofactor(whole, weights)
     extended = whole.with_(c=np.vstack([whole.c, rest.c]), d=np.vstack([whole.d, rest.d]))
     units = np.r_[1 / balanced.outputs, np.ones(form.rank)]

@@ -11,10 +11,10 @@ from .._arguments import Array
 from ..pencils import regions
 from ..pencils.dislocation import Placement
 from ..pencils.regions import Dynamics
-from ..systems.balancing import balance, evened, rescaled
+from ..systems.balancing import balance, evened, rescaled, unscaled
 from ..systems.fractions import Fraction
 from ..systems.realization import Realization, diagonal, side_by_side
-from ..systems.reduction import irreducible, minimal
+from ..systems.reduction import minimal, minimal_balanced
 from .coprime import factor
 
 
@@ -87,38 +87,48 @@ class Updated(NamedTuple):
 
 
 def cancelled(
-    column: Realization, dynamics: Dynamics, offset: float | None = None
+    x: Realization, dynamics: Dynamics, offset: float | None = None, balanced: bool = False
 ) -> tuple[Realization, Realization]:
-    """X m and m, for the scalar m of least order that removes the bad poles of one column x."""
-    balanced = balance(minimal(column))
-    local, width = dynamics.in_time_unit(balanced.time), regions.band(offset, balanced.time)
+    """X M and M, for the M of least order that removes the bad poles of X.
+
+    If X was computed from `balanced` data, its states are left as they are.
+    """
+    scaled = unscaled(x) if balanced else balance(x)
+    local, width = dynamics.in_time_unit(scaled.time), regions.band(offset, scaled.time)
     default = dynamics.margin == regions.default_margin(dynamics.discrete)
 
     def is_good(values: Array) -> Array:
-        stable = regions.sides(values, column.discrete, width) < 0
+        stable = regions.sides(values, x.discrete, width) < 0
         return stable if default else stable & ~local.moving(values)
 
-    factors = factor(
-        balanced.system, is_good, _Cancellation(local), 0.0, 1e-15
-    ).without_nondynamic()
-    scalar = rescaled(factors.denominator().without_e(), 1.0, 1.0, 1 / balanced.time)
-    return balanced.restore(factors.numerator.without_e()), evened(scalar)
+    g = minimal_balanced(scaled.system)
+    factors = factor(g, is_good, _Cancellation(local), 0.0, 1e-15).without_nondynamic()
+    m = rescaled(
+        factors.denominator().without_e(), scaled.inputs, 1 / scaled.inputs, 1 / scaled.time
+    )
+    return scaled.restore(factors.numerator.without_e()), evened(m)
 
 
-def updated(x: Realization, dynamics: Dynamics, offset: float | None = None) -> Updated:
+def updated(
+    x: Realization, dynamics: Dynamics, offset: float | None = None, balanced: bool = False
+) -> Updated:
     """Each column is offered all the poles of `dynamics`."""
-    pairs = [cancelled(x[:, [j]], dynamics, offset) for j in range(x.inputs)]
+    pairs = [cancelled(x[:, [j]], dynamics, offset, balanced) for j in range(x.inputs)]
     return Updated([column for column, _ in pairs], [scalar for _, scalar in pairs])
 
 
-def assembled(x: Realization, update: Updated) -> tuple[Realization, Realization]:
+def assembled(
+    x: Realization, update: Updated, balanced: bool = False
+) -> tuple[Realization, Realization]:
     """X M and M. Columns share their states again, as far as they can."""
     if not update.scalars:
         return minimal(x), Realization.identity(0, x.dt)
     m = diagonal(update.scalars)
     if update.trivial and x.e is None:
-        return irreducible(x).right_multiplied(m.d), m
-    return irreducible(side_by_side(update.columns)), m
+        return x.right_multiplied(m.d), m
+    whole = side_by_side(update.columns)
+    scaled = unscaled(whole) if balanced else balance(whole)
+    return scaled.restore(minimal_balanced(scaled.system)), m
 
 
 def roll_off(update: Updated, wanted: Array, dynamics: Dynamics) -> Updated:

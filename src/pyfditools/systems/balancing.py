@@ -101,6 +101,18 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     return Balanced(system, np.exp2(rows[n:]), np.exp2(columns[n:]), speed, states)
 
 
+def unscaled(g: Realization) -> Balanced:
+    """For a system computed from balanced data: only the sizes of its inputs are evened out."""
+    inputs = unit_factors(np.vstack([g.b * size(g.c), g.d]), 0)
+    ones = np.ones(g.order)
+    return Balanced(evened(rescaled(g, 1.0, inputs)), np.ones(g.outputs), inputs, 1.0, (ones, ones))
+
+
+def unit_factors(x: Array, axis: int) -> Array:
+    """The powers of two that bring the columns (axis 0) or rows (axis 1) to a norm near 1."""
+    return np.exp2(-np.frexp(np.linalg.norm(x, axis=axis))[1].astype(float))
+
+
 def tidied(g: Realization) -> Realization:
     """The same transfer matrix, with balanced states."""
     balanced = balance(g)

@@ -151,12 +151,16 @@ def discrepancy(reference: Samples, values: Array) -> float:
     return float(np.nan_to_num(error, nan=np.inf).max(initial=0))
 
 
+def pointwise_ranks(
+    samples: Samples, columns: Sequence[int] | slice = slice(None), tol: float = 0.0
+) -> Array:
+    relative = samples.values[:, :, columns] / samples.sizes[:, None, columns]
+    return (np.linalg.svd(relative, compute_uv=False) > (tol or ranks.SAMPLED)).sum(axis=1)
+
+
 def sampled_rank(samples: Samples, tol: float = 0.0) -> int:
     """The normal rank, as the largest rank at any point."""
-    if not samples.values.size:
-        return 0
-    singular = np.linalg.svd(samples.values / samples.sizes[:, None, :], compute_uv=False)
-    return int((singular > (tol or ranks.SAMPLED)).sum(axis=1).max())
+    return int(pointwise_ranks(samples, tol=tol).max(initial=0))
 
 
 def common_grid(systems: Sequence[Realization]) -> Array:

@@ -1,0 +1,250 @@
+"""The gains of a model detection bank."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._kernels.entry import documented, public
+from ..diagnosis.gains import block_gain
+from ..diagnosis.internal_form import fdIFeval
+from ..diagnosis.jobs import Progress, Runner
+from ..diagnosis.performance import Gap
+from ..diagnosis.signatures import members
+from ..systems.norms import Peak, linf_norm
+from ..systems.system import System, SystemLike, as_system, is_model, is_sequence_of_systems
+from .distances import SHARED, ranking
+from .models import channel, model_set
+
+_SHARED = SHARED | {
+    "R": """
+        R : sequence of sequence of System
+            ``R[i][j]`` is the internal form of filter i on model j, or None.
+        """,
+    "Q": """
+        Q : sequence of System
+            The bank, with the inputs [y; u]. A member may be None.
+        """,
+}
+
+
+def _grid(value: Any) -> list[list[System | None]]:
+    if is_model(value) or not np.iterable(value) or not len(rows := list(value)):
+        raise TypeError("R must be a square table of systems")
+    rows = [[None] * len(rows) if row is None else row for row in rows]
+    if any(is_model(row) or not np.iterable(row) or len(list(row)) != len(rows) for row in rows):
+        raise ValueError(f"each row of R must hold {len(rows)} systems, one for each model")
+    flat = members([x for row in rows for x in row], "R.flat")
+    return [flat[i : i + len(rows)] for i in range(0, len(flat), len(rows))]
+
+
+def _gain(r: System | None, omega: Array | None, disturbances: bool) -> Peak:
+    return Peak(0.0, 0.0) if r is None else block_gain(channel(r, disturbances), omega)
+
+
+def gain_row(row: Sequence[System | None], omega: Array | None, disturbances: bool) -> Array:
+    """The gains and their frequencies, as two rows."""
+    return np.array([_gain(r, omega, disturbances) for r in row]).T
+
+
+def noise_gain(r: System | None) -> float:
+    return 0.0 if r is None else linf_norm(r._realization[:, r._inputs.group("noise")]).gain
+
+
+def _table(
+    R: Any, MDSelect: Any, MDFreq: Any, cdinp: Any, runner: Runner
+) -> tuple[Array, Array, dict[int, System | None]]:
+    """Gains, frequencies, and the diagonal entries of the selected rows."""
+    grid, omega = _grid(R), arguments.frequencies(MDFreq, "MDFreq")
+    selected, both = (
+        arguments.selection(MDSelect, "MDSelect", len(grid), "models"),
+        arguments.flag(cdinp, "cdinp"),
+    )
+    rows = runner.run({i: partial(gain_row, grid[i], omega, both) for i in selected})
+    gains, frequencies = np.reshape(list(rows.values()), (-1, 2, len(grid))).transpose(1, 0, 2)
+    return gains, frequencies, {i: grid[i][i] for i in selected}
+
+
+class ModelGains(NamedTuple):
+    mdgain: Array
+    fpeak: Array
+    p: Array
+    relgain: Array
+
+
+@public
+@documented(_SHARED)
+def mdperf(
+    R: Sequence[Sequence[SystemLike]],
+    *,
+    MDSelect: Sequence[int] | None = None,
+    MDFreq: ArrayLike | None = None,
+    cdinp: bool | None = False,
+    MDIndex: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> ModelGains:
+    """Compute how strongly each filter of a bank responds to each model.
+
+    Parameters
+    ----------
+    %(R, MDSelect, MDFreq, cdinp, MDIndex, jobs)s
+
+    Returns
+    -------
+    mdgain : ndarray
+        The peak gain of ``R[MDSelect[i]][j]`` from the controls; 0 for None.
+    fpeak, p, relgain : ndarray
+        As `fpeak`, `perm` and `reldist` in `mddist`.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> sysm = fdi.mdmodset([fdi.tf(k, [1, 1]) for k in (1, 2, 4)], controls=0)
+    >>> fdi.mdperf(fdi.emdsyn(sysm).R, MDSelect=[0]).mdgain.round(6)
+    array([[0., 1., 3.]])
+    """
+    gains, frequencies, _ = _table(R, MDSelect, MDFreq, cdinp, Runner(executor, progress))
+    return ModelGains(gains, frequencies, *ranking(gains, MDIndex))
+
+
+@public
+@documented(_SHARED)
+def mdgap(
+    R: Sequence[Sequence[SystemLike]],
+    *,
+    MDSelect: Sequence[int] | None = None,
+    MDFreq: ArrayLike | None = None,
+    cdinp: bool | None = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Gap:
+    """Measure how far the nearest other model stands above each filter's noise.
+
+    Parameters
+    ----------
+    %(R, MDSelect, MDFreq, cdinp, jobs)s
+
+    Returns
+    -------
+    beta, gamma : ndarray
+        For each filter, its least gain on another model, and the peak gain of the noise on its own.
+        The result's attribute `gap` is their quotient.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> models = [fdi.hstack([fdi.tf(k, [1, 1]), 0.1]) for k in (1, 2)]
+    >>> R = fdi.amdsyn(fdi.mdmodset(models, controls=0, noise=1)).R
+    >>> fdi.mdgap(R).gap.round(6)
+    array([10., 10.])
+    """
+    gains, _, own = _table(R, MDSelect, MDFreq, cdinp, Runner(executor, progress))
+    beta = [min(np.delete(row, i), default=0.0) for row, i in zip(gains, own, strict=True)]
+    return Gap(np.array(beta), np.array([noise_gain(r) for r in own.values()]))
+
+
+class ModelMatch(NamedTuple):
+    mdgain: Array
+    fpeak: Array
+    mind: int
+
+
+def _bank(Q: Any) -> list[System | None]:
+    if not is_sequence_of_systems(Q):
+        raise TypeError("Q must be a sequence of systems")
+    return members(Q, "Q")
+
+
+def _response(q: System | None, plant: System, omega: Array | None, disturbances: bool) -> Peak:
+    return _gain(None if q is None else fdIFeval(q, plant), omega, disturbances)
+
+
+@public
+@documented(_SHARED)
+def mdmatch(
+    Q: Sequence[SystemLike],
+    sys: SystemLike,
+    *,
+    MDFreq: ArrayLike | None = None,
+    cdinp: bool | None = False,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> ModelMatch:
+    """Find the model that a plant resembles most, as the filter that responds to it least.
+
+    Parameters
+    ----------
+    %(Q)s
+    sys : System
+        The plant, with the groups of `mdmodset`. Without any, all its inputs are controls.
+    %(MDFreq, cdinp, jobs)s
+
+    Returns
+    -------
+    mdgain, fpeak : ndarray
+        The gain of each filter on the plant, 0 for None, and its frequency.
+    mind : int
+        The filter with the least gain, None members aside.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> sysm = fdi.mdmodset([fdi.tf(k, [1, 1]) for k in (1, 2, 4)], controls=0)
+    >>> fdi.mdmatch(fdi.emdsyn(sysm).Q, fdi.tf(3.8, [1, 1])).mind
+    2
+    """
+    bank, plant = _bank(Q), as_system(sys, "sys")
+    if not plant.input_groups:
+        plant = System(plant._realization, plant._inputs.as_group("controls"), plant._outputs)
+    omega, both = arguments.frequencies(MDFreq, "MDFreq"), arguments.flag(cdinp, "cdinp")
+    jobs = {i: partial(_response, q, plant, omega, both) for i, q in enumerate(bank)}
+    gains, frequencies = np.array(list(Runner(executor, progress).run(jobs).values())).T
+    return ModelMatch(
+        gains, frequencies, min((i for i, q in enumerate(bank) if q), key=lambda i: gains[i])
+    )
+
+
+@public
+@documented(_SHARED)
+def mdIFeval(
+    Q: Sequence[SystemLike],
+    sysm: Sequence[SystemLike],
+    *,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> list[list[System | None]]:
+    """Compute the internal form of each filter of a bank on each of some models.
+
+    Parameters
+    ----------
+    %(Q, sysm, jobs)s
+
+    Returns
+    -------
+    list of list of System
+        ``R[i][j]`` is ``fdIFeval(Q[i], sysm[j])``.
+
+    Notes
+    -----
+    The function of this name in A. Varga's FaultDetectionTools.jl.
+
+    Examples
+    --------
+    >>> sysm = fdi.mdmodset([fdi.tf(k, [1, 1]) for k in (1, 2)], controls=0)
+    >>> [r.order for r in fdi.mdIFeval(fdi.emdsyn(sysm).Q, sysm)[0]]
+    [0, 1]
+    """
+    bank = _bank(Q)
+    jobs = {j: partial(fdIFeval, bank, g) for j, g in enumerate(model_set(sysm))}
+    return [list(row) for row in zip(*Runner(executor, progress).run(jobs).values(), strict=True)]

@@ -1,0 +1,159 @@
+"""The filter for one model: Procedures EMD and AMD. The other models stand in for the faults."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from .._arguments import Array
+from .._errors import NoSolutionError
+from ..diagnosis.approximate import noisy_rows
+from ..diagnosis.demands import Demand, norms
+from ..diagnosis.internal_form import internal_form
+from ..diagnosis.matroid import Remainders
+from ..diagnosis.model import FaultModel
+from ..diagnosis.options import Options, Thresholds
+from ..diagnosis.problem import Problem
+from ..diagnosis.routes import Outcome, first_verified
+from ..diagnosis.steps import scale
+from ..diagnosis.verification import Loop
+from ..diagnosis.whitening import Treatment
+from ..rational.bases import Basis
+from ..systems.response import Samples
+from .performance import gain_row, noise_gain
+
+
+@dataclass(frozen=True)
+class ModelProblem(Problem):
+    """`wanted` lists the other `models`. With `disturbances`, theirs count beside the controls."""
+
+    models: tuple[FaultModel, ...] = ()
+    disturbances: bool = False
+
+    def compared(self, j: int) -> list[int]:
+        return self.models[j].inputs.group("controls", *["disturbances"] * self.disturbances)
+
+    def signals(self, j: int, points: Array) -> Array:
+        """[y; u] of another model at our points, in our units."""
+        own, other = self.model, self.models[j]
+        values = other.response(points * own.time / other.time)
+        values = other.measured(Samples(points, values, np.ones((len(points), 1)))).values
+        rows = own.units[: own.width] / other.units[: own.width]
+        columns = np.ones(other.plant.inputs)
+        columns[own.controls] = 1 / rows[own.plant.outputs :]
+        return (values * rows[:, None] * columns)[:, :, self.compared(j)]
+
+    @cached_property
+    def hidden(self) -> list[int]:
+        """The models for which rank [Gd, Gu_j - Gu] = rank Gd."""
+        own, samples, hidden = self.model, self.model.samples, []
+        for j in self.wanted:
+            values = self.signals(j, samples.points)[:, : own.plant.outputs]
+            # A difference is judged against the size of its terms.
+            sizes = norms(values, 1) + 1e-5
+            values[:, :, own.controls] -= samples.values[:, :, own.controls]
+            sizes[:, own.controls] += samples.sizes[:, own.controls]
+            both = Samples(
+                samples.points,
+                np.dstack([samples.values, values]),
+                np.hstack([samples.sizes, sizes]),
+            )
+            rest = Remainders.of(both, level=self.options.thresholds.weak).without(own.disturbances)
+            hidden += [] if rest.visible[0, own.plant.inputs :].any() else [j]
+        return hidden
+
+    def demand(
+        self,
+        ranked: list[int] | None = None,
+        whitened: bool = False,
+        thresholds: Thresholds | None = None,
+    ) -> Demand:
+        return _ModelDemand(self, thresholds or self.options.thresholds, ranked, whitened)
+
+    def name(self, targets: list[int]) -> str:
+        return f"model{'s' * (len(targets) > 1)} {', '.join(map(str, targets))}"
+
+    def refuse(self, faults: list[int], reason: str) -> NoReturn:
+        reason = reason.replace("all of FDFreq", "any of MDFreq").replace("FDGainTol", "MDGainTol")
+        raise NoSolutionError(
+            f"{self.name(faults)} cannot be detected{reason}" if faults else reason
+        )
+
+    def require_visible(self) -> None:
+        if self.hidden:
+            cause = "the disturbances can mimic the" if self.model.disturbances else "there is no"
+            self.refuse(self.hidden, f": {cause} difference from this one")
+
+
+class _ModelDemand(Demand):
+    def __init__(
+        self,
+        problem: ModelProblem,
+        thresholds: Thresholds,
+        ranked: list[int] | None,
+        whitened: bool,
+    ) -> None:
+        super().__init__(problem.model, problem.wanted, thresholds, ranked, whitened)
+        self.signals = [problem.signals(j, self.points) for j in self.wanted]
+
+    def _gains(self, values: Array) -> tuple[Array, Array]:
+        q = values[..., : self.model.width]
+        gains, sizes = (
+            np.zeros((*q.shape[:-2], len(self.wanted))),
+            np.ones((self.grid, len(self.wanted))),
+        )
+        for k, signals in enumerate(self.signals):
+            gains[..., k] = norms(q @ signals, (-2, -1))
+            sizes[:, k] = norms(signals[: self.grid], (-2, -1)) + 1e-300
+        return gains, sizes
+
+    def _target_units(self) -> Array:
+        return np.ones(len(self.wanted))
+
+    def _over_frequencies(self, values: Array) -> Array:
+        """One frequency is enough for each model."""
+        return values.max(axis=-2, keepdims=True)
+
+
+def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None) -> Outcome:
+    """Procedure EMD, or with a `treatment` Procedure AMD. The filter is not yet scaled."""
+    model, frequencies = problem.model, problem.options.thresholds.frequencies
+    problem.require_solvable()
+    rank = (
+        problem.remainders.without(model.noise).rank - problem.remainders.rank if treatment else 0
+    )
+
+    # Step 1. Q1 decouples the controls and disturbances of the filter's own model.
+    def attempt(basis: Basis, options: Options) -> Outcome:
+        # Steps 2 and 3. Combine its rows so that all others show, and whiten or place the poles.
+        rows = min(options.residuals(problem.dimension), rank or problem.dimension)
+        if rank and options.h is not None and len(options.h) > rank:
+            raise NoSolutionError(
+                f"HDesign has {len(options.h)} rows, but the noise has rank {rank}"
+            )
+        if rank:
+            result = noisy_rows(problem, basis, options, rows, model.noise, treatment)
+        else:
+            result = problem.compress(basis, rows, problem.demand(), options)
+        result = result._replace(design=scale(result.design, model, [], None))
+        outcome = replace(problem, wanted=[]).outcome(basis, result)
+
+        # Step 4. The response to each model is a product, which is safe as all are stable.
+        loops = [Loop(other, outcome.q._realization) for other in problem.models]
+        seen = {
+            f"model {j}": loops[j].gains(problem.compared(j)).max(initial=0) for j in problem.wanted
+        }
+        forms = [
+            internal_form(loop, problem.silent if j == index else [])
+            for j, loop in enumerate(loops)
+        ]
+        gains = gain_row(forms, frequencies, problem.disturbances)[0]
+        noise = noise_gain(forms[index]) if rank else 0.0
+        return replace(outcome, check=replace(outcome.check, gains=seen)).having(
+            forms=forms, gains=gains, noise=noise
+        )
+
+    return problem.concluded(first_verified(problem.routes(attempt)))
