@@ -62,7 +62,7 @@ def test_strict_where_possible_and_otherwise_soft(sysf, rng):
 @given(st.integers(0, 999), sample_times, st.booleans())
 def test_the_gap_is_the_optimum_over_all_filters(seed, dt, stable):
     sysf = noisy_plant(seed, dt, stable=stable)
-    Q, R, info = fdi.afdsyn(sysf, minimal=False, gamma=2)
+    Q, _, info = fdi.afdsyn(sysf, minimal=False, gamma=2)
     noise = response(Q, sysf, "noise")(boundary(dt, 9, 1))
     assert_close(noise @ adjoint(noise), 4 * np.eye(2), 1e-7)
 

@@ -127,7 +127,7 @@ def test_bank():
     assert np.isnan(info.gammasub).tolist() == [False, True, False]
 
 
-@pytest.mark.filterwarnings("ignore:the .*(cannot be|does not see)")
+@pytest.mark.filterwarnings("ignore:the .*(cannot be|does not see|out of reach)")
 @given(integer_plants(noise=2), st.booleans(), st.booleans())
 def test_the_reported_error_is_that_of_the_filter(sysf, h2, square):
     count = len(group(sysf, "faults"))
@@ -147,6 +147,7 @@ def test_the_reported_error_is_that_of_the_filter(sysf, h2, square):
     assert info.gammaopt * (1 - 2e-4) - 1e-6 <= info.gammasub <= info.gammaopt0 * 1.001 + 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:the reference is out of reach")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("weighted", [False, True])
 def test_optimum_agrees_with_a_convex_fit(seed, weighted):
@@ -171,7 +172,7 @@ def test_optimum_agrees_with_a_convex_fit(seed, weighted):
 
 
 def test_what_cannot_be_decoupled_is_attenuated():
-    sysf = noisy_plant(p=1, faults=1, noise=1)
+    sysf = fdi.fdimodset(fdi.hstack([1 / (s + 1), (s + 3) / (s + 2), 0.1]), d=0, f=1, n=2)
     with pytest.warns(UserWarning, match="disturbances cannot be decoupled"):
         _, R, info = fdi.ammsyn(sysf, 1.0)
     assert (list(R.input_groups), info.degs) == (["disturbances", "faults", "noise"], None)
@@ -188,6 +189,7 @@ def test_a_weight_on_the_controls_can_spare_an_observer():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the reference is out of reach")
 def test_fewer_rows_cost_accuracy():
     sysf = noisy_plant(1, n=6, p=4, faults=1, noise=3)
     best = fdi.ammsyn(sysf, 1.0)
@@ -200,8 +202,8 @@ def test_fewer_rows_cost_accuracy():
 
 
 def test_accuracy_of_the_iteration():
-    sysf = noisy_plant(0, p=2, faults=1)
-    rough, fine = (fdi.ammsyn(sysf, 1.0, reltol=x).info.gammasub for x in (0.3, 1e-8))
+    sysf = fdi.fdimodset(fdi.hstack([(s + 3) / (s + 1), (s - 1) / (s + 4)]), f=0, n=1)
+    rough, fine = (fdi.ammsyn(sysf, 1.0, reltol=x).info.gammasub for x in (0.3, 1e-7))
     assert fine < rough < 1.3 * fine
 
 
@@ -214,3 +216,8 @@ def test_an_infinite_h2_error_gets_a_roll_off():
     M = fdi.ammsyn(fdi.fdimodset([[1, 1]], f=0, n=1), 1.0, H2syn=True, sdeg=-3).info.M
     assert_same_points(M.poles(), [-3])
     assert M(0).item() == pytest.approx(1)
+
+
+def test_a_reference_out_of_reach_is_reported():
+    with pytest.warns(UserWarning, match="Q = 0 has the same error"):
+        fdi.ammsyn(fdi.fdimodset(fdi.hstack([1 / (s + 1), 1]), f=0, n=1), 1.0)

@@ -16,15 +16,17 @@ s = fdi.tf("s")
 
 
 def plant(rng, inputs):
-    """Strictly proper, with one state that is barely reached."""
-    g = random_system(rng, 7, 4, inputs, stable=True, feedthrough=False)
-    z = np.linalg.qr(rng.normal(size=(8, 8)))[0]
-    a = np.block([[g.A, np.ones((7, 1))], [np.zeros(7), -3]])
-    return fdi.dss(z.T @ a @ z, z.T @ np.vstack([g.B, 1e-11 * g.B[0]]), np.c_[g.C, np.ones(4)] @ z)
+    """Strictly proper, with one state that is barely reached and one that is barely seen."""
+    g = random_system(rng, 9, 4, inputs, stable=True, feedthrough=False)
+    a, b, c = g.A - np.eye(9), g.B.copy(), g.C.copy()
+    a[7, np.r_[:7, 8]], a[:8, 8], b[7], c[:, 8] = 0, 0, 1e-11 * b[7], 1e-11 * c[:, 8]
+    z = np.linalg.qr(rng.normal(size=(9, 9)))[0]
+    return fdi.dss(z.T @ a @ z, z.T @ b, c @ z)
 
 
 RNG = np.random.default_rng(1)
 FAULTY = fdi.fdimodset(plant(RNG, 5), c=0, f=[1, 2], n=[3, 4])
+NOISIER = fdi.fdimodset(plant(RNG, 7), c=0, f=[1, 2], n=[3, 4, 5, 6])
 MODELS = fdi.mdmodset([plant(RNG, 4) for _ in range(3)], c=0, n=[2, 3])
 DISTURBED = fdi.mdmodset([plant(RNG, 4) for _ in range(3)], c=0, d=1, n=[2, 3])
 ROW = [[1, 2, 3, 4]]
@@ -35,7 +37,7 @@ CALLS = {
     "efdisyn": ((FAULTY,), {"SFDI": [[1, 1], [0, 1]]}),
     "afdisyn": ((FAULTY,), {"SFDI": [[1, 1], [0, 1]]}),
     "emmsyn": ((FAULTY, np.eye(2)), {"minimal": False}),
-    "ammsyn": ((FAULTY, np.eye(2)), {}),
+    "ammsyn": ((NOISIER, np.eye(2)), {}),
     "emdsyn": ((MODELS,), {}),
     "amdsyn": ((MODELS,), {}),
 }
@@ -47,7 +49,7 @@ VALUES = {
     "MDTol": (0.999, {}),
     "FDGainTol": (0.999, {"FDFreq": 5}),
     "MDGainTol": (0.999, {"MDFreq": 50}),
-    "FDFreq": (0, {}),
+    "FDFreq": ([0, 2], {}),
     "MDFreq": (3, {}),
     "rdim": (2, {}),
     "smarg": (-4, {}),
@@ -105,8 +107,8 @@ def outcome(name, **options):
 def test_each_option_has_an_effect(name, key):
     default = inspect.signature(getattr(fdi, name)).parameters[key].default
     value, context = SPECIAL.get((name, key)) or VALUES.get(key) or (not default, {})
-    assert outcome(name, **context) == outcome(name, **context)
-    assert outcome(name, **context, **{key: value}) != outcome(name, **context)
+    first, again, other = (outcome(name, **context, **more) for more in ({}, {}, {key: value}))
+    assert (first == again, first == other) == (True, False)
 
 
 @pytest.mark.parametrize("function", [fdi.emdsyn, fdi.amdsyn])

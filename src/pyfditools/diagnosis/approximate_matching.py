@@ -133,6 +133,10 @@ def match_approximately(reference: Reference, wishes: Matching) -> Outcome:
         notes.append(
             "HDesign, simple and regmin act only on a reference of all faults and nothing else"
         )
+    if not wishes.h2 and outcome.fields["gammaopt0"] > (1 - 1e-6) * standard_peak(target).gain > 0:
+        notes.append(
+            "the reference is out of reach: Q = 0 has the same error; a slower one may help"
+        )
     for text in notes:
         outcome = outcome.noting(text)
     return problem.concluded(

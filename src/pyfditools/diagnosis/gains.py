@@ -68,6 +68,6 @@ def matching_error(g: Realization, target: Realization, h2: bool) -> float:
     if not h2:
         return linf_norm(error).gain
     if not g.discrete and error.d.any():
-        rounding = max(SQRT_EPS * linf_norm(error).gain, 1e-11 * ranks.size(target.d))
+        rounding = SQRT_EPS * max(linf_norm(error).gain, linf_norm(target).gain)
         error = error.with_(d=error.d * (abs(error.d) > rounding))
     return h2_norm(error)

@@ -171,7 +171,7 @@ def nearest_in_peak_gain(
     distance = standard_peak(stacked([antistable - y, second])).gain
     converged = distance <= max(high, gamma or 0) * (1 + max(reltol, 1e-6)) + 1e-11 * bounds[1]
     if not converged:
-        text = f"the gamma iteration did not converge: it reached {distance:.6g}, not {high:.6g}"
+        text = f"the gamma iteration did not converge: it reached {distance:.9g}, not {high:.9g}"
         warn(text, AccuracyWarning)
     y = evened(rescaled(stable + y, 1.0, 1.0, 1 / time))
     return Nearest(y, distance, GammaIteration(bounds, (low, high), steps, bool(converged)))
