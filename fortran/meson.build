@@ -29,6 +29,8 @@ py.extension_module(
   'compression.f90',
   'staircase.f90',
   'response.f90',
+  'subspaces.f90',
+  'recursions.f90',
   'xerbla.f90',
   c_args: ['-I' + numpy_include, '-I' + f2py_include],
   fortran_args: ['-std=f2018', '-frecursive'],

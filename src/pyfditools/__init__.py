@@ -3,7 +3,7 @@
 The public interface is what this module exports.
 """
 
-from . import plants
+from . import periodic, plants
 from ._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from .diagnosis.attenuation import afdisyn, afdsyn
 from .diagnosis.estimation import ammsyn, emmsyn
@@ -128,6 +128,7 @@ __all__ = [
     "mdperf",
     "nrank",
     "parallel",
+    "periodic",
     "plants",
     "series",
     "tf",

@@ -270,3 +270,10 @@ def test_bad_options(options, message):
 def test_bad_banks(options, message):
     with pytest.raises(ValueError, match=message):
         fdi.efdisyn(dense_plant(4, 6), **options)
+
+
+def test_scattered_integrators_set_no_time_scale():
+    z = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    plant = fdi.dss(z @ np.eye(3, k=1) @ z.T, z[:, 2], z[:, 0])
+    Q = fdi.efdsyn(fdi.fdimodset(plant, controls=0, faults=0, faults_sen=0)).Q
+    assert abs(Q.poles()).min() > 0.01

@@ -13,7 +13,7 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
 from .jobs import Runner
-from .model import FaultModel
+from .model import Channels
 from .routes import Outcome, announce
 from .verification import Verification
 
@@ -26,7 +26,7 @@ class Synthesis(NamedTuple):
     info: Any
 
 
-def specification(SFDI: Any, FDSelect: Any, model: FaultModel) -> tuple[Array, list[int]]:
+def specification(SFDI: Any, FDSelect: Any, model: Channels) -> tuple[Array, list[int]]:
     count = len(model.faults)
     rows = (
         np.ones((1, count), bool)

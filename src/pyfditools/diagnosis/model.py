@@ -23,7 +23,51 @@ from ..systems.system import System, SystemLike, as_system
 GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
 
 
-class FaultModel:
+class Channels:
+    """The signals of a plant, with its inputs sorted by group."""
+
+    def _sort(
+        self, inputs: Signals, outputs: Signals, groups: Mapping[str, Sequence[int]] | None = None
+    ) -> list[int]:
+        """Set the attributes, and return the columns of the plant in their new sequence."""
+        members = [
+            list((inputs.groups if groups is None else groups).get(key, ())) for key in GROUPS
+        ]
+        bare = Signals(inputs.count, inputs.names)
+        self.inputs = Signals.joined(
+            [bare.take(k).as_group(key) for key, k in zip(GROUPS, members, strict=True)]
+        )
+        self.outputs = Signals(outputs.count, outputs.names)
+        self.controls, self.disturbances, self.faults, self.noise, self.aux = map(
+            self.inputs.group, GROUPS
+        )
+        self.width = outputs.count + len(self.controls)
+        return [k for group in members for k in group]
+
+    @property
+    def measurements(self) -> Signals:
+        """The inputs of a filter."""
+        return Signals.joined([self.outputs.as_group("outputs"), self.inputs.take(self.controls)])
+
+    def columns(self, inputs: Iterable[int]) -> list[int]:
+        """The columns of P that belong to these inputs of the plant."""
+        return [self.width + j for j in inputs]
+
+    def label(self, column: int) -> str:
+        """Such as "faults[1] (pump fault)"."""
+        key, members = next(item for item in self.inputs.groups.items() if column in item[1])
+        return f"{key}[{members.index(column)}]{self.inputs.label(column)}"
+
+    def fault_indices(self, columns: Iterable[int]) -> list[int]:
+        return [self.faults.index(j) for j in columns]
+
+    def name_faults(self, columns: Sequence[int]) -> str:
+        """Such as "faults 0 (pump fault) and 2"."""
+        *others, last = [f"{self.faults.index(j)}{self.inputs.label(j)}" for j in columns]
+        return f"faults {', '.join(others)} and {last}" if others else f"fault {last}"
+
+
+class FaultModel(Channels):
     """`controls`, `disturbances`, `faults`, `noise` and `aux` list columns of `plant`.
 
     The `carried` groups have no say in the balancing, so they cannot affect a design.
@@ -39,29 +83,14 @@ class FaultModel:
         tolmin: float = 0.0,
     ) -> None:
         system = as_system(sysf, name)
-        groups = system.input_groups if groups is None else groups
-        members = [list(groups.get(key, ())) for key in GROUPS]
-        bare = Signals(system.shape[1], system.input_names)
-        self.inputs = Signals.joined(
-            [bare.take(k).as_group(key) for key, k in zip(GROUPS, members, strict=True)]
-        )
-        self.outputs = Signals(system.shape[0], system.output_names)
-        self.controls, self.disturbances, self.faults, self.noise, self.aux = map(
-            self.inputs.group, GROUPS
-        )
-
-        self.original = system._realization[:, [k for group in members for k in group]]
+        columns = self._sort(system._inputs, system._outputs, groups)
+        self.original = system._realization[:, columns]
         self.balanced = balance(self.original, self.inputs.group(*carried))
         self.plant, self.time = self.balanced.system, self.balanced.time
         self.dt, self.discrete, self.tolmin = system.dt, system.dt > 0, tolmin
-        self.width = self.plant.outputs + len(self.controls)
         inputs = self.balanced.inputs
         #: P in the user's units is P in balanced units times these, column by column.
         self.units = np.r_[self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs]
-
-    def columns(self, inputs: Iterable[int]) -> list[int]:
-        """The columns of P that belong to these inputs of the plant."""
-        return [self.width + j for j in inputs]
 
     @cached_property
     def response(self) -> Response:
@@ -126,21 +155,6 @@ class FaultModel:
     def published(self, design: Realization, groups: Sequence[str]) -> tuple[System, System]:
         """Q, and R with these groups, from a standard P in the user's units."""
         design, kept = evened(design), self.inputs.group(*groups)
-        controls = self.inputs.take(self.controls)
-        fed = Signals.joined([self.outputs.as_group("outputs"), controls])
         residuals = Signals(design.outputs).as_group("residuals")
         q, r = design[:, : self.width], design[:, self.columns(kept)]
-        return System(q, fed, residuals), System(r, self.inputs.take(kept), residuals)
-
-    def label(self, column: int) -> str:
-        """Such as "faults[1] (pump fault)"."""
-        key, members = next(item for item in self.inputs.groups.items() if column in item[1])
-        return f"{key}[{members.index(column)}]{self.inputs.label(column)}"
-
-    def fault_indices(self, columns: Iterable[int]) -> list[int]:
-        return [self.faults.index(j) for j in columns]
-
-    def name_faults(self, columns: Sequence[int]) -> str:
-        """Such as "faults 0 (pump fault) and 2"."""
-        *others, last = [f"{self.faults.index(j)}{self.inputs.label(j)}" for j in columns]
-        return f"faults {', '.join(others)} and {last}" if others else f"fault {last}"
+        return System(q, self.measurements, residuals), System(r, self.inputs.take(kept), residuals)

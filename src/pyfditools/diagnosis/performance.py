@@ -269,7 +269,7 @@ def _mismatch(value: Any, reference: Any, suffix: str, h2: bool) -> float:
         r._inputs if any(key in r.input_groups for key in GROUPS) else r._inputs.as_group("faults")
     )
     columns = inputs.group(*GROUPS[:4])
-    wanted = spread(target, inputs, reference_groups(target, inputs, f"sysr{suffix}"))
+    wanted = spread(target, inputs, reference_groups(target._inputs, inputs, f"sysr{suffix}"))
     pair = (
         stable_realization(g[:, columns], name + suffix, advice="")
         for g, name in ((r._realization, "R"), (wanted, "sysr"))

@@ -20,10 +20,10 @@ from ..systems.system import System, SystemLike, common_time
 from .model import GROUPS, FaultModel
 
 
-def reference_groups(system: System, inputs: Signals, name: str) -> dict[str, tuple[int, ...]]:
+def reference_groups(own: Signals, inputs: Signals, name: str) -> dict[str, tuple[int, ...]]:
     """The groups of a reference, checked against the plant's. Without any, all are faults."""
-    groups = {key: system.input_groups[key] for key in GROUPS[:4] if key in system.input_groups}
-    groups = groups or {"faults": tuple(range(system.shape[1]))}
+    groups = {key: own.groups[key] for key in GROUPS[:4] if key in own.groups}
+    groups = groups or {"faults": tuple(range(own.count))}
     for key, members in groups.items():
         if len(members) != (count := len(inputs.group(key))):
             raise ValueError(
@@ -57,7 +57,7 @@ class Reference:
             )
         if not system.shape[0]:
             raise ValueError(f"{name} has no outputs")
-        groups = reference_groups(system, model.inputs, name)
+        groups = reference_groups(system._inputs, model.inputs, name)
         target = stable_realization(spread(system, model.inputs, groups), name, advice="")
         return cls(model, tidied(target), tuple(groups))
 

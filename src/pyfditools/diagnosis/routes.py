@@ -11,7 +11,6 @@ import numpy as np
 from .._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
 from ..pencils import ranks
 from ..rational.bases import Basis
-from ..systems.system import System
 from .model import FaultModel
 from .verification import FilterCheck
 
@@ -36,8 +35,8 @@ class Note:
 class Outcome:
     """A filter, its verification, and the fields of its `info`."""
 
-    q: System
-    r: System
+    q: Any  # a system, periodic or not
+    r: Any
     check: FilterCheck
     fields: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
@@ -80,7 +79,7 @@ def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> It
             yield basis
 
 
-def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
+def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = True) -> Outcome:
     """The first outcome that is good, or else the best that passes. Never one that fails."""
     passed: list[Outcome] = []
     reasons, refusals = [], []
@@ -88,6 +87,8 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]]) -> Outcome:
         try:
             outcome = attempt()
         except NoSolutionError as error:  # this may be the fault of one rank decision
+            if not (overrule or passed or reasons):
+                raise
             refusals.append(error)
             continue
         except (AccuracyError, np.linalg.LinAlgError) as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,10 @@ def fault_columns(
     return columns, Signals.joined(parts)
 
 
-def labelled(system: System, lists: Mapping[str, Any]) -> System:
+@singledispatch
+def labelled(value: Any, lists: Mapping[str, Any], name: str = "sys") -> Any:
+    """The fault model of one system. Periodic systems register their own."""
+    system = as_system(value, name)
     g = system._realization
     columns, inputs = fault_columns(system._inputs, system._outputs, lists)
     extended = g.with_(
@@ -83,7 +87,7 @@ def fdimodset(
     Parameters
     ----------
     sys : System or sequence of System
-        The plant.
+        The plant, which may be periodic.
     controls, disturbances, faults, noise, aux : int, str or sequence of them, optional
         Inputs of the plant, by index from 0 or by name. An input may be listed more than once:
         ``controls=[0], faults=[0]`` states an actuator fault. Inputs that no list names are
@@ -119,5 +123,5 @@ def fdimodset(
         "aux": aux,
     }
     if is_sequence_of_systems(sys):
-        return [labelled(as_system(g, f"sys[{k}]"), lists) for k, g in enumerate(sys)]
-    return labelled(as_system(sys, "sys"), lists)
+        return [labelled(g, lists, f"sys[{k}]") for k, g in enumerate(sys)]
+    return labelled(sys, lists)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial, singledispatch
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +20,8 @@ from ..systems.balancing import tidied
 from ..systems.realization import Realization
 from ..systems.reduction import standard_if_proper
 from ..systems.response import Samples, finite_poles, grid, values_at
-from ..systems.system import System, SystemLike, as_system, common_time, is_sequence_of_systems
+from ..systems.signals import Signals
+from ..systems.system import System, SystemLike, as_system, common_time
 from .demands import norms
 from .model import FaultModel
 
@@ -222,6 +225,24 @@ def filter_realization(
     return tidied(standard_if_proper(q._realization[:, columns]))
 
 
+class Subject(NamedTuple):
+    """A plant under verification: its inputs, how to read a filter, and how to drive one."""
+
+    inputs: Signals
+    filter: Callable[[Any, str], Any]
+    loop: Callable[[Any], Any]
+
+
+@singledispatch
+def subject_of(sysf: Any) -> Subject:
+    """Periodic systems register their own."""
+    plant = as_system(sysf, "sysf")
+    model = FaultModel(plant)
+    return Subject(
+        model.inputs, partial(filter_realization, sysf=plant, model=model), partial(Loop, model)
+    )
+
+
 @public
 def verify(
     Q: SystemLike | Sequence[SystemLike], sysf: SystemLike, SFDI: ArrayLike | None = None
@@ -233,7 +254,7 @@ def verify(
     Q : System or sequence of System
         Filters with the inputs [y; u]. A None in a bank is passed over.
     sysf : System
-        The plant, with the input groups of `fdimodset`.
+        The plant, with the input groups of `fdimodset`. It may be periodic.
     SFDI : array_like of bool, optional
         The faults to be seen, with a row for each filter of a bank, or for each residual of one
         filter. The others must be decoupled like the controls and disturbances. By default every
@@ -258,14 +279,11 @@ def verify(
     >>> fdi.verify(fdi.hstack([1, -fdi.tf(1, [1, 1.01])]), sysf).passed
     False
     """
-    plant = as_system(sysf, "sysf")
-    model, bank = FaultModel(plant), is_sequence_of_systems(Q)
+    subject = subject_of(sysf)
+    bank = isinstance(Q, list | tuple) and any(hasattr(q, "dt") or q is None for q in Q)
     named = {f"Q[{i}]": q for i, q in enumerate(Q)} if bank else {"Q": Q}
-    filters = [
-        None if bank and q is None else filter_realization(q, name, plant, model)
-        for name, q in named.items()
-    ]
-    faults = np.array(model.faults, int)
+    filters = [None if bank and q is None else subject.filter(q, name) for name, q in named.items()]
+    faults = np.array(subject.inputs.group("faults"), int)
     rows = (
         np.ones((len(filters), len(faults)), bool)
         if SFDI is None
@@ -275,10 +293,10 @@ def verify(
         filters = [whole[[i], :] for i in range(len(rows))]
     if len(rows) != len(filters):
         raise ValueError(f"SFDI has {len(rows)} rows for {display.counted(len(filters), 'filter')}")
-    silent = model.controls + model.disturbances
+    silent = subject.inputs.group("controls", "disturbances")
     return Verification(
         tuple(
-            Loop(model, q).check([*silent, *faults[~row]], list(faults[row])) if q else None
+            subject.loop(q).check([*silent, *faults[~row]], list(faults[row])) if q else None
             for q, row in zip(filters, rows, strict=True)
         )
     )

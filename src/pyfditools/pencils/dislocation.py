@@ -57,14 +57,14 @@ class Placement:
     def finite(self, a: Array, e: Array, b: Array) -> tuple[Array, None]:
         a, b = np.linalg.solve(e, a), np.linalg.solve(e, b)
         if len(a) == 2:
-            return _place_pair(a, b, *self.targets.take(eigenvalues(a))), None
+            return place_pair(a, b, *self.targets.take(eigenvalues(a))), None
         return b.T * (self.targets.take(a[0])[0].real - a) / np.square(b).sum(), None
 
     def infinite(self, a: float) -> tuple[float, float]:
         return self.targets.take(np.array([1e100]))[0].real, 1.0
 
 
-def _place_pair(a: Array, b: Array, first: complex, second: complex) -> Array:
+def place_pair(a: Array, b: Array, first: complex, second: complex) -> Array:
     """The smaller of two gains that give a + b f these eigenvalues."""
     u, values, vt = np.linalg.svd(b, full_matrices=True)
     t, gains = u.T @ a @ u, []

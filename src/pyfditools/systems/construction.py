@@ -16,7 +16,7 @@ from .reduction import residualized
 from .signals import Signals
 from .system import System, SystemLike, as_system, proper_realization
 
-_SHARED = {
+LABELS = {
     "labels": """
         input_names, output_names : sequence of str, optional
             A name for each signal.
@@ -39,7 +39,7 @@ def _relabelled(signals: Signals, side: str, names: Any, groups: Any) -> Signals
 
 
 @public
-@documented(_SHARED)
+@documented(LABELS)
 def dss(
     A: SystemLike,
     B: ArrayLike | None = None,
@@ -100,7 +100,7 @@ def dss(
 
 
 @public
-@documented(_SHARED)
+@documented(LABELS)
 def tf(
     num: Any,
     den: Any = None,

@@ -45,7 +45,7 @@ def _members(signals: Signals, members: Sequence[int]) -> str:
     return ", ".join(map(str, members))
 
 
-def _describe_signals(signals: Signals, side: str) -> list[str]:
+def describe_signals(signals: Signals, side: str) -> list[str]:
     groups = [f"{key}: {_members(signals, members)}" for key, members in signals.groups.items()]
     others = sorted(set(range(signals.count)).difference(*signals.groups.values()))
     groups += [_members(signals, others)] if signals.names and others else []
@@ -56,7 +56,7 @@ def describe(g: Realization, inputs: Signals, outputs: Signals, fraction: Fracti
     kind = "System" if g.e is None else "Descriptor system"
     sizes = counted(g.outputs, "output"), counted(g.inputs, "input"), counted(g.order, "state")
     lines = [f"{kind}: {', '.join(sizes)}, {f'dt = {g.dt:g}' if g.discrete else 'continuous time'}"]
-    lines += _describe_signals(inputs, "inputs") + _describe_signals(outputs, "outputs")
+    lines += describe_signals(inputs, "inputs") + describe_signals(outputs, "outputs")
     if fraction is not None:
         lines.append("  " + _ratio(fraction, "z" if g.discrete else "s"))
     elif max(g.order, *g.d.shape) <= _LARGEST_SHOWN:

@@ -124,11 +124,23 @@ def finite_poles(g: Realization, tol: float = 0.0) -> Array:
     return eigenvalues(pencil.m[k:, k:], pencil.n[k:, k:])
 
 
+def _time_scales(poles: Array, discrete: bool) -> Array:
+    """The poles of a balanced system as rates, slowest first, without its integrators.
+
+    Rounding scatters k of those by eps^(1/k), but leaves their mean at zero.
+    """
+    rates = np.log(poles + 1e-300) if discrete else poles
+    rates = rates[np.isfinite(rates)]
+    rates = rates[np.argsort(abs(rates))]
+    k = np.arange(1, len(rates[:8]) + 1)
+    cluster = (abs(rates[:8].cumsum()) <= 1e-11 * k) & (abs(rates[:8]) <= 1e-11 + 1e-13 ** (1 / k))
+    rates = rates[k[cluster].max(initial=0) :]
+    return rates[abs(rates) > 1e-11]
+
+
 def natural_frequencies(poles: Array, discrete: bool) -> Array:
     """The sorted time scales of some poles, in radians per step if discrete. Never empty."""
-    speeds = np.minimum(abs(np.log(poles + 1e-300)), np.pi) if discrete else abs(poles)
-    # Integrators are computed as tiny poles, and have no time scale.
-    speeds = np.sort(speeds[np.isfinite(speeds) & (speeds > 1e-11)])
+    speeds = np.minimum(abs(_time_scales(poles, discrete)), np.pi if discrete else np.inf)
     return speeds if len(speeds) else np.ones(1)
 
 
@@ -140,7 +152,7 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     # The odd factors keep the points away from poles and zeros at round frequencies.
     omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
     if resonances:
-        s = np.log(poles + 1e-300) if discrete else poles
+        s = _time_scales(poles, discrete)
         omega = np.r_[omega, 1.0000137 * s.imag[s.imag > np.maximum(5 * abs(s.real), 1e-11)]]
     return boundary_points(omega, float(discrete))
 

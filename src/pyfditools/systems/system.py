@@ -32,7 +32,7 @@ class Polynomials(NamedTuple):
     den: list[list[Array]]
 
 
-def _frozen(x: Array) -> Array:
+def frozen(x: Array) -> Array:
     """A copy in memory that not even `setflags` can make writable."""
     return np.frombuffer(np.ascontiguousarray(x, float).tobytes()).reshape(x.shape)
 
@@ -84,9 +84,9 @@ class System:
             raise TypeError("a System is built with dss(A, B, C, D) or tf(num, den)")
         if not g.is_finite:
             raise AccuracyError("the result overflows; rescale the model")
-        a, b, c, d = map(_frozen, (g.a, g.b, g.c, g.d))
+        a, b, c, d = map(frozen, (g.a, g.b, g.c, g.d))
         self._realization = Realization(
-            a, b, c, d, None if g.e is None else _frozen(g.e), float(g.dt)
+            a, b, c, d, None if g.e is None else frozen(g.e), float(g.dt)
         )
         self._inputs, self._outputs = inputs or Signals(g.inputs), outputs or Signals(g.outputs)
         self._fraction = fraction  # for scalars from `tf`, so that their algebra stays exact
@@ -349,6 +349,10 @@ def as_system(value: SystemLike, name: str, dt: float = 0.0, singular: bool = Fa
         g = model.realization
         inputs = Signals.checked(g.inputs, "input", model.input_names, None)
         return System(g, inputs, Signals.checked(g.outputs, "output", model.output_names, None))
+    if hasattr(value, "period"):
+        raise TypeError(
+            f"{name} is periodic: use the functions of pyfditools.periodic, or its lift"
+        )
     try:
         d = arguments.matrix(value, name)
     except TypeError:

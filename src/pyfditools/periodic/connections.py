@@ -1,0 +1,142 @@
+"""Stacking and feedback of periodic systems."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._kernels.entry import public
+from ..systems.signals import Signals
+from .cycle import blocks, diagonal, side_by_side, stacked
+from .system import PeriodicSystem, common_period, require_same
+
+
+def _operands(systems: Iterable[Any]) -> list[PeriodicSystem]:
+    if not isinstance(systems, list | tuple) or not systems:
+        raise TypeError("systems must be a list of one or more systems")
+    return common_period({f"systems[{k}]": g for k, g in enumerate(systems)})
+
+
+@public
+def hstack(systems: Iterable[Any]) -> PeriodicSystem:
+    """Put periodic systems side by side.
+
+    Parameters
+    ----------
+    systems : sequence of PeriodicSystem or System
+        With the same outputs at each step.
+
+    Returns
+    -------
+    PeriodicSystem
+
+    Examples
+    --------
+    >>> fdi.periodic.hstack([fdi.periodic.pss([0.5, 0.8], 1, 1), 2]).shape
+    (1, 2)
+    """
+    parts = _operands(systems)
+    for g in parts:
+        require_same(parts[0].output_mask, g.output_mask, "the outputs of the systems")
+    sides = (
+        Signals.joined([g._inputs for g in parts]),
+        reduce(Signals.merged, [g._outputs for g in parts]),
+    )
+    return PeriodicSystem(side_by_side([g._cycle for g in parts]), parts[0].dt, *sides)
+
+
+@public
+def vstack(systems: Iterable[Any]) -> PeriodicSystem:
+    """Stack periodic systems.
+
+    Parameters
+    ----------
+    systems : sequence of PeriodicSystem or System
+        With the same inputs at each step.
+
+    Returns
+    -------
+    PeriodicSystem
+
+    Examples
+    --------
+    >>> fdi.periodic.vstack([fdi.periodic.pss([0.5, 0.8], 1, 1), 2]).shape
+    (2, 1)
+    """
+    parts = _operands(systems)
+    for g in parts:
+        require_same(parts[0].input_mask, g.input_mask, "the inputs of the systems")
+    sides = (
+        reduce(Signals.merged, [g._inputs for g in parts]),
+        Signals.joined([g._outputs for g in parts]),
+    )
+    return PeriodicSystem(stacked([g._cycle for g in parts]), parts[0].dt, *sides)
+
+
+@public
+def block_diag(*systems: Any) -> PeriodicSystem:
+    """Put periodic systems on a diagonal.
+
+    Parameters
+    ----------
+    *systems : PeriodicSystem or System
+
+    Returns
+    -------
+    PeriodicSystem
+
+    Examples
+    --------
+    >>> fdi.periodic.block_diag(fdi.periodic.pss([0.5, 0.8], 1, 1), 2).shape
+    (2, 2)
+    """
+    parts = _operands(systems)
+    sides = Signals.joined([g._inputs for g in parts]), Signals.joined([g._outputs for g in parts])
+    return PeriodicSystem(diagonal([g._cycle for g in parts]), parts[0].dt, *sides)
+
+
+@public
+def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PeriodicSystem:
+    """Close the loop y = G (r + sign H y).
+
+    Parameters
+    ----------
+    sys1, sys2 : PeriodicSystem or System
+        G and H, both causal. A scalar H acts on every output.
+    sign : {-1, 1}, optional
+
+    Returns
+    -------
+    PeriodicSystem
+
+    Examples
+    --------
+    >>> loop = fdi.periodic.feedback(fdi.periodic.pss([1, 2], 1, 1), 0.5)
+    >>> loop.multipliers().values.real.round(10)
+    array([0.75])
+    """
+    plant, controller = common_period({"sys1": sys1, "sys2": sys2})
+    plant = plant._with(plant._standard("sys1"))
+    loop = (controller._with(controller._standard("sys2")) * plant)._cycle
+    g, loop = plant._cycle, loop.scaled(arguments.choice(sign, "sign", (-1, 1)))
+    require_same(loop.output_mask, g.input_mask, "the outputs of sys2 and the inputs of sys1")
+    difference = np.eye(g.inputs) - loop.d
+    if g.inputs and (posed := np.linalg.cond(difference) < 1e13).min() == 0:
+        raise ValueError(f"the loop is ill-posed at step k = {posed.argmin()}")
+    inverse = np.linalg.inv(difference)
+    c = (
+        blocks([[np.zeros((g.period, g.outputs, loop.order - g.order)), g.c]])
+        + g.d @ inverse @ loop.c
+    )
+    closed = loop.with_(
+        a=loop.a + loop.b @ inverse @ loop.c,
+        b=loop.b @ inverse,
+        c=c,
+        d=g.d @ inverse,
+        output_mask=g.output_mask,
+    )
+    return plant._with(closed)

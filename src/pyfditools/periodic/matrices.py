@@ -1,0 +1,128 @@
+"""The public functions for periodic matrices: Schur forms, and Sylvester and Lyapunov equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._kernels.entry import public
+from .construction import padded, sequences, sizes
+from .cycle import ahead, leading
+from .equations import sylvester
+from .schur import growth, schur_form
+from .system import Multipliers, unpadded
+
+
+class PeriodicSchurForm(NamedTuple):
+    T: Array
+    Z: Array
+    multipliers: Multipliers
+
+
+@public
+def pschur(A: Any, sort: str | Callable[[Multipliers], Any] | None = None) -> PeriodicSchurForm:
+    """Compute a periodic real Schur form, optionally ordered.
+
+    Parameters
+    ----------
+    A : sequence of array_like
+        One matrix for each step. If their sizes vary they are padded with zeros, which adds zero
+        multipliers.
+    sort : {None, 'iuc', 'ouc'} or callable, optional
+        Bring the multipliers inside or outside the unit circle to the top, or those for which a
+        function of `Multipliers` gives True.
+
+    Returns
+    -------
+    T, Z : ndarray
+        ``T[k] = Z[k + 1].T @ A[k] @ Z[k]`` is upper triangular, and the last quasi-triangular.
+    multipliers : Multipliers
+        In the order of the diagonal.
+
+    Notes
+    -----
+    SLICOT's MB03BD and MB03KD. The latter can fail silently on singular factors, so zero
+    multipliers are deflated first, and the residual is checked.
+
+    Examples
+    --------
+    >>> A = [[[2, 1], [0, 0.5]], [[1, 0], [1, 1]]]
+    >>> fdi.periodic.pschur(A, "iuc").multipliers.values.real.round(4)
+    array([0.3139, 3.1861])
+    """
+    (a,), period = sequences(A=A)
+    n = sizes(period, (a, 1, 0))
+    rule = sort if callable(sort) else arguments.choice(sort, "sort", (None, "iuc", "ouc"))
+
+    def comes_first(logs: Array) -> Array:
+        if callable(rule):
+            return np.array(rule(Multipliers(logs.real, logs.imag)), bool)
+        return (logs.real < 0) == (rule == "iuc")
+
+    t, z, logs = schur_form(padded(a, "A", ahead(n), n), comes_first if rule else None)
+    return PeriodicSchurForm(t, z, Multipliers(logs.real, logs.imag))
+
+
+@public
+def psylvester(F: Any, G: Any, W: Any) -> tuple[Array, ...]:
+    """Solve X_{k+1} = F_k X_k G_k' + W_k for the periodic X.
+
+    Parameters
+    ----------
+    F, G, W : sequence of array_like
+        Their sizes may vary. The largest multipliers of F and G must have a product below 1.
+
+    Returns
+    -------
+    tuple of ndarray
+
+    Notes
+    -----
+    Two sweeps over the period, between which X_0 is found by doubling.
+
+    Examples
+    --------
+    >>> np.ravel(fdi.periodic.psylvester([0.5, 1], [1, 1], [1, 0]))
+    array([2., 2.])
+    """
+    (f, g, w), period = sequences(F=F, G=G, W=W)
+    n, m = sizes(period, (f, 1, 0)), sizes(period, (g, 1, 0))
+    f, g, w = (
+        padded(f, "F", ahead(n), n),
+        padded(g, "G", ahead(m), m),
+        padded(w, "W", ahead(n), ahead(m)),
+    )
+    if not (rate := growth(f) + growth(g)) < -1e-14:
+        raise ValueError(
+            f"the largest multipliers must have a product below 1, not {np.exp(rate):.6g} per step"
+        )
+    return unpadded(sylvester(f, g, w), leading(n, n.max()), leading(m, m.max()))
+
+
+@public
+def plyapunov(A: Any, W: Any) -> tuple[Array, ...]:
+    """Solve P_{k+1} = A_k P_k A_k' + W_k for the periodic P.
+
+    Parameters
+    ----------
+    A, W : sequence of array_like
+        A must be stable.
+
+    Returns
+    -------
+    tuple of ndarray
+
+    Notes
+    -----
+    See `psylvester`.
+
+    Examples
+    --------
+    >>> np.ravel(fdi.periodic.plyapunov([0.5, 1], [3, 0]))
+    array([4., 4.])
+    """
+    return psylvester(A, A, W)

@@ -1,0 +1,381 @@
+"""The functions that design filters for periodic plants."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._kernels.entry import documented, public
+from ..diagnosis.banks import Bank, Synthesis, single_result, specification
+from ..diagnosis.jobs import Progress, Runner
+from ..diagnosis.options import SHARED as TIME_INVARIANT
+from ..diagnosis.options import one_for_each
+from ..diagnosis.reference import reference_groups
+from ..diagnosis.verification import Verification
+from ..pencils.regions import Dynamics
+from .balancing import tidied
+from .cycle import Cycle
+from .procedures import Settings, detect, match_exactly, match_in_h2
+from .schur import growth
+from .system import PeriodicSystem, as_periodic, common_period
+from .verification import PeriodicModel
+
+SHARED = TIME_INVARIANT | {
+    "psysf": """
+        psysf : PeriodicSystem
+            The plant, with the input groups of `fdimodset`. It may be unstable or not causal.
+        """,
+    "psysr": """
+        psysr : PeriodicSystem or System
+            The stable reference Mr, from the faults to the wanted residuals.
+        """,
+    "offset": """
+        offset : float, optional
+            A zero or multiplier whose modulus per step is within this of 1 counts as on the unit
+            circle. The default is 1e-6, as a double one splits by about 5e-8.
+        """,
+    "multipliers": """
+        smarg, sdeg : float, optional
+            Multipliers beyond the modulus `smarg` are moved to `sdeg`, or a little below. Both are
+            per step, so the multiplier is ``sdeg ** period``. The default `sdeg` is `smarg` if that
+            is given, else 0.95.
+        poles : array_like, optional
+            Targets per step, used before `sdeg`: real ones for real multipliers, and pairs for
+            pairs.
+        """,
+    "rows": """
+        minimal : bool, optional
+            Seek a low order, by a dynamic cover.
+        """,
+    "source": """
+        Notes
+        -----
+        The annihilator of A. Varga's paper on periodic H2-optimal fault detection, by staircase
+        sweeps whose cost is linear in the period. Nothing is lifted.
+        """,
+}
+
+
+def checked_dynamics(
+    smarg: Any, sdeg: Any, poles: Any, offset: float = 0.0, free: bool = False
+) -> Dynamics:
+    """Where all multipliers are `free`, `sdeg` alone bounds them all."""
+    dynamics = Dynamics.stabilizing(True, sdeg if free and smarg is None else smarg, sdeg, poles)
+    return Dynamics(True, min(dynamics.margin, np.exp(-offset)), dynamics.degree, dynamics.poles)
+
+
+def checked_offset(value: Any) -> float:
+    return 1e-6 if value is None else arguments.boundary_offset(value)
+
+
+def _settings(
+    tol: Any, offset: Any, smarg: Any, sdeg: Any, poles: Any, free: bool = False
+) -> Settings:
+    width = checked_offset(offset)
+    return Settings(
+        checked_dynamics(smarg, sdeg, poles, width, free), arguments.tolerance(tol, high=1), width
+    )
+
+
+@dataclass(frozen=True)
+class PeriodicInfo:
+    """What goes with a periodic filter or bank.
+
+    Attributes
+    ----------
+    verification : Verification
+    notes : tuple of str
+        The ways in which the result differs from what was asked for. Each was also a warning.
+    """
+
+    verification: Verification
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class PeriodicMatchingInfo(PeriodicInfo):
+    """What goes with a filter of `pemmsyn`, beside the fields of `PeriodicInfo`.
+
+    Attributes
+    ----------
+    M : PeriodicSystem
+        The diagonal, stable factor by which the reference was updated.
+    """
+
+    M: PeriodicSystem
+
+
+@dataclass(frozen=True)
+class PeriodicOptimumInfo(PeriodicMatchingInfo):
+    """What goes with a filter of `pammsyn`, beside the fields of `PeriodicMatchingInfo`.
+
+    Attributes
+    ----------
+    gammaopt : float
+        The least H2 error over a period against Mr. If `nonstandard`, no stable filter attains it.
+    gammasub : float
+        The error of the returned filter against M Mr, measured on R.
+    nonstandard : bool
+        Whether M is not the identity, as zeros on the unit circle bring about.
+    """
+
+    gammaopt: float
+    gammasub: float
+    nonstandard: bool
+
+
+def _count(rdim: Any, least: bool, name: str = "rdim") -> int | None:
+    return (1 if least else None) if rdim is None else arguments.integer(rdim, name, 1)
+
+
+@public
+@documented(SHARED)
+def pefdsyn(
+    psysf: PeriodicSystem,
+    *,
+    rdim: int | None = None,
+    minimal: bool | None = True,
+    tol: float | None = 0,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+) -> Synthesis:
+    """Design a periodic filter that ignores controls and disturbances, and shows every fault.
+
+    Parameters
+    ----------
+    %(psysf)s
+    rdim : int, optional
+        The most residuals at a step. The default is 1 if `minimal`, else all that there are. A step
+        with too few measurements has fewer, or none.
+    %(rows, tol, multipliers)s
+
+    Returns
+    -------
+    Q, R : PeriodicSystem
+        As in `efdsyn`. As white noise of unit power, the weakest fault would give the residuals
+        unit power. A fault that acts only at some steps of the period can still go unseen.
+    info : PeriodicInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a fault cannot be detected. The message names it.
+    %(raises)s
+
+    %(source)s
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.periodic.pss([0.5, 1.5], 1, 1), controls=0, faults=0)
+    >>> fdi.periodic.pefdsyn(sysf).info.verification.passed
+    True
+    """
+    model, least = (
+        PeriodicModel(as_periodic(psysf, "psysf")),
+        arguments.flag(minimal, "minimal", True),
+    )
+    settings, row = (
+        _settings(tol, None, smarg, sdeg, poles, free=True),
+        np.ones(len(model.faults), bool),
+    )
+    return single_result(detect(model, row, _count(rdim, least), least, settings), PeriodicInfo)
+
+
+@public
+@documented(SHARED)
+def pefdisyn(
+    psysf: PeriodicSystem,
+    *,
+    SFDI: ArrayLike | None = None,
+    FDSelect: Sequence[int] | None = None,
+    rdim: int | Sequence[int] | None = None,
+    minimal: bool | None = True,
+    tol: float | None = 0,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Synthesis:
+    """Design a bank of periodic filters, each of which shows some faults and ignores the others.
+
+    Parameters
+    ----------
+    %(psysf, bank, rows, tol, multipliers, jobs)s
+
+    Returns
+    -------
+    Q, R : list of PeriodicSystem
+        As in `pefdsyn`.
+    info : PeriodicInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a selected row cannot be had. The message names the rows and their faults.
+    %(raises)s
+
+    %(source)s
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.periodic.pss([0.5, 1.5], 1, [[1], [2]]), controls=0, fs=[0, 1])
+    >>> [q.order for q in fdi.periodic.pefdisyn(sysf, SFDI=np.eye(2)).Q]
+    [1, 1]
+    """
+    model, least = (
+        PeriodicModel(as_periodic(psysf, "psysf")),
+        arguments.flag(minimal, "minimal", True),
+    )
+    settings, (rows, selected) = (
+        _settings(tol, None, smarg, sdeg, poles, free=True),
+        specification(SFDI, FDSelect, model),
+    )
+    counts = [
+        _count(x, least, f"rdim[{i}]")
+        for i, x in enumerate(one_for_each(rdim, "rdim", len(rows), 0))
+    ]
+    jobs = {i: partial(detect, model, rows[i], counts[i], least, settings) for i in selected}
+    return Bank.design(jobs, len(rows), Runner(executor, progress)).result(PeriodicInfo, (), {})
+
+
+def _problem(psysf: Any, psysr: Any, *keys: str) -> tuple[PeriodicModel, Cycle]:
+    """The model, and the reference with these groups as its inputs, on a common period."""
+    plant, reference = common_period({"psysf": psysf, "psysr": psysr})
+    model = PeriodicModel(plant)
+    groups, inputs = (
+        reference_groups(reference._inputs, model.inputs, "psysr"),
+        model.inputs.group(*keys),
+    )
+    if others := set(groups) - set(keys):
+        raise ValueError(
+            f"psysr may respond only to {' and '.join(keys)}, not to {', '.join(sorted(others))}"
+        )
+    g = tidied(reference._standard("psysr"))
+    if not g.outputs:
+        raise ValueError("psysr has no outputs")
+    if not (rate := growth(g.a)) < -1e-14:
+        raise ValueError(
+            f"psysr must be stable, but has a multiplier of modulus {np.exp(rate):.6g} per step"
+        )
+    selector = np.zeros((g.inputs, model.inputs.count))
+    for key, members in groups.items():
+        selector[list(members), model.inputs.group(key)] = 1
+    mask = model.plant.input_mask[:, inputs]
+    selector = selector[:, inputs] * mask[:, None]
+    return model, g.with_(b=g.b @ selector, d=g.d @ selector, input_mask=mask)
+
+
+@public
+@documented(SHARED)
+def pemmsyn(
+    psysf: PeriodicSystem,
+    psysr: Any,
+    *,
+    tol: float | None = 0,
+    offset: float | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+) -> Synthesis:
+    """Design a periodic filter whose residual is exactly M Mr f, with M = I if that can be had.
+
+    Parameters
+    ----------
+    %(psysf, psysr, tol, offset, multipliers)s
+
+    Returns
+    -------
+    Q, R : PeriodicSystem
+        The filter, and its response to the faults and the noise.
+    info : PeriodicMatchingInfo
+        Its diagonal M holds the delays and the unstable zeros that no causal and stable filter can
+        undo. It is all-pass unless there are zeros on the unit circle.
+
+    Raises
+    ------
+    NoSolutionError
+        If Mr responds to something that has no effect on the measurements.
+    %(raises)s
+
+    %(source)s
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.periodic.pss([0.5, 1.5], 1, 1), controls=0, faults=0)
+    >>> R = fdi.periodic.pemmsyn(sysf, 1.0).R
+    >>> abs(R.simulate([1, 0, 0])).ravel().round(10)
+    array([0., 1., 0.])
+    """
+    model, reference = _problem(psysf, psysr, "faults")
+    outcome = match_exactly(model, reference, _settings(tol, offset, smarg, sdeg, poles))
+    return single_result(outcome, PeriodicMatchingInfo)
+
+
+@public
+@documented(SHARED)
+def pammsyn(
+    psysf: PeriodicSystem,
+    psysr: Any,
+    *,
+    regmin: bool | None = None,
+    check_rank: bool | None = True,
+    tol: float | None = 0,
+    offset: float | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+) -> Synthesis:
+    """Design the periodic filter whose response to faults and noise is nearest to [Mr 0] in H2.
+
+    Parameters
+    ----------
+    %(psysf, psysr)s
+    regmin : bool, optional
+        By default all rows of the annihilator are used, which gives the optimum. True first keeps
+        as many as there are faults, of least order, as the paper does. False mixes them by
+        constants.
+    check_rank : bool, optional
+        Require that the faults can be inverted, the paper's test (14). The optimum exists without
+        it, and a multirate plant often has too few measurements to pass.
+    %(tol, offset, multipliers)s
+
+    Returns
+    -------
+    Q, R : PeriodicSystem
+        The stable, causal filter, which decouples controls and disturbances, and its internal form.
+    info : PeriodicOptimumInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If the test (14) fails.
+    %(raises)s
+
+    Notes
+    -----
+    The five steps of A. Varga's paper on periodic H2-optimal fault detection, with the feedthrough
+    of Q4 corrected. Time and memory are linear in the period.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.periodic.pss(0, [[0, 0]], 0, [[[1, 1]], [[1, 0]]]), f=0, n=1)
+    >>> Q, R, info = fdi.periodic.pammsyn(sysf, 1.0)
+    >>> np.ravel(Q.D).round(6), round(info.gammaopt, 6)
+    (array([0.5, 1. ]), 0.707107)
+    """
+    model, reference = _problem(psysf, psysr, "faults", "noise")
+    least = None if regmin is None else arguments.flag(regmin, "regmin")
+    settings, test = (
+        _settings(tol, offset, smarg, sdeg, poles),
+        arguments.flag(check_rank, "check_rank", True),
+    )
+    return single_result(match_in_h2(model, reference, least, test, settings), PeriodicOptimumInfo)

@@ -1,0 +1,307 @@
+"""The periodic system class that users see."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._errors import AccuracyError
+from .._kernels.entry import public
+from .._kernels.periodic import Simulator
+from ..systems import display
+from ..systems.signals import Signals
+from ..systems.system import as_system, frozen
+from .balancing import balance
+from .cycle import Cycle, ahead, diagonal
+from .equations import h2_norm
+from .schur import growth, schur_form
+from .staircase import minimal, standard
+
+
+class Multipliers(NamedTuple):
+    """Characteristic multipliers, largest first. Over a long period only their logarithms fit.
+
+    Attributes
+    ----------
+    log_modulus, angle : ndarray
+    values : ndarray of complex
+        The multipliers themselves, which may overflow or underflow.
+    """
+
+    log_modulus: Array
+    angle: Array
+
+    @property
+    def values(self) -> Array:
+        with np.errstate(all="ignore"):
+            return np.exp(self.log_modulus) * np.exp(1j * self.angle)
+
+
+def unpadded(x: Array, rows: Array, columns: Array) -> tuple[Array, ...]:
+    if rows.all() and columns.all():
+        return tuple(frozen(x))
+    return tuple(frozen(m[i][:, j]) for m, i, j in zip(x, rows, columns, strict=True))
+
+
+class PeriodicSystem:
+    """A periodic system, E_k x(k + 1) = A_k x(k) + B_k v(k), y(k) = C_k x(k) + D_k v(k).
+
+    Build one with `pss` or `multirate`. It is immutable and can be pickled. ``G * H``, ``G @ H``,
+    ``G + H``, ``G - H`` and ``G[rows, columns]`` work as for `System`, which may be the other
+    operand, and give the least common period.
+
+    Attributes
+    ----------
+    A, B, C, D : tuple of ndarray
+        One matrix for each step. Their sizes may vary.
+    E : tuple of ndarray or None
+    dt : float
+        The length of a step.
+    period : int
+    orders : ndarray of int
+        The number of states at each step. `order` is the largest.
+    shape : tuple of int
+        The numbers of output and input channels. Indices, names and groups refer to these.
+    output_mask, input_mask : ndarray of bool
+        Which channels are present at each step.
+    input_names, output_names, input_groups, output_groups
+        As in `System`.
+
+    Examples
+    --------
+    >>> G = fdi.periodic.pss([0.5, 0.8], [1, 1], [1, 0])
+    >>> G.period, G.multipliers().values.real.round(10)
+    (2, array([0.4]))
+    """
+
+    __array_ufunc__ = None
+
+    def __init__(
+        self, cycle: Cycle, dt: float, inputs: Signals | None = None, outputs: Signals | None = None
+    ) -> None:
+        if not isinstance(cycle, Cycle):
+            raise TypeError("a PeriodicSystem is built with pss(A, B, C, D) or multirate(sys)")
+        if not all(np.isfinite(x).all() for x in cycle.matrices):
+            raise AccuracyError("the result overflows; rescale the model")
+        self._cycle, self._dt = cycle, float(dt)
+        self._inputs, self._outputs = (
+            inputs or Signals(cycle.inputs),
+            outputs or Signals(cycle.outputs),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain values only, so that a stored system does not depend on our private classes.
+        g, labels = self._cycle, [(x.names, dict(x.groups)) for x in (self._inputs, self._outputs)]
+        arrays = *g.matrices, g.state_mask, g.output_mask, g.input_mask, g.e
+        return PeriodicSystem._unpickle, (arrays, self.dt, *labels)
+
+    @classmethod
+    def _unpickle(cls, arrays: Any, dt: float, inputs: Any, outputs: Any) -> PeriodicSystem:
+        g = Cycle(*arrays)
+        return cls(g, dt, Signals(g.inputs, *inputs), Signals(g.outputs, *outputs))
+
+    @cached_property
+    def _matrices(self) -> tuple[Any, ...]:
+        g = self._cycle
+        now, later = g.state_mask, ahead(g.state_mask)
+        masks = (
+            (later, now),
+            (later, g.input_mask),
+            (g.output_mask, now),
+            (g.output_mask, g.input_mask),
+        )
+        e = None if g.e is None else unpadded(g.e, later, later)
+        return *(unpadded(x, *sides) for x, sides in zip(g.matrices, masks, strict=True)), e
+
+    A = property(lambda self: self._matrices[0])
+    B = property(lambda self: self._matrices[1])
+    C = property(lambda self: self._matrices[2])
+    D = property(lambda self: self._matrices[3])
+    E = property(lambda self: self._matrices[4])
+    dt = property(lambda self: self._dt)
+    period = property(lambda self: self._cycle.period)
+    orders = property(lambda self: self._cycle.state_mask.sum(axis=1))
+    order = property(lambda self: int(self.orders.max()))
+    shape = property(lambda self: (self._outputs.count, self._inputs.count))
+    output_mask = property(lambda self: self._cycle.output_mask.copy())
+    input_mask = property(lambda self: self._cycle.input_mask.copy())
+    input_names = property(lambda self: self._inputs.names)
+    output_names = property(lambda self: self._outputs.names)
+    input_groups = property(lambda self: MappingProxyType(self._inputs.groups))
+    output_groups = property(lambda self: MappingProxyType(self._outputs.groups))
+
+    def __repr__(self) -> str:
+        def span(mask: Array, noun: str) -> str:
+            low, high = mask.sum(axis=1).min(), mask.sum(axis=1).max()
+            return f"{low} to " * bool(low < high) + display.counted(high, noun)
+
+        g = self._cycle
+        sizes = (
+            span(g.output_mask, "output"),
+            span(g.input_mask, "input"),
+            span(g.state_mask, "state"),
+        )
+        kind = "Periodic system" if g.e is None else "Periodic descriptor system"
+        lines = [f"{kind}: {', '.join(sizes)}, period {self.period}, dt = {self.dt:g}"]
+        lines += display.describe_signals(self._inputs, "inputs")
+        return "\n".join(lines + display.describe_signals(self._outputs, "outputs"))
+
+    def __getitem__(self, key: tuple[Any, Any]) -> PeriodicSystem:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise TypeError("a system takes two subscripts, as in sys[outputs, inputs]")
+        rows, columns = (
+            self._outputs.locate(key[0], "outputs"),
+            self._inputs.locate(key[1], "inputs"),
+        )
+        sides = self._inputs.take(columns), self._outputs.take(rows)
+        return PeriodicSystem(self._cycle[rows, columns], self.dt, *sides)
+
+    def _with(self, cycle: Cycle) -> PeriodicSystem:
+        return PeriodicSystem(cycle, self.dt, self._inputs, self._outputs)
+
+    def _standard(self, name: str = "the system") -> Cycle:
+        if self._cycle.e is None:
+            return self._cycle
+        balanced = balance(self._cycle)
+        if (g := standard(balanced.system)) is None:
+            raise ValueError(f"{name} is not causal, or its equations do not determine its output")
+        return balanced.restore(g)
+
+    @public
+    def multipliers(self) -> Multipliers:
+        """The eigenvalues of A_{N-1} ... A_0, from a periodic Schur form.
+
+        With a singular E, those of a standard realization of the causal system.
+        """
+        g = self._standard()
+        logs = schur_form(balance(g).system.a)[2]
+        logs = logs[np.argsort(-logs.real, kind="stable")][: g.state_mask[0].sum()]
+        return Multipliers(logs.real, logs.imag)
+
+    @public
+    def norm(self, p: int = 2) -> float:
+        """The H2 norm of the lifted system: the root of a sum, not a mean, over the period.
+
+        It is infinite if the system is unstable or not causal. For the peak gain, see `lift`.
+        """
+        arguments.choice(p, "p", (2,))
+        balanced = balance(self._cycle)
+        g = standard(balanced.system)
+        if g is not None and not growth(g.a) < -1e-14:
+            g = minimal(g, 0.0)
+        return h2_norm(balanced.restore(g)) if g is not None and growth(g.a) < -1e-14 else np.inf
+
+    @public
+    def simulate(self, inputs: ArrayLike, x0: ArrayLike | None = None) -> Array:
+        """The outputs for these inputs, from step 0, with time along axis 0.
+
+        There is a column for each channel. Absent inputs are ignored, and absent outputs are NaN.
+
+        Examples
+        --------
+        >>> fdi.periodic.pss([0.5, 2], [1, 1], [1, 1]).simulate([1, 0, 0, 0]).ravel()
+        array([0., 1., 2., 1.])
+        """
+        g, v = self._standard(), np.array(arguments.numeric(inputs, "inputs"))
+        steps = np.arange(len(np.atleast_1d(v))) % self.period
+        if v.shape == (len(steps), g.inputs):
+            v = np.where(g.input_mask[steps], v, 0)
+        v, state = arguments.matrix(v, "inputs", columns=g.inputs), np.zeros(g.order)
+        if x0 is not None:
+            if self._cycle.e is not None:
+                raise ValueError("x0 needs a system without E")
+            state[g.state_mask[0]] = arguments.matrix(x0, "x0", g.state_mask[0].sum(), 1).ravel()
+        y = Simulator(*g.matrices).run(v, state)[0]
+        return np.where(g.output_mask[np.arange(len(y)) % self.period], y, np.nan)
+
+    def __neg__(self) -> PeriodicSystem:
+        return self._with(self._cycle.scaled(-1.0))
+
+    def __add__(self, other: Any) -> PeriodicSystem:
+        return _operate(_add, self, other)
+
+    def __sub__(self, other: Any) -> PeriodicSystem:
+        return _operate(lambda g, h: _add(g, -h), self, other)
+
+    def __rsub__(self, other: Any) -> PeriodicSystem:
+        return -self + other
+
+    def __mul__(self, other: Any) -> PeriodicSystem:
+        return _operate(_multiply, self, other)
+
+    def __rmul__(self, other: Any) -> PeriodicSystem:
+        return _operate(_multiply, other, self)
+
+    __radd__, __matmul__, __rmatmul__ = __add__, __mul__, __rmul__
+
+
+def as_periodic(value: Any, name: str, dt: float = 1.0) -> PeriodicSystem:
+    """A time-invariant system has the period 1, and a constant gain takes `dt`."""
+    if isinstance(value, PeriodicSystem):
+        return value
+    system = as_system(value, name)
+    g = system._realization
+    if g.order and not g.dt:
+        raise ValueError(f"{name} is in continuous time; discretize it with c2d")
+    cycle = Cycle.full(
+        g.a[None], g.b[None], g.c[None], g.d[None], None if g.e is None else g.e[None]
+    )
+    return PeriodicSystem(cycle, g.dt or dt, system._inputs, system._outputs)
+
+
+def common_period(named: Mapping[str, Any]) -> list[PeriodicSystem]:
+    """Convert several arguments to periodic systems of one sample time and period."""
+    times = {name: x.dt for name, x in named.items() if getattr(x, "dt", 0)}
+    first, dt = next(iter(times.items()), ("", 1.0))
+    systems = {name: as_periodic(x, name, dt) for name, x in named.items()}
+    for name, g in systems.items():
+        if abs(g.dt - dt) > 1e-12 * dt:
+            raise ValueError(f"sample times differ: {first} has dt = {dt:g}, {name} has {g.dt:g}")
+    period = math.lcm(*(g.period for g in systems.values()))
+    return [g._with(g._cycle.repeated(period)) for g in systems.values()]
+
+
+def require_same(first: Array, second: Array, what: str) -> None:
+    """Of two masks of signals that are to be joined."""
+    if first.shape != second.shape:
+        raise ValueError(f"{what} differ in number: {first.shape[1]} and {second.shape[1]}")
+    if (first != second).any():
+        raise ValueError(f"{what} differ at step k = {np.argwhere(first != second)[0, 0]}")
+
+
+@public
+def _operate(
+    operation: Callable[[PeriodicSystem, PeriodicSystem], PeriodicSystem], left: Any, right: Any
+) -> PeriodicSystem:
+    return operation(*common_period({"the left operand": left, "the right operand": right}))
+
+
+def _add(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
+    require_same(g.input_mask, h.input_mask, "the inputs of the terms")
+    require_same(g.output_mask, h.output_mask, "the outputs of the terms")
+    sides = g._inputs.merged(h._inputs), g._outputs.merged(h._outputs)
+    return PeriodicSystem(g._cycle + h._cycle, g.dt, *sides)
+
+
+def _spread(scalar: PeriodicSystem, mask: Array) -> Cycle:
+    """A scalar system on each channel. A constant one leaves absent channels absent."""
+    g = diagonal([scalar._cycle] * mask.shape[1])
+    return g if g.order else g.with_(d=g.d * mask[:, None], output_mask=mask, input_mask=mask)
+
+
+def _multiply(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
+    left, right, inputs, outputs = g._cycle, h._cycle, h._inputs, g._outputs
+    if g.shape == (1, 1) and h.shape[0] and left.output_mask.all() and left.input_mask.all():
+        left, outputs = _spread(g, right.output_mask), h._outputs
+    if h.shape == (1, 1) and g.shape[1] and right.output_mask.all() and right.input_mask.all():
+        right, inputs = _spread(h, left.input_mask), g._inputs
+    require_same(left.input_mask, right.output_mask, "the signals between the factors")
+    return PeriodicSystem(left @ right, g.dt, inputs, outputs)
