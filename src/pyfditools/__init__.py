@@ -5,6 +5,7 @@ The public interface is what this module exports.
 
 from . import periodic, plants
 from ._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from .decoupling import pddecouple, pdform
 from .diagnosis.attenuation import afdisyn, afdsyn
 from .diagnosis.estimation import ammsyn, emmsyn
 from .diagnosis.exact import efdisyn, efdsyn
@@ -128,6 +129,8 @@ __all__ = [
     "mdperf",
     "nrank",
     "parallel",
+    "pddecouple",
+    "pdform",
     "periodic",
     "plants",
     "series",

@@ -82,7 +82,8 @@ def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> It
 def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = True) -> Outcome:
     """The first outcome that is good, or else the best that passes. Never one that fails."""
     passed: list[Outcome] = []
-    reasons, refusals = [], []
+    reasons: list[str] = []
+    refusals = []
     for attempt in attempts:
         try:
             outcome = attempt()
@@ -106,5 +107,6 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = T
         reason = (
             reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
         )
-        raise AccuracyError(f"no filter passed its verification; on the first route, {reason}")
+        lead = "no filter passed its verification; on the first route, "
+        raise AccuracyError(lead + reason.removeprefix(lead))
     return min(passed, key=lambda outcome: outcome.cost)

@@ -48,7 +48,7 @@ class Placement:
 
     @property
     def finished(self) -> bool:
-        return self.targets.dynamics.degree is None and not self.targets
+        return self.targets.dynamics.leaves_rest and not self.targets
 
     @property
     def needs_pair(self) -> bool:

@@ -135,6 +135,11 @@ class Dynamics:
         require_within(targets, degree, discrete, f"respect sdeg = {degree:g}")
         return cls(discrete, degree, degree, targets)
 
+    @property
+    def leaves_rest(self) -> bool:
+        """Whether poles stay once the targets are used up."""
+        return self.degree is None
+
     def moving(self, values: Array, greedy: bool = False) -> Array:
         """Which of these poles move. With `greedy`, enough of the slowest to use up `poles`."""
         level = abscissa(values, self.discrete)

@@ -1,4 +1,7 @@
-"""Scaling of a periodic system by powers of two."""
+"""Scaling of a periodic system by powers of two, in the two stages of the time-invariant case.
+
+Each step has its own factors for the states. Those of the inputs and outputs are shared.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
-from ..systems import balancing
-from ..systems.realization import Realization
-from .cycle import Cycle, ahead
+from ..systems.balancing import logarithms, votes
+from .cycle import Cycle, ahead, blocks
 
-_SWEEPS = 40
+_FITS, _SWEEPS = 3, 40
 
 
 class Balanced(NamedTuple):
@@ -25,54 +27,105 @@ class Balanced(NamedTuple):
         return g.scaled(1 / self.outputs, 1 / self.inputs)
 
 
-def _with_states(g: Cycle, rows: Array, columns: Array) -> Cycle:
-    """Scale the equations of each step, and its states."""
-    left, right = rows[:, :, None], columns[:, None, :]
-    e = None if g.e is None else left * g.e * ahead(right)
-    return g.with_(a=left * g.a * right, b=left * g.b, c=g.c * right, e=e)
+class _Exponents(NamedTuple):
+    equations: Array
+    states: Array
+    outputs: Array
+    inputs: Array
+
+    def table(self) -> Array:
+        """What they add to the logarithms of [A B; C D]."""
+        rows, columns = (
+            np.hstack([own, np.tile(shared, (len(own), 1))])
+            for own, shared in ((self.equations, self.outputs), (self.states, self.inputs))
+        )
+        return rows[:, :, None] + columns[:, None]
+
+    def descriptor_table(self) -> Array:
+        return self.equations[:, :, None] + ahead(self.states)[:, None]
 
 
-def _by_mean(g: Cycle) -> Balanced:
-    """Remove the units that all steps share, as for a time-invariant system."""
-    a, b, c, d, e = (abs(x).mean(axis=0) for x in (*g.matrices, g.full_e))
-    found = balancing.balance(Realization(a + e, b, c, d, None if g.e is None else e, 1.0))
-    rows, columns = (np.tile(x, (g.period, 1)) for x in found.states)
-    if g.e is not None:  # the padding of E stays the identity
-        rows = np.where(ahead(g.state_mask), rows, 1 / columns)
-    return Balanced(
-        _with_states(g, rows, columns).scaled(found.outputs, found.inputs),
-        found.outputs,
-        found.inputs,
-    )
+def _fit(g: Cycle) -> _Exponents:
+    """Least squares on the logarithms, by conjugate gradients."""
+    from scipy.sparse.linalg import LinearOperator, cg
 
+    period, n = g.state_mask.shape
+    cuts = np.cumsum([period * n, period * n, g.outputs])
+    entries = abs(blocks([[g.a, g.b], [g.c, g.d]])), abs(g.full_e)
+    logs = [logarithms(x) for x in entries]
 
-def _by_step(g: Cycle) -> Cycle:
-    """Even out what enters each state of each step and what leaves it."""
-    squares = g.with_(**{name: np.square(getattr(g, name)) for name in "abc"}, e=None)
-    exponents = np.zeros(g.state_mask.shape)
-    for _ in range(_SWEEPS):
-        entering = np.roll(squares.a.sum(axis=2) + squares.b.sum(axis=2), 1, axis=0)
-        leaving = squares.a.sum(axis=1) + squares.c.sum(axis=1)
-        linked = np.minimum(entering, leaving) > 1e-24 * np.maximum(entering, leaving)
-        # All states move at once, so each goes only half of its way.
-        step = np.log2(np.where(linked, entering, 1) / np.where(linked, leaving, 1)) / 8
-        if abs(step).max(initial=0) < 0.5:
+    def unpacked(x: Array) -> _Exponents:
+        equations, states, outputs, inputs = np.split(x, cuts)
+        return _Exponents(equations.reshape(period, n), states.reshape(period, n), outputs, inputs)
+
+    def gathered(first: Array, second: Array) -> Array:
+        rows, columns = np.einsum("kij->ki", first), np.einsum("kij->kj", first)
+        equations = rows[:, :n] + np.einsum("kij->ki", second)
+        states = columns[:, :n] + np.roll(np.einsum("kij->kj", second), 1, axis=0)
+        return np.r_[
+            equations.ravel(), states.ravel(), rows[:, n:].sum(axis=0), columns[:, n:].sum(axis=0)
+        ]
+
+    def tables(x: Array) -> tuple[Array, Array]:
+        return unpacked(x).table(), unpacked(x).descriptor_table()
+
+    x, weights = np.zeros(cuts[-1] + g.inputs), [np.zeros(0)] * 2
+    for _ in range(_FITS):
+        earlier, weights = (
+            weights,
+            [votes(a + b, c > 0) for a, b, c in zip(logs, tables(x), entries, strict=True)],
+        )
+        if np.array_equal(earlier[0], weights[0]) or not x.size:
             break
-        exponents += step
-        squares = _with_states(squares, np.exp2(-2 * ahead(step)), np.exp2(2 * step))
-    factors = np.exp2(np.round(exponents))
-    return _with_states(g, 1 / ahead(factors), factors) if exponents.any() else g
+        diagonal = gathered(*weights) + 1e-9
+
+        def normal(v: Array, weights: list[Array] = weights) -> Array:
+            return gathered(*map(np.multiply, weights, tables(v))) + 1e-9 * v
+
+        operator = LinearOperator((len(x),) * 2, normal, dtype=float)
+        scaling = LinearOperator(operator.shape, lambda v, d=diagonal: v / d, dtype=float)
+        right = -gathered(*map(np.multiply, weights, logs))
+        x = cg(operator, right, x, rtol=0, atol=0.03 * len(x) ** 0.5, maxiter=60, M=scaling)[0]
+    found = unpacked(x)
+    own = ahead(g.state_mask) & (g.e is not None)
+    return found._replace(equations=np.where(own, found.equations, -ahead(found.states)))
+
+
+def _evened(g: Cycle, x: _Exponents) -> _Exponents:
+    """Even out what enters each state and what leaves it, and give the signals unit size."""
+    n = g.order
+    squares = np.exp2(
+        np.clip(2 * (logarithms(abs(blocks([[g.a, g.b], [g.c, g.d]]))) + x.table()), -600, 600)
+    )
+    squares *= squares > 1e-24
+
+    def shrinking(sums: Array) -> Array:
+        mean = sums.mean(axis=0)
+        return -np.log2(np.where(mean > 0, mean, 1)) / 2
+
+    for _ in range(_SWEEPS):
+        rows, columns = np.einsum("kij->ki", squares), np.einsum("kij->kj", squares)
+        entering, leaving = np.roll(rows[:, :n], 1, axis=0), columns[:, :n]
+        linked = (entering > 0) & (leaving > 0)
+        # Everything moves at once, so each goes only half of its way.
+        states = np.log2(np.where(linked, entering, 1) / np.where(linked, leaving, 1)) / 8
+        step = _Exponents(
+            -ahead(states), states, shrinking(rows[:, n:]) / 2, shrinking(columns[:, n:]) / 2
+        )
+        if max(abs(part).max(initial=0) for part in step) < 0.5:
+            break
+        x, squares = _Exponents(*map(np.add, x, step)), squares * np.exp2(2 * step.table())
+    return x
 
 
 def balance(g: Cycle) -> Balanced:
-    first = _by_mean(g)
-    stepwise = _by_step(first.system)
-    if stepwise is first.system:
-        return first
-    second = _by_mean(stepwise)
-    return Balanced(
-        _by_step(second.system), first.outputs * second.outputs, first.inputs * second.inputs
+    equations, states, outputs, inputs = (
+        np.exp2(np.clip(np.round(x), -500, 500)) for x in _evened(g, _fit(g))
     )
+    left, right = equations[:, :, None], states[:, None]
+    e = None if g.e is None else left * g.e * ahead(right)
+    scaled = g.with_(a=left * g.a * right, b=left * g.b, c=g.c * right, e=e)
+    return Balanced(scaled.scaled(outputs, inputs), outputs, inputs)
 
 
 def tidied(g: Cycle) -> Cycle:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
+from .._kernels.periodic import extend_bases
 from ..diagnosis.routes import Outcome, first_verified
 from ..pencils import ranks
 from ..pencils.regions import Dynamics
@@ -227,6 +228,21 @@ def _size(g: Cycle) -> float:
     return max(abs(g.d).max(initial=0), abs(g.b).max(initial=0) * abs(g.c).max(initial=0)) or 1.0
 
 
+def _oldest_first(m: Cycle) -> Array:
+    """Rotations of the outputs of a scalar's all-pass that make it a pure delay where it can be."""
+    wanted, seen, term = m.output_mask.sum(axis=1), m.c, m.d
+    z, counts = np.zeros((m.period, m.outputs, m.outputs)), np.zeros(m.period, int)
+    for lag in range(1, (m.order + 1) * m.period + 2):
+        z, counts = extend_bases(z, counts, term, 1e-6)
+        if (counts >= wanted).all():
+            order = np.where(
+                m.output_mask, wanted[:, None] - 1 - np.arange(m.outputs), np.arange(m.outputs)
+            )
+            return np.take_along_axis(z, order[:, None], 2).mT
+        term, seen = seen @ np.roll(m.b, lag, axis=0), seen @ np.roll(m.a, lag, axis=0)
+    return units(m.output_mask)
+
+
 def _queue(mask: Array) -> Cycle:
     """The shortest delay line that passes on one value at each step, if they come unevenly."""
     arriving = mask.sum(axis=1)
@@ -271,9 +287,9 @@ def match_exactly(model: PeriodicModel, reference: Cycle, settings: Settings) ->
             )
         # An all-pass M holds just the delays and unstable zeros that cannot be avoided.
         t = whitening(t[:, [p]], tol, settings.offset, scale=t).applied(t)
+        t = t.mixed(_oldest_first(t[:, [p]].scaled(-1.0)))
         t = t if (t.output_mask.sum(axis=1) == 1).all() else _queue(t.output_mask) @ t
         t = coprime(minimal(t, tol), settings.dynamics)[0]
-        t = t.mixed(-np.where(t.d[:, :, [p]] < -1e-8, -1.0, 1.0))
         return t[:, np.r_[:p, p + 1 : t.inputs]].scaled(size), minimal(t[:, [p]].scaled(-1.0), tol)
 
     def attempt(tol: float) -> Outcome:

@@ -28,6 +28,10 @@ class Gentle(Dynamics):
 
     speeds: tuple[float, float] = (1.0, 1.0)
 
+    @property
+    def leaves_rest(self) -> bool:
+        return False
+
     def in_time_unit(self, time: float) -> Gentle:
         plain = super().in_time_unit(time)
         speeds = self.speeds[0] / time, self.speeds[1] / time
@@ -53,10 +57,6 @@ class Gentle(Dynamics):
 
 class _Cancellation(Placement):
     """Each roll-off has the gain 1 at frequency 0."""
-
-    @property
-    def finished(self) -> bool:
-        return False
 
     def infinite(self, a: float) -> tuple[float, float]:
         pole = super().infinite(a)[0]

@@ -75,7 +75,7 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     rows, columns, time = _fit_logarithms(entries, descriptor, n)
 
     entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
-    entries *= _prominence(_logarithms(entries)) > np.log2(100 * _ROUNDING)
+    entries *= _prominence(logarithms(entries)) > np.log2(100 * _ROUNDING)
     if descriptor is None:
         more_rows, more_columns, more_time = _even_out_standard(entries, n)
     else:
@@ -126,15 +126,16 @@ def _scaled(x: Array, rows: Array, columns: Array) -> Array:
 
 def _prominence(logs: Array) -> Array:
     """How many octaves each entry lies above the smaller of the peaks of its row and its column."""
-    peaks = (logs.max(axis=axis, initial=_ABSENT, keepdims=True) for axis in (0, 1))
+    peaks = (logs.max(axis=axis, initial=_ABSENT, keepdims=True) for axis in (-2, -1))
     return logs - np.minimum(*peaks)
 
 
-def _logarithms(entries: Array) -> Array:
+def logarithms(entries: Array) -> Array:
     return np.log2(entries, out=np.full(entries.shape, _ABSENT), where=entries > 0)
 
 
-def _votes(logs: Array, present: Array) -> Array:
+def votes(logs: Array, present: Array) -> Array:
+    """The weight of each entry in a fit."""
     prominence = _prominence(np.where(present, logs, _ABSENT))
     doubtful = _DOUBTFUL_VOTE * (prominence > np.log2(_ROUNDING))
     return present * np.where(prominence > np.log2(_DOUBTFUL), 1.0, doubtful)
@@ -151,10 +152,10 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
         row_nodes = np.where(np.arange(height) < n, row_nodes - width, row_nodes - n)
     count = width + height - (n if descriptor is None else 0)
 
-    terms = [(_logarithms(entries), entries > 0, (np.arange(height) < n).astype(float))]
+    terms = [(logarithms(entries), entries > 0, (np.arange(height) < n).astype(float))]
     if descriptor is not None:
-        terms.append((_logarithms(descriptor), descriptor > 0, np.zeros(n)))
-    weights = votes = [_votes(logs, present) for logs, present, _ in terms]
+        terms.append((logarithms(descriptor), descriptor > 0, np.zeros(n)))
+    weights = cast = [votes(logs, present) for logs, present, _ in terms]
     potential = np.zeros(count + 1)  # the last entry is time
     for _ in range(_FITS):
         normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
@@ -166,15 +167,15 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
         previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
 
         # Votes are cast again in the new units, which the given ones no longer distort.
-        earlier, votes, weights, settled = votes, [], [], True
+        earlier, cast, weights, settled = cast, [], [], True
         for (logs, present, timed), vote in zip(terms, earlier, strict=True):
             shift = potential[row_nodes[: len(logs)]] + timed * potential[-1]
             fitted = logs + potential[: logs.shape[1]] - shift[:, None]
-            votes.append(_votes(fitted, present))
-            below = np.maximum(-fitted, 0) * (votes[-1] == 1)
-            weights.append(votes[-1] / (1 + np.square(np.square(below / _OUTLIER))))
+            cast.append(votes(fitted, present))
+            below = np.maximum(-fitted, 0) * (cast[-1] == 1)
+            weights.append(cast[-1] / (1 + np.square(np.square(below / _OUTLIER))))
             settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(logs)
-            settled &= np.array_equal(votes[-1], vote)
+            settled &= np.array_equal(cast[-1], vote)
         if settled or abs(potential - previous).max() < 0.5:
             break
     potential = np.round(potential)
