@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test bench lint clean
 
 install: .venv/installed
 
@@ -20,6 +20,11 @@ demo: install
 
 test: install
 	.venv/bin/python -m pytest -q -n 2
+
+bench: install
+	.venv/bin/python benchmarks/speed.py
+	.venv/bin/python benchmarks/periods.py
+	.venv/bin/python benchmarks/accuracy.py
 
 # The import hook of an editable install would hide the source tree from lint-imports.
 lint: install

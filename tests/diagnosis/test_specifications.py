@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from hypothesis import given
 from support import group, integer_plants, is_feasible, rescale, seeds, yuan_plant
 
@@ -44,3 +45,13 @@ def test_sdeg_shapes_the_gains_that_meet_the_threshold():
     sysf = fdi.fdimodset((s + 1) / (s + 10), faults=0)
     assert len(fdi.fdigenspec(sysf, FDFreq=0, FDGainTol=0.05)) == 1
     assert len(fdi.fdigenspec(sysf, FDFreq=0, FDGainTol=0.05, sdeg=-100)) == 0
+
+
+def test_too_many_rows_are_refused_at_once():
+    rng = np.random.default_rng(0)
+    with pytest.raises(ValueError, match="could be 2804012 specifications, above limit = 200000"):
+        fdi.fdigenspec(rng.normal(size=(8, 30)))
+    gains = np.repeat(rng.normal(size=(3, 5)), 4, axis=1)
+    assert len(fdi.fdigenspec(gains, limit=16)) == 16
+    with pytest.raises(ValueError, match="could be 16"):
+        fdi.fdigenspec(gains, limit=15)

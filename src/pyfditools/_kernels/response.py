@@ -1,8 +1,8 @@
 """Condensed forms for frequency responses, and the peak gain."""
 
 import numpy as np
-import scipy.linalg
 import slycot
+from scipy.linalg import lapack
 from slycot.exceptions import SlycotError
 
 from .._arguments import Array
@@ -10,16 +10,32 @@ from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
 
 
+def hessenberg(a: Array) -> tuple[Array, Array]:
+    """H = Q' A Q and Q, whose first column is the first unit vector."""
+    n = len(a)
+    if n < 3:
+        return a.copy(), np.eye(n)
+    reflectors, tau, _ = lapack.dgehrd(a, lwork=70 * n + 4200)
+    return np.triu(reflectors, -1), lapack.dorghr(reflectors, tau, lwork=70 * n)[0]
+
+
 def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Array, ...]:
     """(A, E, B, C) rotated to a Hessenberg A and a triangular E. No empty sizes."""
     if e is None:
-        h, q = scipy.linalg.hessenberg(a, calc_q=True, check_finite=False)
+        h, q = hessenberg(a)
         form = h, np.eye(len(a), order="F"), q.T @ b, c @ q
     else:
         *form, info = _compiled.tg01bd(a, e, b, c)
         if info:
             raise AccuracyError(f"SLICOT's TG01BD failed with INFO = {info}")
     return tuple(np.asfortranarray(x) for x in form)
+
+
+def hessenberg_eigenvalues(h: Array) -> Array:
+    real, imaginary, info = _compiled.dhseqr(h) if np.isfinite(h).all() else (0, 0, -1)
+    if info:
+        raise AccuracyError(f"LAPACK's DHSEQR failed with INFO = {info}")
+    return np.asarray(real + 1j * imaginary)
 
 
 def hessenberg_response(form: tuple[Array, ...], points: Array) -> tuple[Array, Array]:

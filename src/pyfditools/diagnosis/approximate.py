@@ -60,7 +60,7 @@ def noisy_rows(
     if treatment is None:
         return result
     design, absolute = result.design, problem.observer and options.h is not None
-    if absolute:
+    if absolute and result.h is not None:
         p = model.plant.outputs
         leading = design.system.d[:, :p] * model.units[:p]
         design = design.then(design.system.left_multiplied(result.h @ np.linalg.pinv(leading)))

@@ -24,11 +24,13 @@ from .options import Options, fitted
 from .steps import Design, combine, flatten, stabilize
 
 _DRAWS = 8
+# The weight of the vectors of lower degree in each draw. They can easily drown the highest.
+_LOWER = np.array([0.3, 1, 1, 3, 0.3, 0.1, 0.03, 0.01])[:, None]
 
 
 class Compressed(NamedTuple):
     design: Design  # stable, with the poles that were asked for
-    h: Array
+    h: Array | None
     structure: Array  # of the basis rows, or of those that a given H makes of them
     trial: Array  # the values of the chosen rows, before any poles were imposed
 
@@ -74,7 +76,7 @@ def _lowest_rows(vectors: MinimalVectors, rows: int, demand: Demand) -> Array:
             degrees[degrees >= max(degrees[i], vectors.degree(np.any(chosen, axis=0)))]
         ):
             weights = (
-                generic * (degrees <= degree)
+                generic * (degrees <= degree) * np.where(degrees < degree, _LOWER, 1)
                 if (degrees <= degree).sum() > 1
                 else np.eye(1, len(degrees))
             )
@@ -138,7 +140,7 @@ def by_least_order(
 ) -> Compressed:
     """Combine minimal vectors, by weights that are given or else sought."""
     judged = [*range(model.width), *model.columns(model.faults)]
-    vectors, count = MinimalVectors(basis, model.speeds, judged), len(basis.degrees)
+    vectors, count = MinimalVectors(basis, model.response.poles, judged), len(basis.degrees)
     # For [I, -Gu], H is the filter's value at infinity on the outputs, in the user's units.
     leading = vectors.at_infinity[:, :count] * model.units[:count] if observer else np.eye(count)
     if options.h is not None:

@@ -25,6 +25,11 @@ def norms(values: Array, axis: int | tuple[int, int]) -> Array:
     return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
 
 
+def _typical(x: Array) -> Array:
+    """A median along the last axis, which stays."""
+    return np.sort(x, axis=-1)[..., x.shape[-1] // 2, None]
+
+
 class Demand:
     """The rows must be independent in the `ranked` columns, and see the `wanted` inputs.
 
@@ -46,11 +51,7 @@ class Demand:
 
     def _filter_size(self, values: Array) -> Array:
         size = norms(values[..., : self.grid, :, : self.model.plant.outputs], (-2, -1))
-        return (
-            size
-            + _RANGE * np.median(size, axis=-1, keepdims=True)
-            + 1e-9 * size.max(axis=-1, keepdims=True)
-        )
+        return size + _RANGE * _typical(size) + 1e-9 * size.max(axis=-1, keepdims=True)
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
         """The gain from each target at each point, and the size of that target on the grid."""
@@ -69,7 +70,7 @@ class Demand:
         if self.thresholds.frequencies is None:
             return weak
         level = gains.max(axis=-2, keepdims=True) * (self.thresholds.strong or _SEEN_AT_FREQUENCY)
-        rounding = ranks.STAIRCASE * np.median(norms(values, (-2, -1)), axis=-1)[..., None, None]
+        rounding = ranks.STAIRCASE * _typical(norms(values, (-2, -1)))[..., None]
         strong = np.nan_to_num(gains[..., self.grid :, :] / np.maximum(level, rounding), nan=np.inf)
         return np.minimum(weak, self._over_frequencies(strong))
 
@@ -96,6 +97,8 @@ class Demand:
 
     def independence(self, values: Array) -> Array:
         """How many times its threshold the smallest singular value is, at the best point."""
+        if self.ranked is None and values.shape[-2] == 1:  # one row is independent enough
+            return np.full(values.shape[:-3], 1 / _CLEARLY_SEEN)
         rows = values[..., : self.grid, :, :]
         rows = (
             rows

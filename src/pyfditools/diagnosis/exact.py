@@ -57,8 +57,9 @@ class DetectionInfo:
     S : ndarray of bool
         The faults that each row of the basis sees, or of `HDesign` times the basis if that was
         given. It has a page for each frequency if `FDFreq` has several.
-    HDesign : ndarray
-        The design matrix that was used.
+    HDesign : ndarray or None
+        The design matrix that was used. None if the filter was fitted, as is done where the exact
+        vectors of a large plant fail their verification.
     verification : Verification
     notes : tuple of str
         The ways in which the result differs from what was asked for. Each was also a warning.

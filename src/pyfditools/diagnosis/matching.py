@@ -118,7 +118,7 @@ def _trimmed(g: Realization) -> Realization:
 
 def kept_rows(
     problem: Problem, basis: Basis, options: Options, reference: Reference, compress: bool
-) -> tuple[Design, Array]:
+) -> tuple[Design, Array | None]:
     """A stable P: the whole basis, or the rows that Compress keeps."""
     model = problem.model
     if not compress:

@@ -7,8 +7,10 @@ not depend on the units of that input.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,12 +48,12 @@ class Remainders:
         parts = relative[chosen].transpose(2, 0, 1)[None]
         return cls(parts, np.full(parts.shape[:3], tol or ranks.SAMPLED), level)
 
-    @property
+    @cached_property
     def sines(self) -> Array:
         squares = np.ascontiguousarray(self.parts).view(float)
         return np.sqrt(np.einsum("...i,...i->...", squares, squares))
 
-    @property
+    @cached_property
     def visible(self) -> Array:
         """For each set, the columns outside its span."""
         return np.any(self.sines > np.maximum(self.errors, self.level), axis=2)
@@ -89,6 +91,15 @@ class Remainders:
                 np.zeros(1, int), np.array([waiting.pop(int(clarity.argmax()))])
             )
         return result
+
+    def most_specifications(self) -> int:
+        """A bound for a single set, which generic columns attain. Parallel ones count once."""
+        columns = np.flatnonzero(self.visible[0])
+        hidden = ~self.extended(np.zeros(len(columns), int), columns).visible
+        count = len(np.unique(hidden, axis=0))
+        return sum(
+            math.comb(count, k) for k in range(self.without(columns.tolist()).rank - self.rank)
+        )
 
     def specifications(self, last: Array | None = None) -> Iterator[Array]:
         """In batches, the visible columns of every closed set that contains one of ours.

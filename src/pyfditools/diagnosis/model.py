@@ -16,9 +16,10 @@ from ..rational.bases import Basis, annihilate
 from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization, stacked
 from ..systems.reduction import Tests, reduce_safely
-from ..systems.response import Response, Samples, boundary_points, natural_frequencies
+from ..systems.response import Response, Samples, boundary_points
 from ..systems.signals import Signals
 from ..systems.system import System, SystemLike, as_system
+from .matroid import Remainders
 
 GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
 
@@ -101,8 +102,19 @@ class FaultModel(Channels):
         return self.response.sample()
 
     @cached_property
-    def speeds(self) -> Array:
-        return natural_frequencies(self.response.poles, self.discrete)
+    def remainders(self) -> Remainders:
+        """What the disturbances leave of each input."""
+        return Remainders.of(self.samples).without(self.disturbances)
+
+    @cached_property
+    def inexact(self) -> bool:
+        """Whether a small plant has entries like the noise of a numerical linearization."""
+        g = self.plant
+        if g.order > 60:
+            return False
+        entries = abs(np.block([[g.a, g.b], [g.c, g.d]]))
+        # Sampling gives tiny entries too, but a multitude of them.
+        return bool(0 < ((entries > 0) & (entries < 1e-9)).sum() <= 0.1 * (entries > 0).sum())
 
     def points(self, omega: Array | None) -> Array:
         """The user's frequencies, as points for the balanced plant."""
@@ -113,9 +125,7 @@ class FaultModel(Channels):
     def measured(self, samples: Samples) -> Samples:
         """Samples of [G; I 0], the signals [y; u] that a filter is fed."""
         feed = np.eye(len(self.controls), self.plant.inputs)
-        values = np.concatenate(
-            [samples.values, np.broadcast_to(feed, (len(samples.points), *feed.shape))], axis=1
-        )
+        values = np.hstack([samples.values, feed[None].repeat(len(samples.points), axis=0)])
         return Samples(samples.points, values, np.hypot(samples.sizes, feed.sum(axis=0)))
 
     @cached_property

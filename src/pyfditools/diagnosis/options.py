@@ -169,6 +169,7 @@ class Options:
     rdim: int | None = None
     h: Array | None = None
     h_name: str = "HDesign"
+    fitted: bool = False  # take the second route
 
     @classmethod
     def checked(

@@ -21,6 +21,7 @@ from .matroid import Remainders
 from .model import FaultModel
 from .options import Options, Thresholds
 from .routes import Outcome, bases
+from .second_route import by_fitting
 from .steps import Design, flatten, stabilize
 from .verification import Loop
 
@@ -65,8 +66,13 @@ class Problem:
 
     @cached_property
     def remainders(self) -> Remainders:
-        level = self.options.thresholds.weak
-        return Remainders.of(self.model.samples, level=level).without(self.decoupled)
+        start = (
+            self.model.remainders
+            if set(self.model.disturbances) <= set(self.silent)
+            else Remainders.of(self.model.samples)
+        )
+        rest = [j for j in self.decoupled if j not in self.model.disturbances]
+        return replace(start, level=self.options.thresholds.weak).without(rest)
 
     @property
     def dimension(self) -> int:
@@ -214,7 +220,11 @@ class Problem:
 
     def compress(self, basis: Basis, rows: int, demand: Demand, options: Options) -> Compressed:
         """Rows that meet the demand, or the reason why there are none."""
-        result = compress(self.model, basis, rows, demand, options, self.observer)
+        if options.fitted:
+            most = max(basis.degrees)
+            result = by_fitting(self.model, self.silent, rows, demand, options.dynamics, most)
+        else:
+            result = compress(self.model, basis, rows, demand, options, self.observer)
         missed = demand.missed(result.trial)
         if (
             missed
@@ -237,16 +247,20 @@ class Problem:
     def routes(
         self, attempt: Callable[[Basis, Options], Outcome], safer: bool = True
     ) -> Iterator[Callable[[], Outcome]]:
-        """Every basis with the options as given, and then with a constant H, which is safer."""
+        """Every basis with the options as given, then a fit, and last a constant H."""
         options, tried = self.options, []
 
         def plain(basis: Basis) -> Outcome:
-            return replace(attempt(basis, options), truncated=basis.zeros > 0)
+            return replace(
+                attempt(basis, options), truncated=basis.zeros > 0 and self.model.inexact
+            )
 
         for basis in self.bases():
             tried.append(basis)
             yield partial(plain, basis)
         if safer and options.h is None and (options.minimal or options.simple):
+            if tried and options.minimal and not options.simple:
+                yield partial(attempt, tried[0], replace(options, fitted=True))
             for basis in tried:
                 yield partial(self._without_least_order, attempt, basis)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
 from ..pencils import ranks
+from ..pencils.schur import SingularPencilError
 from ..rational.bases import Basis
 from .model import FaultModel
 from .verification import FilterCheck
@@ -49,16 +50,21 @@ class Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
 
     @property
+    def ratio(self) -> float:
+        return max(self.check.leak_to_fault, self.check._peak_ratio)
+
+    @property
     def good(self) -> bool:
         excused = self.truncated and self.check.leak <= _MODEL_ERROR
-        return self.check.leak_to_fault <= (_TOLERABLE if excused else _GOOD)
+        return self.check.leak_to_fault <= _TOLERABLE if excused else self.ratio <= _GOOD
+
+    @property
+    def conceded(self) -> bool:
+        return any(note.category is AccuracyWarning for note in self.notes)
 
     @property
     def cost(self) -> float:
-        concession = any(note.category is AccuracyWarning for note in self.notes)
-        return max(self.check.leak_to_fault, _GOOD / _WORTHWHILE) * (
-            _WORTHWHILE if concession else 1
-        )
+        return max(self.ratio, _GOOD / _WORTHWHILE) * (_WORTHWHILE if self.conceded else 1)
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -72,7 +78,7 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
 def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
     """The different bases that the ladder of tolerances gives, if they have the right rank."""
     seen = []
-    for relative in ranks.ladder(tol, loosest_first=True):
+    for relative in ranks.ladder(tol, loosest_first=model.inexact):
         basis = model.nullspace(silent, relative)
         if len(basis.degrees) == rows and basis.degrees not in seen:
             seen.append(basis.degrees)
@@ -92,13 +98,15 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = T
                 raise
             refusals.append(error)
             continue
-        except (AccuracyError, np.linalg.LinAlgError) as error:
+        except (AccuracyError, SingularPencilError, np.linalg.LinAlgError) as error:
             reasons.append(str(error))
             continue
         if not outcome.check.passed:
             reasons.append("; ".join(outcome.check.problems[:3]))
             continue
         passed.append(outcome)
+        if outcome.good and not outcome.conceded:
+            return outcome
         if outcome.good:
             break
     if refusals and not passed:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,6 @@ from .._kernels.entry import documented, public
 from ..systems.system import SystemLike, as_system
 from .exact import detect_exactly
 from .jobs import Progress, Runner
-from .matroid import Remainders
 from .model import FaultModel
 from .options import SHARED, Options, Thresholds, free_dynamics
 from .problem import Problem
@@ -37,6 +37,7 @@ def fdigenspec(
     FDFreq: ArrayLike | None = None,
     sdeg: float | None = None,
     m1: int | None = None,
+    limit: int | None = 200_000,
 ) -> Array:
     """List every pattern of seen and ignored faults that one residual can have.
 
@@ -54,6 +55,9 @@ def fdigenspec(
         matters only through the gains that meet `FDGainTol`.
     m1 : int, optional
         Disregard all groups: the first `m1` inputs are disturbances, and the rest faults.
+    limit : int, optional
+        Refuse at once, with a ValueError, if there could be more rows than this. With k faults of
+        rank r, there are up to C(k, 0) + ... + C(k, r - 1).
 
     Returns
     -------
@@ -88,9 +92,17 @@ def fdigenspec(
     if not model.faults:
         return np.zeros((0, 0), bool)
 
-    start = Remainders.of(model.samples, level=thresholds.weak).without(model.disturbances)
-    rows = np.concatenate(list(start.take(model.faults).specifications()))
-    rows = np.unique(rows, axis=0)
+    start = replace(model.remainders, level=thresholds.weak)
+    start = start.take(model.faults)
+    most = 200_000 if limit is None else arguments.integer(limit, "limit", 1)
+    if (estimate := start.most_specifications()) > most:
+        raise ValueError(
+            f"there could be {estimate} specifications, above limit = {most}; raise it, drop some "
+            "faults, or test the rows that you need with fdichkspec"
+        )
+    rows = np.concatenate(list(start.specifications()))
+    rows = rows[np.lexsort(rows.T[::-1])]
+    rows = rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)][: len(rows)]]
     if thresholds.frequencies is None:
         return rows
     return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]

@@ -12,6 +12,7 @@ from .._errors import AccuracyError
 from ..pencils.regions import Dynamics
 from ..rational.bases import with_poles
 from ..rational.riccati import made_inner
+from ..systems.balancing import rescaled
 from ..systems.norms import smallest_column_peak
 from ..systems.realization import Realization
 from ..systems.reduction import Tests, reduce_safely
@@ -73,7 +74,7 @@ def scale(
         largest = gains[abs(gains).argmax(axis=0), np.arange(len(faults))]
         weakest = float(largest[abs(largest).argmin()])
     else:
-        weakest = smallest_column_peak(channel)
+        weakest = smallest_column_peak(rescaled(channel, 1.0, 1.0, model.time))
     if not 0 < abs(weakest) < np.inf:
         raise AccuracyError("a fault has lost its gain")
     return replace(design, system=g.scaled(1 / weakest))

@@ -54,6 +54,7 @@ class FilterCheck:
     leaks: Mapping[str, float] = field(default_factory=dict)
     gains: Mapping[str, float] = field(default_factory=dict)
     mismatch: float = 0.0
+    _peak_ratio: float = field(default=0.0, repr=False)
 
     @property
     def leak(self) -> float:
@@ -205,9 +206,11 @@ class Loop:
             dict(zip(map(self.model.label, inputs), self.gains(inputs).tolist(), strict=True))
             for inputs in (decoupled, wanted)
         )
-        return FilterCheck(
-            self.order, self.stable, leaks, gains, 0.0 if r is None else self.mismatch(r)
-        )
+        # The same ratio by peaks, where one resonance of the plant can outweigh the rest.
+        peaks = norms(self.values, 1).max(axis=0) / self.signals.sizes.max(axis=0)
+        ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
+        mismatch = 0.0 if r is None else self.mismatch(r)
+        return FilterCheck(self.order, self.stable, leaks, gains, mismatch, float(ratio))
 
 
 def filter_realization(

@@ -85,7 +85,7 @@ def _treated(
     g, r = parts.extended, parts.rank
     own, outer = slice(g.outputs - r), list(range(g.outputs - r, g.outputs))
     if treatment.method == 1:
-        return cancelled(divided(parts), dynamics.in_time_unit(time))[0]
+        return cancelled(divided(parts), dynamics.in_time_unit(time), reduce=False)[0]
     if treatment.method == 2:
         rows = [*outer, *range(g.outputs, g.outputs + r)]
         return divided(factorize(_regularized(g, treatment.weight), rows))[own, :]

@@ -18,11 +18,15 @@ NEGLIGIBLE = 1e-8
 
 def size(*matrices: Array) -> float:
     """The largest row or column norm: within sqrt(n) of the 2-norm, and seldom far from it."""
+    largest = 0.0
+    for x in matrices:
+        if x.size:
+            squares = x * x
+            largest = max(largest, squares.sum(axis=0).max(), squares.sum(axis=1).max())
+    if 1e-280 < largest < np.inf:
+        return float(largest) ** 0.5
     peak = max((float(abs(x).max(initial=0)) for x in matrices), default=0.0)
-    if not peak:
-        return 0.0
-    squares = [np.square(x / peak) for x in matrices]
-    return peak * max(float(x.sum(axis).max(initial=0)) for x in squares for axis in (0, 1)) ** 0.5
+    return peak * size(*(x / peak for x in matrices)) if 0 < peak < np.inf else peak
 
 
 def threshold(tol: float, *matrices: Array) -> float:

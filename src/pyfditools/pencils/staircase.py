@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -44,7 +45,7 @@ class Staircase:
     def widths(self) -> list[int]:
         return [self.inputs, *self.rho][: len(self.rho)]
 
-    @property
+    @cached_property
     def indices(self) -> list[int]:
         """The right Kronecker indices, ascending."""
         steps = enumerate(zip(self.widths, self.tau, self.rho, strict=True))
@@ -55,7 +56,7 @@ class Staircase:
         """The sizes of the Jordan blocks at infinity, ascending."""
         return [i for i, count in enumerate(self.tau, 1) for _ in range(count)]
 
-    @property
+    @cached_property
     def column_blocks(self) -> list[slice]:
         return blocks(self.widths)
 

@@ -18,7 +18,7 @@ from ..pencils.regions import Dynamics
 from ..pencils.staircase import Staircase, deflate, normalize
 from ..systems.realization import Realization
 from ..systems.reduction import drop_modes, from_staircase, input_pencil
-from ..systems.response import Response, natural_frequencies, sampled_rank, values_at
+from ..systems.response import Response, sampled_rank, values_at
 from .common import product_error, verified
 
 # Beyond this order, modes that are merely weak are too many to test.
@@ -92,7 +92,7 @@ def with_poles(
 
 
 def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
-    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and its time scales."""
+    """[N; G2 N] for a balanced [G1; G2] whose G1 has this many rows, and its poles."""
     m, response = g.inputs, Response(g[:rows, :])
     samples = response.sample()
     rank, kept = sampled_rank(samples), np.r_[:m, m + rows : m + g.outputs]
@@ -104,4 +104,4 @@ def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
         error = product_error(samples, values_at(basis.system[:m, :], samples.points), 0.0)
         return Basis(basis.system[kept, :], basis.staircase), error
 
-    return verified(attempt, tol, "the nullspace"), natural_frequencies(response.poles, g.discrete)
+    return verified(attempt, tol, "the nullspace"), response.poles

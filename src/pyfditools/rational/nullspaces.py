@@ -69,8 +69,8 @@ class LeftNullspace(NamedTuple):
     info: NullspaceInfo
 
 
-def _simple_vectors(basis: Basis, speeds: Array, m: int) -> tuple[list[Realization], float]:
-    vectors = MinimalVectors(basis, speeds, slice(m))
+def _simple_vectors(basis: Basis, own_poles: Array, m: int) -> tuple[list[Realization], float]:
+    vectors = MinimalVectors(basis, own_poles, slice(m))
     units = np.eye(len(basis.degrees))
     parts = [vectors.combine(unit, vectors.natural_poles(unit)).realization() for unit in units]
     # The vectors are accurate one by one. What can suffer is their independence.
@@ -106,9 +106,9 @@ def _nullspace(
     )
 
     m, rows, balanced = g.inputs, g.outputs - extra, balance_system(irreducible(g))
-    basis, speeds = checked_basis(balanced.system, rows, relative)
+    basis, own_poles = checked_basis(balanced.system, rows, relative)
     parts, condition = (
-        _simple_vectors(basis, speeds, m) if simple and basis.degrees else ([basis.system], 1.0)
+        _simple_vectors(basis, own_poles, m) if simple and basis.degrees else ([basis.system], 1.0)
     )
     units = np.r_[balanced.inputs, 1 / balanced.outputs[rows:]]
     parts, gains = [rescaled(part, units, 1.0) for part in parts], [0.0]

@@ -87,11 +87,16 @@ class Updated(NamedTuple):
 
 
 def cancelled(
-    x: Realization, dynamics: Dynamics, offset: float | None = None, balanced: bool = False
+    x: Realization,
+    dynamics: Dynamics,
+    offset: float | None = None,
+    balanced: bool = False,
+    reduce: bool = True,
 ) -> tuple[Realization, Realization]:
     """X M and M, for the M of least order that removes the bad poles of X.
 
-    If X was computed from `balanced` data, its states are left as they are.
+    If X was computed from `balanced` data, its states are left as they are. A minimal X needs no
+    `reduce`.
     """
     scaled = unscaled(x) if balanced else balance(x)
     local, width = dynamics.in_time_unit(scaled.time), regions.band(offset, scaled.time)
@@ -101,7 +106,7 @@ def cancelled(
         stable = regions.sides(values, x.discrete, width) < 0
         return stable if default else stable & ~local.moving(values)
 
-    g = minimal_balanced(scaled.system)
+    g = minimal_balanced(scaled.system) if reduce else scaled.system
     factors = factor(g, is_good, _Cancellation(local), 0.0, 1e-15).without_nondynamic()
     m = rescaled(
         factors.denominator().without_e(), scaled.inputs, 1 / scaled.inputs, 1 / scaled.time

@@ -18,19 +18,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from ..pencils import ranks, regions
+from .._kernels.response import hessenberg
+from ..pencils import ranks
 from ..pencils.schur import eigenvalues
 from ..pencils.staircase import blocks
 from ..systems.realization import Realization
-from ..systems.response import values_at
+from ..systems.response import boundary_points, grid, natural_frequencies, time_scales, values_at
 from .bases import Basis
 
 Poles = Sequence[complex]  # one of each conjugate pair
+_LEAST_DAMPING = 0.02
+_FLOOR = 1e-5
+# A vector of high degree is flat enough if its gains are within this ratio.
+_FLAT, _MOST_STEPS = 100.0, 24
 
 
 def orthonormal_functions(poles: Poles, dt: float) -> Realization:
@@ -73,11 +77,26 @@ class Vectors:
         return (self.coefficients @ values_at(self.functions, points)[:, :, 0].T).transpose(2, 0, 1)
 
 
-def spread_poles(count: int, speeds: Array, discrete: bool) -> list[complex]:
-    """Real poles that share out the time scales of a plant, given as sorted frequencies."""
-    chosen = speeds[((np.arange(count) + 0.5) * len(speeds) / max(count, 1)).astype(int)]
-    chosen = np.maximum(chosen, 1e-7 * speeds[-1])
-    return [complex(pole) for pole in (np.exp(-chosen) if discrete else -chosen)]
+def spread_poles(count: int, rates: Array, discrete: bool) -> list[complex]:
+    """Stable poles that are distributed like the `rates` of a plant, which come slowest first.
+
+    The entries of a null vector are made of minors, whose roots are distributed much the same way.
+    """
+    rates = rates if len(rates) else np.ones(1)
+    size = np.maximum(abs(rates), 1e-7 * abs(rates[-1]))
+    turn = np.minimum(abs(rates.imag) / abs(rates), 1 - _LEAST_DAMPING**2 / 2)
+    poles: list[complex] = []
+    done = 0
+    while done < count:
+        k = int((done + 0.5) * len(rates) / count)
+        pair = count > 4 and done + 1 < count and turn[k] > 0.5
+        poles.append(
+            size[k] * complex(-np.sqrt(1 - turn[k] ** 2), turn[k]) if pair else complex(-size[k])
+        )
+        done += 1 + pair
+    if not discrete:
+        return poles
+    return [np.exp(complex(max(p.real, -np.pi), min(p.imag, 3.1))) for p in poles]
 
 
 def flattening_poles(g: Realization, speeds: Array) -> list[complex] | None:
@@ -85,43 +104,46 @@ def flattening_poles(g: Realization, speeds: Array) -> list[complex] | None:
 
     They are kept within reach of the plant's time scales. None if rounding has spoilt them.
     """
-    k = g.order
-    weights = np.hstack([g.c, g.d]) / abs(np.hstack([g.c, g.d])).max()
-    weights = weights.T @ weights
-    m, n = np.zeros((2, 2 * k + 1, 2 * k + 1))
-    own, costate = np.r_[:k, 2 * k], slice(k, 2 * k)
-    m[:k, own], n[:k, :k] = np.hstack([g.a, g.b]), np.eye(k)
-    m[k:, own] = weights
-    adjoint, derivative = np.hstack([g.a, g.b]).T, np.eye(k + 1, k)
-    m[k:, costate], n[k:, costate] = (
-        (-derivative, -adjoint) if g.discrete else (adjoint, -derivative)
-    )
-    zeros = eigenvalues(m, n)
-    zeros = zeros[np.isfinite(zeros)]
-    stable = zeros[regions.excess(zeros, g.discrete) < 0]
-    stable = stable[np.argsort(abs(stable), kind="stable")[:k]]
-    if np.sign(stable.imag).sum():
+    a, b, c, d = g.a, g.b, g.c, g.d
+    if g.discrete:  # to s = (z - 1) / (z + 1)
+        inverse = np.linalg.inv(np.eye(g.order) + a)
+        a, b, c, d = (
+            np.eye(g.order) - 2 * inverse,
+            inverse @ b,
+            2 * c @ inverse,
+            d - c @ inverse @ b,
+        )
+    size = abs(np.hstack([g.c, g.d])).max()
+    c, d = c / size, d / size
+    # The floor bounds the range of gains that one step has to resolve.
+    weight = np.square(d).sum() + _FLOOR**2
+    closed = a - b @ d.T @ c / weight
+    seen = c.T @ c - c.T @ d @ d.T @ c / weight
+    zeros = eigenvalues(np.block([[closed, -b @ b.T / weight], [-seen, -closed.T]]))
+    stable = zeros[zeros.real < 0]
+    if len(stable) != g.order or np.sign(stable.imag).sum():
         return None
-    # A vector whose leading coefficient nearly vanishes has such zeros near infinity.
-    poles = np.r_[stable[stable.imag >= 0], [0 if g.discrete else -1e9] * (k - len(stable))]
+    poles = stable[stable.imag >= 0]
+    poles = (1 + poles) / (1 - poles) if g.discrete else poles
     slowest = max(speeds[0], 1e-7 * speeds[-1]) / 3
     if g.discrete:
-        limit = np.exp(-np.maximum(slowest, 0.02 * abs(np.angle(poles))))
+        limit = np.exp(-np.maximum(slowest, _LEAST_DAMPING * abs(np.angle(poles))))
         return list(poles * np.minimum(1, limit / np.maximum(abs(poles), 1e-300)))
-    poles = np.minimum(poles.real, -0.02 * abs(poles)) + 1j * poles.imag
+    poles = np.minimum(poles.real, -_LEAST_DAMPING * abs(poles)) + 1j * poles.imag
     return list(poles * np.clip(abs(poles), slowest, 10 * max(speeds[-1], 1)) / abs(poles))
 
 
 class MinimalVectors:
     """The minimal polynomial vectors of a basis, in rising degree and scaled to comparable size.
 
-    `speeds` are the plant's time scales, and `judged` the entries by which size is measured.
+    `poles` are the plant's, and `judged` the entries by which size is measured.
     """
 
-    def __init__(
-        self, basis: Basis, speeds: Array, judged: slice | list[int] = slice(None)
-    ) -> None:
-        self.basis, self.speeds, self.judged = basis, speeds, judged
+    def __init__(self, basis: Basis, poles: Array, judged: slice | list[int] = slice(None)) -> None:
+        self.basis, self.judged, discrete = basis, judged, basis.system.discrete
+        self.rates, self.speeds = time_scales(poles, discrete), natural_frequencies(poles, discrete)
+        self.poles, speeds = poles, self.speeds
+        self._natural: dict[bytes, list[complex]] = {}
         self.degrees = np.array(basis.degrees, int)
         g = basis.system
         self._m, self._output = np.hstack([g.b, g.a]), np.hstack([g.d, g.c])
@@ -130,7 +152,7 @@ class MinimalVectors:
         self._center = np.exp(-typical) if g.discrete else -typical
 
     def default_poles(self, degree: int) -> list[complex]:
-        return spread_poles(degree, self.speeds, self.basis.system.discrete)
+        return spread_poles(degree, self.rates, self.basis.system.discrete)
 
     def degree(self, weights: Array) -> int:
         return int(self.degrees[weights != 0].max(initial=0))
@@ -170,12 +192,35 @@ class MinimalVectors:
 
     def natural_poles(self, weights: Array) -> list[complex]:
         """Poles that make the gain of a combination about the same at all frequencies."""
-        poles = self.default_poles(self.degree(weights))
-        # One step resolves a range of gains of 1 / sqrt(eps), which a high degree can exceed.
-        for _ in range(min(4, -(-len(poles) // 8))):
-            vector = self.combine(weights, poles).realization()
-            poles = flattening_poles(vector[self.judged, :], self.speeds) or poles
-        return poles
+        degree, key = self.degree(weights), weights.tobytes()
+        if key not in self._natural:
+            self._natural[key] = self._flattened(weights, self.default_poles(degree))
+        return self._natural[key]
+
+    @cached_property
+    def _points(self) -> Array:
+        discrete = self.basis.system.discrete
+        own = boundary_points(1.0137 * self.speeds[:: 1 + len(self.speeds) // 16], float(discrete))
+        return np.r_[grid(self.poles, discrete, resonances=False)[::3], own, [-1] * discrete]
+
+    def _flattened(self, weights: Array, poles: list[complex]) -> list[complex]:
+        best, patience, cheap = (np.inf, poles), 0, self.degree(weights) <= 8
+        for _ in range(_MOST_STEPS * bool(poles)):
+            vector = self.combine(weights, poles).realization()[self.judged, :]
+            gains = np.linalg.norm(values_at(vector, self._points)[:, :, 0], axis=1)
+            spread = gains.max() / gains.min()
+            if cheap and spread < 0.01 / _FLOOR:  # one more step is exact
+                return flattening_poles(vector, self.speeds) or poles
+            # Beyond the reach of rounding, progress cannot be measured.
+            patience = 0 if spread < best[0] / 2 or spread > 1e11 else patience + 1
+            best = (spread, poles) if spread < best[0] or best[0] > 1e11 else best
+            if (
+                spread < _FLAT
+                or patience == 2
+                or not (poles := flattening_poles(vector, self.speeds) or [])
+            ):
+                break
+        return best[1]
 
     def _solve(self, weights: Array, poles: Poles) -> Vectors:
         g, staircase = self.basis.system, self.basis.staircase
@@ -183,7 +228,7 @@ class MinimalVectors:
         degree, m = functions.order, g.inputs
         joint = np.zeros((degree + 1, degree + 1))
         joint[1:] = np.hstack([functions.b, functions.a])
-        shift, rotation = scipy.linalg.hessenberg(joint, calc_q=True, check_finite=False)
+        shift, rotation = hessenberg(joint)
         shift[0] = 0  # multiplies by lambda: the constant function has no successor
 
         columns, rows = staircase.column_blocks, blocks(staircase.rho)

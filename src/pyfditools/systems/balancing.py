@@ -21,8 +21,9 @@ from .realization import Realization
 _ROUNDING = 1e-14
 # One this far below may be the rounding of a computed model. It decides only what no other can.
 _DOUBTFUL, _DOUBTFUL_VOTE = 1e-9, 1e-6
-# An entry that stays 2^_OUTLIER below the fit loses its vote.
-_OUTLIER = 8.0
+# Entries that stay 2^_OUTLIER below the fit show that they are graded, as after sampling. The votes
+# then fade from 2^_FADING below the peaks of their rows and columns.
+_OUTLIER, _FADING = 8.0, 4.0
 # The pull of B and C on the states. At full strength they inflate A, and so time, without limit.
 _BORDER = 2.0**-8
 _FITS, _OSBORNE, _SWEEPS = 8, 6, 40
@@ -173,7 +174,8 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
             fitted = logs + potential[: logs.shape[1]] - shift[:, None]
             cast.append(votes(fitted, present))
             below = np.maximum(-fitted, 0) * (cast[-1] == 1)
-            weights.append(cast[-1] / (1 + np.square(np.square(below / _OUTLIER))))
+            depth = np.minimum(_prominence(np.where(present, fitted, _ABSENT)) + _FADING, 0)
+            weights.append(np.minimum(cast[-1], np.exp2(2 * depth) + _DOUBTFUL_VOTE))
             settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(logs)
             settled &= np.array_equal(cast[-1], vote)
         if settled or abs(potential - previous).max() < 0.5:

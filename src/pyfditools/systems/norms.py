@@ -80,13 +80,19 @@ def standard_peak(g: Realization) -> Peak:
     if not (g.b.any() and g.c.any()):
         return Peak(float(np.linalg.norm(g.d, 2)) if g.d.size else 0.0, 0.0)
     balanced = balance(g)
-    h = balanced.with_original_signals
-    scale = max(ranks.size(h.b) * ranks.size(h.c), ranks.size(h.d))
-    h = evened(h.scaled(1 / scale))
+    gain, frequency = _balanced_peak(balanced.with_original_signals)
+    return Peak(gain, frequency / g.dt if g.discrete else frequency * balanced.time)
+
+
+def _balanced_peak(g: Realization) -> tuple[float, float]:
+    scale = max(ranks.size(g.b) * ranks.size(g.c), ranks.size(g.d))
+    if not (g.order and scale):
+        return float(np.linalg.norm(g.d, 2)), 0.0
+    h = evened(g.scaled(1 / scale))
     gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
     if np.isfinite(gain):
         gain, frequency = max((gain, frequency), _grid_peak(h, gain))
-    return Peak(gain * scale, frequency / g.dt if g.discrete else frequency * balanced.time)
+    return gain * scale, frequency
 
 
 def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
@@ -96,7 +102,7 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
     omega = np.sort(np.angle(points) if g.discrete else points.imag)
     for _ in range(8):
         values = np.nan_to_num(response(boundary_points(omega, float(g.discrete))))
-        gains = np.linalg.svd(values, compute_uv=False)[:, 0]
+        gains = np.linalg.norm(values, 2 if min(g.d.shape) > 1 else None, axis=(1, 2))
         k = int(gains.argmax())
         peak = float(gains[k]), float(omega[k])
         if peak[0] <= found * (1 + 1e-9):
@@ -114,7 +120,7 @@ def largest_gains(g: Realization, omega: Array) -> Array:
 
 
 def smallest_column_peak(g: Realization) -> float:
-    """The least peak gain among the columns of a stable standard system."""
+    """The least peak gain among the columns of a stable standard system with balanced states."""
     # A few values bound each peak from below, which rules most columns out.
     poles = eigenvalues(g.a)
     points = np.r_[
@@ -127,5 +133,5 @@ def smallest_column_peak(g: Realization) -> float:
     least = np.inf
     for j in np.argsort(bounds):
         if bounds[j] < least:
-            least = min(least, standard_peak(g[:, [j]]).gain)
+            least = min(least, _balanced_peak(g[:, [j]])[0])
     return least

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from .._kernels.response import hessenberg_form, hessenberg_response
+from .._kernels.response import hessenberg_eigenvalues, hessenberg_form, hessenberg_response
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
@@ -103,7 +103,7 @@ class Response:
     def poles(self) -> Array:
         g = self.system
         if g.e is None and g.order and g.d.size:
-            return eigenvalues(self._form[0])
+            return hessenberg_eigenvalues(self._form[0])
         return finite_poles(g)
 
 
@@ -124,7 +124,7 @@ def finite_poles(g: Realization, tol: float = 0.0) -> Array:
     return eigenvalues(pencil.m[k:, k:], pencil.n[k:, k:])
 
 
-def _time_scales(poles: Array, discrete: bool) -> Array:
+def time_scales(poles: Array, discrete: bool) -> Array:
     """The poles of a balanced system as rates, slowest first, without its integrators.
 
     Rounding scatters k of those by eps^(1/k), but leaves their mean at zero.
@@ -140,7 +140,7 @@ def _time_scales(poles: Array, discrete: bool) -> Array:
 
 def natural_frequencies(poles: Array, discrete: bool) -> Array:
     """The sorted time scales of some poles, in radians per step if discrete. Never empty."""
-    speeds = np.minimum(abs(_time_scales(poles, discrete)), np.pi if discrete else np.inf)
+    speeds = np.minimum(abs(time_scales(poles, discrete)), np.pi if discrete else np.inf)
     return speeds if len(speeds) else np.ones(1)
 
 
@@ -152,7 +152,7 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     # The odd factors keep the points away from poles and zeros at round frequencies.
     omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
     if resonances:
-        s = _time_scales(poles, discrete)
+        s = time_scales(poles, discrete)
         omega = np.r_[omega, 1.0000137 * s.imag[s.imag > np.maximum(5 * abs(s.real), 1e-11)]]
     return boundary_points(omega, float(discrete))
 
