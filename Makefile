@@ -1,7 +1,9 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# The import hook of an editable install would take precedence over PYTHONPATH.
+UNHOOKED = MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*)
 
-.PHONY: install demo test bench lint clean
+.PHONY: install demo test bench fuzz lint clean
 
 install: .venv/installed
 
@@ -26,12 +28,19 @@ bench: install
 	.venv/bin/python benchmarks/periods.py
 	.venv/bin/python benchmarks/accuracy.py
 
-# The import hook of an editable install would hide the source tree from lint-imports.
+# On a second build, in which Fortran checks its bounds.
+ROUNDS ?= 100
+fuzz: install
+	.venv/bin/python -m pip install --quiet --no-build-isolation --no-deps --upgrade \
+	  --target build/checked --config-settings setup-args=-Dfortran_args=-fcheck=all .
+	$(UNHOOKED) PYTHONPATH=build/checked .venv/bin/python tests/fuzzing.py $(ROUNDS) \
+	  > build/fuzz.log 2>&1; status=$$?; cat build/fuzz.log; test $$status = 0 -a ! -s build/fuzz.log
+
 lint: install
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*) PYTHONPATH=src .venv/bin/lint-imports
+	$(UNHOOKED) PYTHONPATH=src .venv/bin/lint-imports
 	.venv/bin/fortitude check fortran
 
 clean:

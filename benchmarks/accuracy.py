@@ -1,4 +1,4 @@
-"""How often each synthesis is right at default options: accuracy.py [rescaled|dense|other|matching]."""
+"""How often each synthesis is right: accuracy.py [rescaled|dense|other|matching]."""
 
 import sys
 import warnings
@@ -90,7 +90,9 @@ def rescaled(name, seed):
 
 
 def rescaled_models(name, seed):
-    models = [fdi.mdmodset([dense(8, 4, 3 * seed + k)], c=[0, 1], d=3, n=8)[0] for k in range(3)]
+    models = [
+        fdi.mdmodset([dense(8, 4, 3 * seed + k, -2.5)], c=[0, 1], d=3, n=8)[0] for k in range(3)
+    ]
     units, function = Units(models[0], seed), getattr(fdi, name)
     Q, first = function([units.plant(g) for g in models]).Q, function(models).Q
     own = fdi.fdimodset(

@@ -109,10 +109,9 @@ class Judge:
         poles = np.linalg.eigvals(q.A)
         if not (abs(poles) < 1 if q.dt else poles.real < 0).all():
             return np.inf
-        peaks = [
-            np.linalg.norm(x, axis=1).max(axis=0)
-            for x in (values(q, self.points) @ self.signals, self.signals)
-        ]
+        response = values(q, self.points)
+        response /= abs(response).max(axis=(0, 2), keepdims=True)  # residuals have units too
+        peaks = [np.linalg.norm(x, axis=1).max(0) for x in (response @ self.signals, self.signals)]
         gains, faults = peaks[0] / peaks[1], np.array(inputs(self.plant, "faults"))
         row = np.ones(len(faults), bool) if row is None else np.array(row, bool)
         return (

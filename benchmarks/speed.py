@@ -1,4 +1,4 @@
-"""Times at default options, verification included: speed.py [the aircraft's model and case files]."""
+"""Times at default options: speed.py [the aircraft's model and case files]."""
 
 import json
 import subprocess

@@ -26,7 +26,7 @@ from support import (
 )
 
 import pyfditools as fdi
-from pyfditools.diagnosis import compression
+from pyfditools.diagnosis import compression, problem
 
 s = fdi.tf("s")
 routes = st.fixed_dictionaries({name: st.booleans() for name in ("nullspace", "simple", "minimal")})
@@ -96,7 +96,9 @@ def test_published_orders():
     assert [q.order for q in Q] == [1, 2, 2, 2, 1, 1, 1, 2, 2, 2, 2, 2]
     for r, row in zip(R, rows, strict=True):
         dc = r(0).real[0]
-        assert dc[row][abs(dc[row]).argmin()] == pytest.approx(1)
+        # Faults of opposite sign can tie for the weakest.
+        assert abs(dc[row]).min() == pytest.approx(1)
+        assert pytest.approx(1) in dc[row].tolist()
         assert not dc[~row].any()
 
 
@@ -220,6 +222,10 @@ def test_a_failing_filter_is_never_returned(monkeypatch):
 
     sysf = dense_plant(8, 5)
     monkeypatch.setattr(compression, "by_least_order", spoilt(compression.by_least_order))
+    fitted = fdi.efdsyn(sysf)
+    assert leak_to_fault(fitted.Q, sysf) < 1e-8
+    assert fitted.Q.order <= max(fitted.info.degs)
+    monkeypatch.setattr(problem, "by_fitting", spoilt(problem.by_fitting))
     with pytest.warns(fdi.AccuracyWarning, match="least order failed"):
         assert leak_to_fault(fdi.efdsyn(sysf).Q, sysf) < 1e-8
     monkeypatch.setattr(compression, "by_constant", spoilt(compression.by_constant))

@@ -73,7 +73,7 @@ def public(function: Callable[P, R]) -> Callable[P, R]:
         with _single_thread, np.errstate(all="ignore"):
             try:
                 return function(*args, **kwargs)
-            except np.linalg.LinAlgError as error:
+            except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError) as error:
                 raise AccuracyError(f"{function.__name__} broke down: {error}") from error
 
     return call

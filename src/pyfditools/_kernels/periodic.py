@@ -1,12 +1,12 @@
 """Sweeps over a period, and periodic Schur forms. Axis 0 of every array is the step k."""
 
 import numpy as np
-import slycot
 from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
+from .slicot import call
 
 
 def _given(x: Array) -> Array:
@@ -114,8 +114,8 @@ def schur(a: Array) -> tuple[Array, Array]:
         raise AccuracyError("a periodic matrix has overflowed")
     if n < 2:
         return a, np.ones_like(a)
-    reflected, tau = slycot.mb03vd(n, 1, n, np.array(_given(a[::-1]), order="F"))
-    q = slycot.mb03vy(n, 1, n, reflected.copy(order="F"), tau)
+    reflected, tau = call("mb03vd", n, 1, n, _given(a[::-1]))
+    q = call("mb03vy", n, 1, n, reflected, tau)
     h = reflected * np.triu(np.ones((n, n)))[:, :, None]
     h[:, :, 0] = np.triu(reflected[:, :, 0], -1)
     return _from_slicot(_compiled.mb03bd(h, q), "MB03BD")

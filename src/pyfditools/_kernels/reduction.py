@@ -1,11 +1,10 @@
 """Balanced realizations of stable standard systems, by SLICOT. No empty sizes."""
 
 import numpy as np
-import slycot
-from slycot.exceptions import SlycotError
 
 from .._arguments import Array
 from .._errors import AccuracyError
+from .slicot import call
 
 
 def truncation(
@@ -17,10 +16,8 @@ def truncation(
     """
     n, m, p = len(a), b.shape[1], len(c)
     modes = "D" if discrete else "C", "B" if balance else "N", "N"
-    matrices = (np.array(x, order="F") for x in (a, b, c))
-    try:
-        return slycot.ab09ad(*modes, n, m, p, *matrices, tol=tol, ldwork=n * (4 * n + m + p + 70))[
-            1:
-        ]
-    except SlycotError as error:
-        raise AccuracyError(f"SLICOT's AB09AD failed with INFO = {error.info}") from error
+    work = n * (4 * n + m + p + 70)
+    _, a, b, c, values = call("ab09ad", *modes, n, m, p, a, b, c, tol=tol, ldwork=work)
+    if not np.isfinite(values).all():
+        raise AccuracyError("the Hankel singular values overflow")
+    return a, b, c, values

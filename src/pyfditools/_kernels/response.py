@@ -1,13 +1,12 @@
 """Condensed forms for frequency responses, and the peak gain."""
 
 import numpy as np
-import slycot
 from scipy.linalg import lapack
-from slycot.exceptions import SlycotError
 
 from .._arguments import Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
+from .slicot import call
 
 
 def hessenberg(a: Array) -> tuple[Array, Array]:
@@ -47,10 +46,6 @@ def hessenberg_response(form: tuple[Array, ...], points: Array) -> tuple[Array, 
 def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[float, float]:
     """The L-infinity norm of a standard system, and its frequency or angle, by AB13DD."""
     n, (p, m) = len(a), d.shape
-    try:
-        gain, frequency = slycot.ab13dd(
-            "D" if discrete else "C", "I", "N", "D", n, m, p, a, np.eye(n), b, c, d, 1e-10
-        )
-    except SlycotError as error:
-        raise AccuracyError(f"SLICOT's AB13DD failed with INFO = {error.info}") from error
+    modes = "D" if discrete else "C", "I", "N", "D"
+    gain, frequency = call("ab13dd", *modes, n, m, p, a, np.eye(n), b, c, d, 1e-10)
     return float(gain), float(frequency)

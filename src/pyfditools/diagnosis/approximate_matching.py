@@ -91,6 +91,7 @@ def match_approximately(reference: Reference, wishes: Matching) -> Outcome:
         q, r = published_apart(model, x.dual[:, : model.width], x.dual[:, model.width :], groups)
         m = evened(rescaled(m, 1.0, 1.0, 1 / time))
         loop = Loop(model, q._realization)
+        loop.even_rows(problem.silent)
         seen = [
             j
             for j, gain in zip(reference.wanted, loop.gains(reference.wanted), strict=True)

@@ -168,9 +168,9 @@ class Loop:
         poles = eigenvalues(g.a) if g.e is None else finite_poles(g)
         self.stable = g.e is None and bool((regions.excess(poles, g.discrete) < 0).all())
         self.signals = model.measured(self._samples(poles))
-        values = values_at(g, self.signals.points)
-        self.peak = max(float(norms(values, (1, 2)).max()), 1e-300)
-        self.values = values @ self.signals.values
+        self.response = values_at(g, self.signals.points)
+        self.peak = max(float(norms(self.response, (1, 2)).max()), 1e-300)
+        self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
 
     def _samples(self, poles: Array) -> Samples:
         model, own = self.model, grid(poles, self.model.discrete)
@@ -188,10 +188,18 @@ class Loop:
     def gains(self, inputs: Sequence[int], reference: Array | float = 0.0) -> Array:
         """The relative gain of these inputs, or their distance from reference values."""
         inputs = list(inputs)
-        relative = norms(self.values[:, :, inputs] - reference, 1) / (
-            self.peak * self.signals.sizes[:, inputs]
-        )
+        errors = (self.values[:, :, inputs] - reference) * self.rows[:, None]
+        relative = norms(errors, 1) / (self.peak * self.signals.sizes[:, inputs])
         return np.nan_to_num(relative, nan=np.inf).max(axis=0)
+
+    def even_rows(self, decoupled: Sequence[int]) -> None:
+        """Residuals have units too. A small one counts in full, unless it is mere rounding."""
+        if len(self.rows) > 1:
+            inputs, own = list(decoupled), norms(self.response, 2).max(axis=0)
+            leaks = abs(self.values[:, :, inputs]) / self.signals.sizes[:, None, inputs]
+            genuine = leaks.max(axis=(0, 2), initial=0) < ranks.NEGLIGIBLE * own
+            small = genuine & (own < 1e-2 * self.peak) & (own > 1e-14 * self.peak * (not inputs))
+            self.rows = own.max() / np.where(small, own, own.max() or 1)
 
     def mismatch(self, r: System) -> float:
         """For an internal form whose inputs are groups of the plant."""
@@ -202,12 +210,15 @@ class Loop:
     def check(
         self, decoupled: Sequence[int], wanted: Sequence[int], r: System | None = None
     ) -> FilterCheck:
+        self.even_rows(decoupled)
         leaks, gains = (
             dict(zip(map(self.model.label, inputs), self.gains(inputs).tolist(), strict=True))
             for inputs in (decoupled, wanted)
         )
         # The same ratio by peaks, where one resonance of the plant can outweigh the rest.
-        peaks = norms(self.values, 1).max(axis=0) / self.signals.sizes.max(axis=0)
+        peaks = norms(self.values * self.rows[:, None], 1).max(axis=0) / self.signals.sizes.max(
+            axis=0
+        )
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
         return FilterCheck(self.order, self.stable, leaks, gains, mismatch, float(ratio))

@@ -23,6 +23,7 @@ from .hankel import balanced_realization
 from .splitting import split
 
 _MOST_STEPS = 60
+_LARGE = 50
 
 
 def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
@@ -34,6 +35,14 @@ def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
 
 def _reflected(g: Realization) -> Realization:
     return g.with_(a=-g.a, b=-g.b)
+
+
+def _pruned(g: Realization) -> Realization:
+    """A large stable system without its states at rounding level, which are often most of them."""
+    if g.order <= _LARGE:
+        return g
+    h, values = balanced_realization(g)
+    return h.states(values[: h.order] > 1e-13 * values[0])
 
 
 def nehari_distance(antistable: Realization) -> float:
@@ -166,7 +175,9 @@ def nearest_in_peak_gain(
     time = balance(first if first.order else second).time
     first, second = (tidied(rescaled(g, 1.0, 1.0, time)) for g in (first, second))
     stable, antistable = stable_and_rest(first)
-    bounds = standard_peak(second).gain, standard_peak(stacked([first, second])).gain
+    stable, antistable = _pruned(stable), _reflected(_pruned(_reflected(antistable)))
+    second = _pruned(second)
+    bounds = standard_peak(second).gain, standard_peak(stacked([stable + antistable, second])).gain
     y, low, high, steps = _bisect(antistable, second, bounds[0], gamma, reltol)
     distance = standard_peak(stacked([antistable - y, second])).gain
     converged = distance <= max(high, gamma or 0) * (1 + max(reltol, 1e-6)) + 1e-11 * bounds[1]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import AccuracyError
 from ..pencils import ranks
 from ..systems.balancing import balance
 from ..systems.norms import h2_norm, standard_peak
@@ -19,7 +20,17 @@ from ..systems.response import Response, sampled_rank
 from .bilinear import from_continuous, to_continuous
 from .coprime import stable_numerator
 from .distance import Nearest, nearest_in_peak_gain, stable_projection
+from .hankel import balanced_realization
 from .ranges import inner_annihilator
+
+
+def _annihilator(inner: Realization) -> Realization:
+    """Any co-inner annihilator of Gi1 serves as Gi2~. This one is stable."""
+    try:
+        return inner_annihilator(inner.dual, inner.inputs).dual
+    except AccuracyError:  # modes that hardly show cannot be moved, and hardly affect the distance
+        smaller = balanced_realization(inner, level=1e-9)[0]
+        return inner_annihilator(smaller.dual, inner.inputs).dual
 
 
 @dataclass(frozen=True)
@@ -38,9 +49,7 @@ class Blocks:
         joint = side_by_side([inner, f])
         if sampled_rank(Response(balance(joint).system).sample()) <= inner.inputs:
             return cls(first, Realization.static(np.zeros((0, f.inputs)), 0.0), dt)
-        # Any co-inner annihilator of Gi1 serves as Gi2~, and this one is stable.
-        second = irreducible(inner_annihilator(inner.dual, inner.inputs).dual @ f)
-        second = stable_numerator(second)
+        second = stable_numerator(irreducible(_annihilator(inner) @ f))
         reach = 1e-11 * max(standard_peak(f).gain, ranks.size(f.d))
         return cls(first, second.with_(d=second.d * (abs(second.d) > reach)), dt)
 

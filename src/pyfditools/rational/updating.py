@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import SQRT_EPS, Array
+from .._errors import AccuracyError
 from ..pencils import regions
 from ..pencils.dislocation import Placement
 from ..pencils.regions import Dynamics
+from ..pencils.schur import eigenvalues
 from ..systems.balancing import balance, evened, rescaled, unscaled
 from ..systems.fractions import Fraction
 from ..systems.realization import Realization, diagonal, side_by_side
 from ..systems.reduction import minimal, minimal_balanced
+from ..systems.response import grid, values_at
 from .coprime import factor
+from .splitting import split
 
 
 @dataclass(frozen=True)
@@ -132,8 +136,31 @@ def assembled(
     if update.trivial and x.e is None:
         return x.right_multiplied(m.d), m
     whole = side_by_side(update.columns)
+    if balanced and m.inputs > 1:
+        whole = _stable_product(x, m, update.columns) or whole
     scaled = unscaled(whole) if balanced else balance(whole)
     return scaled.restore(minimal_balanced(scaled.system)), m
+
+
+def _stable_product(
+    x: Realization, m: Realization, columns: list[Realization]
+) -> Realization | None:
+    """X M without the poles that M cancels, if that is as accurate as the separate columns.
+
+    Those hold a copy each of the other poles, which a reduction often fails to merge.
+    """
+    product = unscaled(evened(x) @ evened(m))
+    try:
+        part, _ = split(product.system, lambda v: regions.sides(v, x.discrete, SQRT_EPS) < 0)
+    except AccuracyError:
+        return None
+    g = product.restore(part.without_e()).with_(d=np.hstack([column.d for column in columns]))
+    points = grid(eigenvalues(g.a), g.discrete)
+    exact = np.concatenate([values_at(column, points) for column in columns], axis=2)
+    errors, peaks = (
+        np.linalg.norm(v, axis=1).max(0) for v in (values_at(g, points) - exact, exact)
+    )
+    return g if (errors <= 1e-9 * peaks).all() else None
 
 
 def roll_off(update: Updated, wanted: Array, dynamics: Dynamics) -> Updated:

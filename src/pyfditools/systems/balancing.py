@@ -259,6 +259,8 @@ def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
         border[:n, :n] = a
         border[:n, n] = _BORDER * squares.values[:n, n:].sum(1)
         border[n, :n] = _BORDER * squares.values[n:, :n].sum(0)
+        if not np.isfinite(border).all():  # DGEBAL would print a complaint
+            break
         factors = lapack.dgebal(np.sqrt(border), scale=1, permute=0, overwrite_a=1)[3]
         exponents = np.log2(factors[:n] / factors[n])
         if not exponents.any():

@@ -46,7 +46,7 @@ def pole_structure(g: Realization, tol: float = 0.0) -> Spectrum:
     if g.e is None:
         return Spectrum(eigenvalues(g.a), [], [], [], g.order)
     balanced = balance(g[:0, :0])
-    return _spectrum(Pencil(balanced.system.a, balanced.system.full_e), balanced.time, tol)
+    return _spectrum(balanced.system.state_pencil(), balanced.time, tol)
 
 
 def zero_structure(g: Realization, tol: float = 0.0) -> Spectrum:

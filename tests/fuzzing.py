@@ -1,0 +1,168 @@
+"""Calls every public function and kernel wrapper with awkward data: fuzzing.py [rounds [first]].
+
+A call may return or raise one of our errors. Anything else is printed, as is whatever Fortran has
+to say, and a hang ends the process with a traceback.
+"""
+
+import faulthandler
+import inspect
+import sys
+import traceback
+import warnings
+from functools import partial
+
+import numpy as np
+
+import pyfditools as fdi
+from pyfditools._kernels import equations, periodic, reduction, response, schur
+
+EXPECTED = ValueError, TypeError, fdi.NoSolutionError, fdi.AccuracyError
+
+
+class Draw:
+    """Arguments that mostly fit each other, so that calls get past the first checks."""
+
+    def __init__(self, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        self.n, self.p, self.m = (self.pick(0, 1, 1, 2, 3, 4, k) for k in (7, 3, 3))
+        self.dt, self.period, self.wild = self.pick(0, 0.1), self.pick(1, 2, 3), rng.random() < 0.6
+
+    def pick(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def array(self, *shape):
+        x = self.rng.normal(size=shape)
+        x = self.pick(x, x, x.round(), x * (x > 0), np.ones(shape), 0 * x)
+        if self.wild:
+            reach = self.pick(0, 10, 150, 307)
+            x = x * 10 ** self.rng.uniform(-reach, reach, self.pick(shape, shape[-1:], ()))
+        reverse = (slice(None, None, -1),) * len(shape)
+        return self.pick(x, np.asfortranarray(x), x[reverse], x.repeat(2, axis=-1)[..., ::2])
+
+    def matrices(self, *lead):
+        n, p, m = self.n, self.p, self.m
+        a, b, c, d, e = (self.array(*lead, *x) for x in ((n, n), (n, m), (p, n), (p, m), (n, n)))
+        if self.pick(True, False):
+            a = a / (2 * n * abs(a).max(initial=0) or 1) - (not (self.dt or lead)) * np.eye(n)
+        return a, b, c, d, self.pick(None, None, e)
+
+    def system(self):
+        return fdi.dss(*self.matrices(), self.dt)
+
+    def periodic(self):
+        return fdi.periodic.pss(*self.matrices(self.period))
+
+    def grouped(self, g):
+        kinds = np.r_[2, self.rng.integers(4, size=self.m)][: self.m]
+        self.faults = int((kinds == 2).sum())
+        return fdi.fdimodset(g, **{key: np.flatnonzero(kinds == k) for k, key in enumerate("cdfn")})
+
+    def models(self):
+        return fdi.mdmodset([self.system(), self.system()], c=range(self.m // 2), n=self.m - 1)
+
+    def filter(self):
+        return fdi.dss(
+            -0.5, self.array(1, k := self.p + self.pick(0, 1)), 1, np.ones(k), dt=self.dt
+        )
+
+    def argument(self, name, function):
+        cyclic = "periodic" in function.__module__
+        system = self.periodic if cyclic else self.system
+        if name in ("A", "B", "C", "D", "E", "F", "G", "W"):
+            return self.matrices(*[self.period] * cyclic)[max("ABCD".find(name), 0)]
+        if name in ("sysf", "psysf", "R"):
+            return self.grouped(system())
+        if name.startswith(("sys", "psys")) and name not in ("sysm", "sysr", "psysr"):
+            return system()
+        count = self.pick(1, self.p)
+        return {
+            "sysm": self.models,
+            "Q": lambda: [self.filter()] * 2 if "md" in function.__name__ else self.filter(),
+            "sysr": lambda: np.eye(self.faults),
+            "psysr": lambda: np.eye(self.faults),
+            "S": lambda: self.array(self.p, self.m) > 0,
+            "degs": lambda: np.sort(self.rng.integers(4, size=self.p)),
+            "type": lambda: self.pick("c2d", "d2c", "Tustin"),
+            "tol": lambda: self.pick(0, 1e-300, 0.5),
+            "gamma": lambda: abs(self.array(1))[0],
+            "dt": lambda: abs(self.array(1))[0],
+            **dict.fromkeys(("rgain", "rwgain"), lambda: self.array(self.p, self.m)),
+            **dict.fromkeys(("num", "den"), lambda: self.array(self.n + 1)),
+            **dict.fromkeys(("simple", "strongfdi"), lambda: self.pick(True, False)),
+        }.get(name, lambda: count)()
+
+    def call(self, function):
+        values, options = [], {}
+        for name, x in inspect.signature(function).parameters.items():
+            if x.kind is x.VAR_POSITIONAL:
+                values += [self.argument(name, function) for _ in range(2 * (name != "flags"))]
+            elif x.default is x.empty and x.kind is not x.VAR_KEYWORD:
+                values.append(self.argument(name, function))
+            elif isinstance(x.default, bool) and self.pick(True, False, False):
+                options[name] = not x.default
+        return function(*values, **options)
+
+    def kernels(self):
+        """Within what the wrappers promise to take: some need dimensions that are not empty."""
+        n, discrete = self.n, bool(self.dt)
+        a, b, c, d, e = self.matrices()
+        cycle = self.matrices(self.period)[:4]
+        yield partial(equations.gramian_factor, a, c, discrete)
+        yield partial(equations.lyapunov, a, a + a.T, discrete)
+        yield partial(periodic.staircase, *cycle, 1e-9)
+        yield partial(periodic.range_sweep, cycle[0], np.eye(n)[:, :1], 1e-9)
+        yield partial(periodic.factor_sweep, *cycle, a)
+        yield partial(periodic.sylvester_sweep, cycle[0], cycle[0], cycle[0], 0.0)
+        yield partial(periodic.schur, cycle[0])
+        yield partial(periodic.Simulator(*cycle).run, self.array(self.p, self.m), np.zeros(n))
+        if b.size and c.size:
+            yield partial(schur.schur, a, e)
+            yield partial(periodic.collapse, cycle[0], cycle[0][::-1])
+            yield partial(equations.riccati, a, b, c.T @ c, d.T @ d, c.T @ d, discrete)
+            yield partial(reduction.truncation, a, b, c, discrete)
+            yield partial(response.peak_gain, a, b, c, d, discrete)
+            yield lambda: response.hessenberg_response(
+                response.hessenberg_form(a, e, b, c), np.array([0, 1j])
+            )
+
+    def methods(self):
+        g = self.system()
+        yield from (g.poles, g.zeros, g.inv, g.conjugate, g.to_tf, g.__repr__)
+        yield from (partial(g.norm, 2), partial(g.norm, np.inf), partial(g, 1j))
+        cyclic = self.periodic()
+        yield from (cyclic.multipliers, cyclic.norm)
+
+
+def functions():
+    for module in (fdi, fdi.periodic):
+        yield from filter(inspect.isfunction, (getattr(module, name) for name in module.__all__))
+
+
+def attempt(label, call):
+    faulthandler.dump_traceback_later(60, exit=True)
+    try:
+        call()
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        if not (isinstance(error, EXPECTED) and place.line.startswith("raise")) or (
+            "pyfditools" not in place.filename
+        ):
+            print(f"{label}: {error!r} in {place.name}, {place.line}", flush=True)
+
+
+def each(seed, calls):
+    for k, call in enumerate(calls()):
+        attempt(f"seed {seed}, {calls.__name__} {k}", call)
+
+
+def main(rounds=100, first=0):
+    warnings.simplefilter("ignore")
+    for seed in range(first, first + rounds):
+        for k, function in enumerate(functions()):
+            attempt(f"seed {seed}, {function.__name__}", partial(Draw((seed, k)).call, function))
+        for calls in (Draw(seed).kernels, Draw(seed).methods):
+            attempt(f"seed {seed}", partial(each, seed, calls))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
