@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import at, boundary, driven, group, relative_gains
+from support import at, boundary, driven, group, peak, relative_gains
 
 import pyfditools as fdi
 
@@ -66,3 +66,24 @@ def test_awkward_models(read, index):
     if "num" in expected:
         for found, key in zip(g.to_tf(), ("num", "den"), strict=True):
             np.testing.assert_allclose(found[0][0], np.ravel(expected[key]), rtol=1e-9, atol=1e-9)
+
+
+def test_one_filter_for_eleven_masses(model):
+    models = model("aircraft_sensors_masses")
+    results = [fdi.rmmsyn(models, np.eye(2), order=k) for k in range(3)]
+    errors = [x.info.error for x in results]
+    assert errors == sorted(errors, reverse=True)
+    assert errors[0] <= 0.65
+    q, target = results[0].Q, np.eye(2, 7, 5)
+    swept = [peak(lambda s, g=g: at(q, s) @ driven(g, s) - target, 0) for g in models]
+    np.testing.assert_allclose(results[0].info.errors, swept, rtol=1e-3)
+
+
+def test_few_rows_isolate_the_actuators(model):
+    sysf = model("aircraft_actuators")
+    rows = fdi.fdigenspec(sysf)
+    for one_sided, most in ((False, 4), (True, 7)):
+        chosen = rows[fdi.select_rows(rows, one_sided=one_sided)]
+        assert len(chosen) <= most
+        assert fdi.isolability(chosen, one_sided=one_sided).all()
+        assert fdi.efdisyn(sysf, SFDI=chosen).info.verification

@@ -102,6 +102,12 @@ def rescaled_models(name, seed):
     return ratio, tuple(q.order for q in Q), [q.order for q in Q] == [q.order for q in first], False
 
 
+def chosen_order(seed):
+    g = dense(400, 8, seed)
+    Q = fdi.rfdsyn(g, order=10).Q
+    return Judge(g)(Q), (Q.order,), True, False
+
+
 def chain_of(k, seed):
     return chain(k)
 
@@ -123,6 +129,7 @@ def main(parts):
         if "dense" in parts:
             for n in (100, 200, 400, 800):
                 family(pool, f"Dense({n}, 8)", partial(dense, n, 8), 20 if n < 800 else 5)
+            report("Dense(400, 8) rfdsyn", list(pool.map(chosen_order, range(4))), "as asked")
         if "other" in parts:
             for k in (5, 10, 20, 50, 100, 200):
                 family(pool, f"Chain({k})", partial(chain_of, k), 1)

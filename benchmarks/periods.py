@@ -24,7 +24,7 @@ def measure(period):
     memory = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
     text = f"N = {period:5}: {seconds:.3f} s, {memory:.1f} MB"
-    if period <= 300:
+    if period <= 30:
         lifted = best(lambda: fdi.ammsyn(fdi.periodic.lift(g), np.eye(2 * period), H2syn=True), 0)
         text += f"; lifted {lifted:.3f} s, {lifted / seconds:.1f} times as long"
     print(text, flush=True)

@@ -59,7 +59,11 @@ def fresh(code):
 
 
 def import_time(modules):
-    code = f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)"
+    # Finding the package lets an editable install check its build first.
+    code = (
+        "import importlib.util, time; importlib.util.find_spec('pyfditools')\n"
+        f"start = time.perf_counter(); import {modules}; print(time.perf_counter() - start)"
+    )
     return min(float(fresh(code)) for _ in range(7))
 
 

@@ -77,6 +77,8 @@ class Draw:
         count = self.pick(1, self.p)
         return {
             "sysm": self.models,
+            "models": lambda: [self.grouped(system())] * count,
+            "order": lambda: self.pick(0, 1, 2),
             "Q": lambda: [self.filter()] * 2 if "md" in function.__name__ else self.filter(),
             "sysr": lambda: np.eye(self.faults),
             "psysr": lambda: np.eye(self.faults),
@@ -97,7 +99,8 @@ class Draw:
             if x.kind is x.VAR_POSITIONAL:
                 values += [self.argument(name, function) for _ in range(2 * (name != "flags"))]
             elif x.default is x.empty and x.kind is not x.VAR_KEYWORD:
-                values.append(self.argument(name, function))
+                value = self.argument(name, function)
+                options.update({name: value}) if x.kind is x.KEYWORD_ONLY else values.append(value)
             elif isinstance(x.default, bool) and self.pick(True, False, False):
                 options[name] = not x.default
         return function(*values, **options)

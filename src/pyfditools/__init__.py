@@ -10,6 +10,7 @@ from .diagnosis.attenuation import afdisyn, afdsyn
 from .diagnosis.estimation import ammsyn, emmsyn
 from .diagnosis.exact import efdisyn, efdsyn
 from .diagnosis.internal_form import fdIFeval
+from .diagnosis.isolability import isolability, select_rows
 from .diagnosis.performance import fdif2ngap, fdifscond, fdimmperf, hinfmax, hinfminus
 from .diagnosis.selection import afdbasesel, ammbasesel, efdbasesel, emdbasesel, emmbasesel
 from .diagnosis.setup import fdimodset
@@ -35,6 +36,8 @@ from .rational.nugap import gnugap
 from .rational.nullspaces import glnull, grnull
 from .rational.solutions import ginv, glsol, grsol
 from .rational.spectral import glsfg, grsfg
+from .robust.detection import rfdsyn
+from .robust.matching import rmmsyn
 from .systems.analysis import gnrank, gpole, gzero, nrank
 from .systems.connections import block_diag, feedback, hstack, parallel, series, vstack
 from .systems.construction import c2d, dss, tf
@@ -119,6 +122,7 @@ __all__ = [
     "hinfmax",
     "hinfminus",
     "hstack",
+    "isolability",
     "mdIFeval",
     "mddist",
     "mddist2c",
@@ -133,6 +137,9 @@ __all__ = [
     "pdform",
     "periodic",
     "plants",
+    "rfdsyn",
+    "rmmsyn",
+    "select_rows",
     "series",
     "tf",
     "verify",

@@ -6,8 +6,9 @@ phi_k are real combinations of 1 and of orthonormal rational functions.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,19 +17,19 @@ from .._arguments import Array
 from ..pencils.regions import Dynamics, Targets, with_conjugates
 from ..rational.vectors import orthonormal_functions, spread_poles
 from ..systems.realization import Realization, stacked
-from ..systems.response import boundary_points, grid, time_scales, values_at
+from ..systems.response import boundary_points, frequencies_of, grid, time_scales, values_at
 
 
 def real_rows(x: Array) -> Array:
     """Complex equations in real unknowns, which run along the last axis, as real ones."""
-    flat = x.reshape(-1, x.shape[-1])
+    flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
     return np.vstack([flat.real, flat.imag])
 
 
 def fitting_grid(poles: Array, discrete: bool, order: int) -> Array:
     """Points that resolve a plant with these poles and a filter of this order."""
     coarse = grid(poles, discrete)
-    omega = np.unique(np.angle(coarse) if discrete else coarse.imag)
+    omega = np.unique(frequencies_of(coarse, discrete))
     # Subdividing keeps the points dense where the resonances are.
     count = max(160, 3 * order, 2 * len(omega) - 1)
     fine = np.interp(np.linspace(0, len(omega) - 1, count), np.arange(len(omega)), np.log(omega))
@@ -65,10 +66,16 @@ class Family:
     def order(self) -> int:
         return len(with_conjugates(self.poles))
 
-    def responses(self, signals: Array) -> Array:
-        """Of each coefficient to each column of the signals: (point, column, coefficient)."""
-        terms = self.values[:, None, None, :] * signals.transpose(0, 2, 1)[..., None]
-        return terms.reshape(*terms.shape[:2], signals.shape[1] * self.values.shape[1])
+    def responses(self, signals: Array, functions: slice = slice(None)) -> Array:
+        """Of each coefficient, to signals with the last axes (point, measurement, column).
+
+        The result has the last axes (point, column, coefficient).
+        """
+        terms = self.values[:, None, None, functions] * signals.swapaxes(-1, -2)[..., None]
+        return terms.reshape(*terms.shape[:-2], terms.shape[-2] * terms.shape[-1])
+
+    def extended(self, pole: complex) -> Family:
+        return replace(self, poles=[*self.poles, pole])
 
     def rows(self, coefficients: Array) -> Realization:
         """The filter with a row for each vector of coefficients, each on its own states."""

@@ -19,7 +19,7 @@ from ..systems import display
 from ..systems.balancing import tidied
 from ..systems.realization import Realization
 from ..systems.reduction import standard_if_proper
-from ..systems.response import Samples, finite_poles, grid, values_at
+from ..systems.response import Samples, finite_poles, frequencies_of, grid, values_at
 from ..systems.signals import Signals
 from ..systems.system import System, SystemLike, as_system, common_time
 from .demands import norms
@@ -174,9 +174,7 @@ class Loop:
 
     def _samples(self, poles: Array) -> Samples:
         model, own = self.model, grid(poles, self.model.discrete)
-        known, wanted = (
-            np.angle(x) if model.discrete else x.imag for x in (model.samples.points, own)
-        )
+        known, wanted = (frequencies_of(x, model.discrete) for x in (model.samples.points, own))
         resonant = np.arange(len(own)) >= len(grid(poles, model.discrete, resonances=False))
         extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
         if not len(extra):

@@ -19,11 +19,10 @@ from ..systems.balancing import balance, evened, rescaled, tidied
 from ..systems.norms import standard_peak
 from ..systems.realization import Realization, stacked
 from . import riccati
-from .hankel import balanced_realization
+from .hankel import balanced_realization, pruned
 from .splitting import split
 
 _MOST_STEPS = 60
-_LARGE = 50
 
 
 def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
@@ -35,14 +34,6 @@ def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
 
 def _reflected(g: Realization) -> Realization:
     return g.with_(a=-g.a, b=-g.b)
-
-
-def _pruned(g: Realization) -> Realization:
-    """A large stable system without its states at rounding level, which are often most of them."""
-    if g.order <= _LARGE:
-        return g
-    h, values = balanced_realization(g)
-    return h.states(values[: h.order] > 1e-13 * values[0])
 
 
 def nehari_distance(antistable: Realization) -> float:
@@ -175,8 +166,8 @@ def nearest_in_peak_gain(
     time = balance(first if first.order else second).time
     first, second = (tidied(rescaled(g, 1.0, 1.0, time)) for g in (first, second))
     stable, antistable = stable_and_rest(first)
-    stable, antistable = _pruned(stable), _reflected(_pruned(_reflected(antistable)))
-    second = _pruned(second)
+    stable, antistable = pruned(stable), _reflected(pruned(_reflected(antistable)))
+    second = pruned(second)
     bounds = standard_peak(second).gain, standard_peak(stacked([stable + antistable, second])).gain
     y, low, high, steps = _bisect(antistable, second, bounds[0], gamma, reltol)
     distance = standard_peak(stacked([antistable - y, second])).gain

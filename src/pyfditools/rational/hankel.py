@@ -28,6 +28,14 @@ def balanced_realization(
     return g.with_(a=a, b=b, c=c), values
 
 
+def pruned(g: Realization) -> Realization:
+    """A large stable system without its states at rounding level, which are often most of them."""
+    if g.order <= 50:
+        return g
+    h, values = balanced_realization(g)
+    return h.states(values[: h.order] > 1e-13 * values[0])
+
+
 def _stable(sys: SystemLike, offset: Any) -> tuple[System, Realization]:
     system = as_system(sys, "sys")
     return system, stable_realization(system._realization, "sys", arguments.optional_offset(offset))

@@ -12,7 +12,7 @@ from ..pencils.schur import eigenvalues
 from .balancing import balance, evened
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
-from .response import Response, boundary_points, direct_values, evaluated, grid
+from .response import Response, boundary_points, direct_values, evaluated, frequencies_of, grid
 
 
 class Peak(NamedTuple):
@@ -99,7 +99,7 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
     """A search on a grid, since the Hamiltonian test can miss the crossings of a flat peak."""
     response = Response(g)
     points = grid(response.poles, g.discrete)
-    omega = np.sort(np.angle(points) if g.discrete else points.imag)
+    omega = np.sort(frequencies_of(points, g.discrete))
     for _ in range(8):
         values = np.nan_to_num(response(boundary_points(omega, float(g.discrete))))
         gains = np.linalg.norm(values, 2 if min(g.d.shape) > 1 else None, axis=(1, 2))

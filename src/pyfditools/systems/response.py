@@ -28,6 +28,11 @@ def boundary_points(omega: Array, dt: float) -> Array:
     return np.exp(1j * omega * dt) if dt else 1j * omega
 
 
+def frequencies_of(points: Array, discrete: bool) -> Array:
+    """Of points on the boundary; in radians per step if discrete."""
+    return abs(np.angle(points)) if discrete else points.imag
+
+
 def direct_values(g: Realization, points: Array) -> Array:
     """By one LU factorization for each point, which respects small entries. Infinite at a pole."""
     if len(points) == 1 or len(points) * g.order**2 < 2**20:

@@ -1,0 +1,1 @@
+"""Filters of a chosen order, fitted to one plant or to many."""

@@ -1,0 +1,169 @@
+"""The plants that one filter has to serve, their samples, and the true norms of a filter on them.
+
+Signals keep the user's units, as the norms depend on them. Time is in a unit common to all plants.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from ..diagnosis.fitting import fitting_grid
+from ..diagnosis.gains import matching_error
+from ..diagnosis.model import GROUPS, FaultModel
+from ..diagnosis.verification import FilterCheck, Loop
+from ..pencils.schur import eigenvalues
+from ..rational.hankel import pruned
+from ..systems.balancing import rescaled, tidied
+from ..systems.realization import Realization, diagonal, stacked
+from ..systems.response import boundary_points, evaluated, frequencies_of
+from ..systems.signals import Signals
+from ..systems.stability import stable_realization
+from ..systems.system import System, SystemLike, common_time, is_sequence_of_systems
+
+_ADVICE = "pass the closed loop, as no fixed filter can cancel an unstable pole of several plants"
+
+
+def _layout(model: FaultModel) -> dict[str, int]:
+    return {"outputs": model.plant.outputs} | {x: len(model.inputs.group(x)) for x in GROUPS[:4]}
+
+
+class Plants:
+    """`driven` holds [G; I 0] of each model, without its ``aux`` inputs."""
+
+    def __init__(self, models: Any, band: Any, weight: SystemLike) -> None:
+        self.single = not is_sequence_of_systems(models)
+        if not self.single and not len(models):
+            raise ValueError("models is empty")
+        listed = (
+            {"models": models} if self.single else {f"models[{k}]": x for k, x in enumerate(models)}
+        )
+        *systems, shaping = common_time(listed | {"weight": 1.0 if weight is None else weight})
+        self.models = [FaultModel(g, name) for g, name in zip(systems, listed, strict=True)]
+        self.first = first = self.models[0]
+        for name, model in zip(listed, self.models, strict=True):
+            if _layout(model) != _layout(first):
+                raise ValueError(f"{name} has {_layout(model)}, but models[0] has {_layout(first)}")
+        if not (first.faults and first.plant.outputs):
+            raise ValueError("models must have outputs and faults; see fdimodset")
+        if shaping.shape != (1, 1):
+            raise ValueError(f"weight must be a scalar system, but has shape {shaping.shape}")
+
+        self.dt, self.time = first.dt, first.time
+        self.inputs = first.inputs.take(range(first.plant.inputs - len(first.aux)))
+        self.driven = [self._driven(x, name) for x, name in zip(self.models, listed, strict=True)]
+        self.weight = self.local(stable_realization(shaping._realization, "weight", advice=""))
+        if not (self.weight.d.any() or self.weight.c.any()):
+            raise ValueError("weight is zero")
+        self.band = None if band is None else self._checked_band(band)
+
+    def local(self, g: Realization) -> Realization:
+        return tidied(rescaled(g, 1.0, 1.0, self.time))
+
+    def local_frequencies(self, omega: Array) -> Array:
+        """In radians per step, if time is discrete."""
+        return omega * self.dt if self.dt else omega / self.time
+
+    def _driven(self, model: FaultModel, name: str) -> Realization:
+        g = stable_realization(model.original[:, : self.inputs.count], name, advice=_ADVICE)
+        feed = Realization.static(np.eye(len(model.controls), g.inputs), self.dt)
+        return self.local(stacked([g, feed]))
+
+    def _checked_band(self, band: Any) -> tuple[float, float]:
+        edges = arguments.frequencies(band, "band", infinite=True)
+        if edges is None or len(edges) != 2 or not edges[0] < edges[1]:
+            raise ValueError(f"band must be (low, high) with low < high, not {band!r}")
+        low, high = self.local_frequencies(edges)
+        if self.dt and low >= np.pi:
+            raise ValueError(f"band lies above the Nyquist frequency, {np.pi / self.dt:g}")
+        return float(low), float(min(high, np.pi) if self.dt else high)
+
+    @cached_property
+    def reduced(self) -> list[Realization]:
+        """Equal to rounding, and for a large plant much cheaper."""
+        return [pruned(g) for g in self.driven]
+
+    @cached_property
+    def poles(self) -> Array:
+        return np.concatenate([eigenvalues(g.a) for g in (*self.driven, self.weight)])
+
+    def frequencies(self, poles: Array) -> Array:
+        """A rising grid in the band, with its ends and the shoulders of each resonance."""
+        discrete = self.dt > 0
+        rates = np.log(poles + 1e-300) if discrete else poles
+        sharp = rates[rates.imag > 5 * abs(rates.real)]
+        shoulders = np.concatenate([sharp.imag + k * sharp.real for k in (-1, 1)])
+        omega = frequencies_of(fitting_grid(poles, discrete, 0), discrete)
+        low, high = self.band or (0.0, np.pi if discrete else np.inf)
+        top = high if np.isfinite(high) else max(omega[-1], low) * 1e3
+        filling = np.geomspace(low or min(omega[0], top / 30), top, 40)
+        return np.unique(np.clip(np.r_[low, omega, shoulders, filling], low, top))
+
+    def points(self, omega: Array) -> Array:
+        return boundary_points(omega, float(self.dt > 0))
+
+    def signals(self, points: Array) -> Array:
+        """Weighted, with the axes (model, point, measurement, input)."""
+        return evaluated(self.weight, points) * np.array(
+            [evaluated(g, points) for g in self.driven]
+        )
+
+    def weighted(self, g: Realization) -> Realization:
+        return diagonal([self.weight] * g.outputs) @ g
+
+    def norm(self, g: Realization, h2: bool = False, target: Realization | None = None) -> float:
+        """Of the weighted G - target, within the band, in the user's unit of time."""
+        if not g.d.size:
+            return 0.0
+        g, target = self.weighted(g), self.weighted(target or Realization.static(0 * g.d, g.dt))
+        stretch = self.time**0.5 if h2 and not self.dt else 1.0
+        if self.band is None:
+            return matching_error(g, target, h2) * stretch
+        error = g - target
+        omega = self.frequencies(eigenvalues(error.a))
+        return stretch * (
+            self._band_energy(error, omega) ** 0.5 if h2 else self._band_peak(error, omega)
+        )
+
+    def _band_energy(self, g: Realization, omega: Array) -> float:
+        """Gauss-Legendre quadrature between the points of a grid."""
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        half = np.diff(omega)[:, None] / 2
+        values = evaluated(g, self.points((omega[:-1, None] + half * (1 + nodes)).ravel()))
+        return float((half * weights).ravel() @ (abs(values) ** 2).sum(axis=(1, 2)) / np.pi)
+
+    def _band_peak(self, g: Realization, omega: Array) -> float:
+        """Zoom in on the highest few points of a grid."""
+        for _ in range(7):
+            gains = np.linalg.norm(evaluated(g, self.points(omega)), 2, axis=(1, 2))
+            summits = np.flatnonzero(np.diff(np.sign(np.diff(np.r_[-1, gains, -1]))) < 0)
+            best, last = summits[np.argsort(-gains[summits])[:8]], len(omega) - 1
+            ends = omega[np.maximum(best - 1, 0)], omega[np.minimum(best + 1, last)]
+            omega = np.unique(np.r_[omega[best], np.linspace(*ends, 12).ravel()])
+        return float(gains.max())
+
+    def published(self, q: Realization, wanted: Sequence[int]) -> tuple[System, Any, FilterCheck]:
+        """Q, its internal forms, and their verification on the worst model."""
+        residuals = Signals(q.outputs).as_group("residuals")
+        own, *forms = (
+            rescaled(g, 1.0, 1.0, 1 / self.time) for g in (q, *(q @ g for g in self.driven))
+        )
+        systems = [System(r, self.inputs, residuals) for r in forms]
+        checks = [
+            Loop(x, own).check([], wanted, r) for x, r in zip(self.models, systems, strict=True)
+        ]
+        gains = {
+            key: min(list(x.gains.values())[k] for x in checks)
+            for k, key in enumerate(checks[0].gains)
+        }
+        check = FilterCheck(q.order, checks[0].stable, {}, gains, max(x.mismatch for x in checks))
+        return (
+            System(own, self.first.measurements, residuals),
+            systems[0] if self.single else systems,
+            check,
+        )

@@ -1,0 +1,150 @@
+"""Growing a filter one pole at a time, and refitting all its coefficients after each.
+
+Every order starts from the one below it and is kept only if its true figure is better. So a higher
+order is never worse.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from ..diagnosis.fitting import Family
+from ..diagnosis.options import free_dynamics
+from ..pencils.regions import abscissa, with_conjugates
+from ..rational.vectors import orthonormal_functions
+from ..systems.balancing import rescaled
+from ..systems.realization import Realization, stacked
+from ..systems.response import natural_frequencies
+from .plants import Plants
+
+_MOST_ORDER = 100
+
+
+class Fit(NamedTuple):
+    """`start` is what the criterion wants to know of this fit for the next."""
+
+    q: Realization
+    cost: float
+    families: list[Family]
+    start: Any
+    idle: tuple[complex, ...] = ()  # poles of the families that have brought Q nothing yet
+
+    @property
+    def order(self) -> int:
+        return sum(family.order for family in self.families)
+
+    def padded(self, q: Realization) -> Realization:
+        """With unconnected states for the idle poles."""
+        a = orthonormal_functions(self.idle, q.dt).a
+        return q + Realization(
+            a, np.zeros((len(a), q.inputs)), np.zeros((q.outputs, len(a))), 0 * q.d, None, q.dt
+        )
+
+
+class Criterion(ABC):
+    """What a filter is fitted to. `signals` has the models and points along its first two axes."""
+
+    def __init__(self, plants: Plants, poles: Array, omega: Array | None = None) -> None:
+        self.plants, self.poles = plants, poles
+        self.omega = plants.frequencies(poles) if omega is None else omega
+        self.points = plants.points(self.omega)
+        signals = plants.signals(self.points)
+        peaks = abs(signals).max(axis=(0, 1, 3))
+        self.units = 1 / np.where(peaks > 0, peaks, 1)
+        self.signals = signals * self.units[:, None]
+
+    def realized(self, families: Sequence[Family], coefficients: Sequence[Array]) -> Realization:
+        rows = [x.rows(k[None]) for x, k in zip(families, coefficients, strict=True)]
+        return rescaled(stacked(rows), 1.0, self.units)
+
+    def candidates(self) -> Array:
+        """Poles worth trying, as rates: real ones across the time scales of the problem."""
+        speeds = natural_frequencies(self.poles, self.plants.dt > 0)
+        low, high = np.clip([speeds[0] / 2, speeds[-1]], self.omega[1], self.omega[-1])
+        return -np.geomspace(low, high, 8)
+
+    @abstractmethod
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> list[float]:
+        """A cheap score for adding each pole to a row."""
+
+    @abstractmethod
+    def fit(self, families: list[Family], start: Any) -> Fit:
+        """The best filter on these poles."""
+
+
+class Poles:
+    """Those that the user gave, and then a choice among the time scales of the problem."""
+
+    def __init__(self, plants: Plants, order: Any, poles: Any, sdeg: Any) -> None:
+        self.order = arguments.integer(order, "order", 0, _MOST_ORDER)
+        self.dynamics = free_dynamics(plants.dt > 0, None, sdeg, poles).in_time_unit(plants.time)
+        self.bounded, self.given = sdeg is not None, self.dynamics.poles
+        self.fixed = with_conjugates(self.given)
+        if len(self.fixed) > self.order:
+            raise ValueError(f"poles has {len(self.fixed)} entries, but order is {self.order}")
+        if self.bounded:  # the grid has to reach them
+            self.fixed = np.r_[self.fixed, self.dynamics.degree]
+
+    def admitted(self, rates: Array) -> list[complex]:
+        discrete = self.dynamics.discrete
+        found = np.exp(rates) + 0j if discrete else rates + 0j
+        if self.bounded:
+            slow = abscissa(found, discrete) > self.dynamics.margin
+            found[slow] = [self.dynamics.edge(x) for x in found[slow]]
+        return [complex(x) for x in np.unique(found)]
+
+
+def _extended(criterion: Criterion, fit: Fit, row: int, pole: complex) -> Fit:
+    families = list(fit.families)
+    families[row] = families[row].extended(pole)
+    better = criterion.fit(families, fit.start)
+    if better.cost < fit.cost:
+        return better
+    return better._replace(q=fit.q, cost=fit.cost, idle=(*fit.idle, pole))
+
+
+def grow(criterion: Criterion, rows: int, poles: Poles) -> Fit:
+    """The filter of the order asked for."""
+    fit = criterion.fit([Family([], criterion.points, criterion.plants.dt)] * rows, None)
+    given, free = list(poles.given), poles.admitted(criterion.candidates())
+    while fit.order < poles.order:
+        offered = [given.pop(0)] if given else free
+        scores = np.array([criterion.promise(fit, row, offered) for row in range(rows)])
+        ranked = [
+            divmod(int(k), len(offered)) for k in np.argsort(-scores, axis=None, kind="stable")
+        ]
+        moves = [(row, offered[k]) for row, k in ranked]
+        single = next((move for move in moves if not move[1].imag), moves[0])
+        # A pair has to beat the filter of the order that it skips.
+        pair = moves[0] != single and fit.order + 2 <= poles.order
+        tried = [_extended(criterion, fit, *move) for move in [single] + [moves[0]] * pair]
+        fit = min(tried, key=lambda x: x.cost)
+    return fit
+
+
+SHARED = {
+    "models": """
+        models : System or sequence of System
+            Stable plants with the input groups of `fdimodset`, and equal numbers of signals in
+            each.
+        """,
+    "order": """
+        order : int
+            The number of states of a filter, 100 at most. A higher one is never worse.
+        poles : array_like, optional
+            Stable, self-conjugate poles, no more than `order`. The others are chosen among the time
+            scales of the problem.
+        sdeg : float, optional
+            A bound on the real part (in discrete time, modulus) of the poles that are chosen.
+        band : (float, float), optional
+            Only these frequencies count, in radians per unit of time.
+        weight : System, optional
+            A stable scalar that multiplies every response before its norm is taken.
+        """,
+}
