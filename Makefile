@@ -26,6 +26,7 @@ test: install
 bench: install
 	.venv/bin/python benchmarks/speed.py
 	.venv/bin/python benchmarks/periods.py
+	.venv/bin/python benchmarks/monitor.py
 	.venv/bin/python benchmarks/accuracy.py
 
 # On a second build, in which Fortran checks its bounds.

@@ -98,7 +98,7 @@ class Draw:
         for name, x in inspect.signature(function).parameters.items():
             if x.kind is x.VAR_POSITIONAL:
                 values += [self.argument(name, function) for _ in range(2 * (name != "flags"))]
-            elif x.default is x.empty and x.kind is not x.VAR_KEYWORD:
+            elif (x.default is x.empty and x.kind is not x.VAR_KEYWORD) or name == "samples":
                 value = self.argument(name, function)
                 options.update({name: value}) if x.kind is x.KEYWORD_ONLY else values.append(value)
             elif isinstance(x.default, bool) and self.pick(True, False, False):
@@ -128,17 +128,29 @@ class Draw:
                 response.hessenberg_form(a, e, b, c), np.array([0, 1j])
             )
 
+    def monitor(self):
+        bank = [self.pick(self.system, self.periodic)() for _ in range(2)]
+        method = self.pick("narendra", "rms", "cusum")
+        monitor = fdi.Monitor(
+            bank, self.array(2, self.n) > 0, dt=bank[0].dt or 1, evaluation=method
+        )
+        v = self.array(self.pick(0, 1, 200), self.m)
+        repr(monitor.run(np.where(v > 2, np.nan, v)))
+        monitor.calibrate(v, false_alarm_rate=0.1).step(v[0])
+
     def methods(self):
         g = self.system()
         yield from (g.poles, g.zeros, g.inv, g.conjugate, g.to_tf, g.__repr__)
         yield from (partial(g.norm, 2), partial(g.norm, np.inf), partial(g, 1j))
+        yield self.monitor
         cyclic = self.periodic()
         yield from (cyclic.multipliers, cyclic.norm)
 
 
 def functions():
     for module in (fdi, fdi.periodic):
-        yield from filter(inspect.isfunction, (getattr(module, name) for name in module.__all__))
+        names = (x for x in module.__all__ if not x.startswith("plot_") and x[-3:] != "mat")
+        yield from filter(inspect.isfunction, (getattr(module, name) for name in names))
 
 
 def attempt(label, call):

@@ -21,9 +21,13 @@ from .model_detection.distances import mddist, mddist2c
 from .model_detection.models import mdmodset
 from .model_detection.performance import mdgap, mdIFeval, mdmatch, mdperf
 from .model_detection.synthesis import amdsyn, emdsyn, mdgenspec
+from .monitoring.monitor import Monitor
+from .monitoring.simulation import Fault, simulate
+from .monitoring.trials import monte_carlo
 from .pencils.dislocation import gsfstab
 from .pencils.kronecker import gklf
 from .pencils.schur import gsorsf
+from .plotting import plot_distances, plot_gains, plot_isolability, plot_residuals, plot_signatures
 from .rational.approximation import glinfldp, gnehari
 from .rational.bilinear import gbilin, gbilin1
 from .rational.covers import glmcover1, glmcover2, grmcover1, grmcover2
@@ -47,6 +51,8 @@ from .systems.system import System
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "Fault",
+    "Monitor",
     "NoSolutionError",
     "System",
     "afdbasesel",
@@ -131,16 +137,23 @@ __all__ = [
     "mdmatch",
     "mdmodset",
     "mdperf",
+    "monte_carlo",
     "nrank",
     "parallel",
     "pddecouple",
     "pdform",
     "periodic",
     "plants",
+    "plot_distances",
+    "plot_gains",
+    "plot_isolability",
+    "plot_residuals",
+    "plot_signatures",
     "rfdsyn",
     "rmmsyn",
     "select_rows",
     "series",
+    "simulate",
     "tf",
     "verify",
     "vstack",

@@ -187,12 +187,12 @@ def booleans(value: Any, name: str) -> Array:
     return array.astype(bool)
 
 
-def structure_matrix(value: Any, name: str, faults: int) -> Array:
+def structure_matrix(value: Any, name: str, faults: int | None = None) -> Array:
     """A bool matrix with one column for each fault."""
     array = np.atleast_2d(booleans(value, name))
-    if array.ndim != 2 or array.shape[1] != faults:
+    if array.ndim != 2 or faults not in (None, array.shape[1]):
+        which = "fault" if faults is None else f"of the {faults} faults"
         raise ValueError(
-            f"{name} must have one column for each of the {faults} faults, "
-            f"but has shape {np.shape(value)}"
+            f"{name} must have one column for each {which}, but has shape {np.shape(value)}"
         )
     return array

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from ._arguments import Array
 from ._errors import AccuracyError, NoSolutionError, warn
+from ._html import Record
 from ._kernels.entry import documented, public
 from .pencils import ranks, regions
 from .pencils.dislocation import place
@@ -146,7 +147,7 @@ def pdform(sys: SystemLike, *, tol: float | None = 0) -> CondensedForm:
 
 
 @dataclass(frozen=True)
-class DecouplingInfo:
+class DecouplingInfo(Record):
     """The loop that `pddecouple` closed.
 
     Attributes

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..systems.system import SystemLike
 from .approximate import Attenuation, detect_approximately, isolate_approximately
@@ -67,7 +68,7 @@ def _with_rows(
 
 
 @dataclass(frozen=True)
-class AttenuationInfo:
+class AttenuationInfo(Record):
     """How `afdsyn` reached its filter.
 
     Attributes
@@ -179,7 +180,7 @@ def afdsyn(
 
 
 @dataclass(frozen=True)
-class SoftIsolationInfo:
+class SoftIsolationInfo(Record):
     """How `afdisyn` reached its bank. Each field has an entry for each row of `SFDI`.
 
     Attributes

@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils.regions import Dynamics
 from ..systems.realization import Realization, diagonal
@@ -51,7 +52,7 @@ _SHARED = SHARED | {
 
 
 @dataclass(frozen=True)
-class MatchingInfo:
+class MatchingInfo(Record):
     """How `emmsyn` reached its filter. For a bank, each field has an entry for each filter.
 
     Attributes

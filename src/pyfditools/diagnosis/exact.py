@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..rational.bases import Basis
 from ..systems.system import SystemLike
@@ -45,7 +46,7 @@ def detect_exactly(problem: Problem) -> Outcome:
 
 
 @dataclass(frozen=True)
-class DetectionInfo:
+class DetectionInfo(Record):
     """How `efdsyn` reached its filter.
 
     Attributes
@@ -136,7 +137,7 @@ def efdsyn(
 
 
 @dataclass(frozen=True)
-class IsolationInfo:
+class IsolationInfo(Record):
     """How `efdisyn` reached its bank.
 
     Attributes

@@ -26,13 +26,6 @@ _SHARED = {
 }
 
 
-def _structure(S: Any) -> Array:
-    rows = np.atleast_2d(arguments.booleans(S, "S"))
-    if rows.ndim != 2:
-        raise ValueError(f"S must be a matrix, but has shape {rows.shape}")
-    return rows
-
-
 def _verdicts(rows: Array, one_sided: Any) -> Array:
     """The isolability matrix of each row on its own."""
     seen, other = rows[:, :, None], rows[:, None, :]
@@ -66,7 +59,7 @@ def isolability(S: ArrayLike, *, one_sided: bool | None = False) -> Array:
     >>> fdi.isolability([[1, 1, 0], [0, 0, 1]]).astype(int).tolist()
     [[1, 0, 1], [0, 1, 1], [1, 1, 1]]
     """
-    return np.asarray(_verdicts(_structure(S), one_sided).any(axis=0))
+    return np.asarray(_verdicts(arguments.structure_matrix(S, "S"), one_sided).any(axis=0))
 
 
 @public
@@ -109,7 +102,7 @@ def select_rows(
     from scipy.optimize import LinearConstraint, milp  # slow to import
     from scipy.sparse import csc_array
 
-    rows = _structure(S)
+    rows = arguments.structure_matrix(S, "S")
     costs = np.ones(len(rows)) if orders is None else arguments.real_array(orders, "orders").ravel()
     if len(costs) != len(rows):
         raise ValueError(f"orders has {len(costs)} entries for the {len(rows)} rows of S")

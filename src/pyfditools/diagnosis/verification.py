@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .. import _html
 from .._arguments import Array
 from .._kernels.entry import public
 from ..pencils import ranks, regions
@@ -157,6 +158,9 @@ class Verification:
 
     def __repr__(self) -> str:
         return display.table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return _html.table(self._rows())
 
 
 class Loop:

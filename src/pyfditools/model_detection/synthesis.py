@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..diagnosis.banks import Bank, Synthesis
 from ..diagnosis.gains import quotient
@@ -76,7 +77,7 @@ _SHARED = (
 
 
 @dataclass(frozen=True)
-class ModelDetectionInfo:
+class ModelDetectionInfo(Record):
     """How `emdsyn` reached its bank.
 
     Attributes

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import public
 from . import ranks, regions
 from .kronecker import Levels
@@ -169,7 +170,7 @@ class Dislocation:
 
 
 @dataclass(frozen=True)
-class PlacementInfo:
+class PlacementInfo(Record):
     """The closed loop that `gsfstab` reached.
 
     Attributes

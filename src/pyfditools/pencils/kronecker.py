@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import public
 from . import ranks
 from .pencil import Pencil, basic_form
@@ -86,7 +87,7 @@ def triangularize_steps(pencil: Pencil, steps: list[int]) -> None:
 
 
 @dataclass(frozen=True)
-class KroneckerInfo:
+class KroneckerInfo(Record):
     """Block sizes of a Kronecker-like form, each listed from top left to bottom right.
 
     Attributes

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
+from .._errors import AccuracyError
 from ..systems.balancing import logarithms, votes
 from .cycle import Cycle, ahead, blocks
 
@@ -125,7 +126,11 @@ def balance(g: Cycle) -> Balanced:
     left, right = equations[:, :, None], states[:, None]
     e = None if g.e is None else left * g.e * ahead(right)
     scaled = g.with_(a=left * g.a * right, b=left * g.b, c=g.c * right, e=e)
-    return Balanced(scaled.scaled(outputs, inputs), outputs, inputs)
+    scaled = scaled.scaled(outputs, inputs)
+    # LAPACK's SVD does not return from an infinite entry.
+    if not all(np.isfinite(x).all() for x in (*scaled.matrices, scaled.full_e)):
+        raise AccuracyError("the entries of the periodic system are too extreme to be balanced")
+    return Balanced(scaled, outputs, inputs)
 
 
 def tidied(g: Cycle) -> Cycle:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..diagnosis.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.jobs import Progress, Runner
@@ -85,7 +86,7 @@ def _settings(
 
 
 @dataclass(frozen=True)
-class PeriodicInfo:
+class PeriodicInfo(Record):
     """What goes with a periodic filter or bank.
 
     Attributes

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .. import _html
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
@@ -153,6 +154,9 @@ class PeriodicSystem:
         lines = [f"{kind}: {', '.join(sizes)}, period {self.period}, dt = {self.dt:g}"]
         lines += display.describe_signals(self._inputs, "inputs")
         return "\n".join(lines + display.describe_signals(self._outputs, "outputs"))
+
+    def _repr_html_(self) -> str:
+        return _html.summary(repr(self))
 
     def __getitem__(self, key: tuple[Any, Any]) -> PeriodicSystem:
         if not isinstance(key, tuple) or len(key) != 2:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils import ranks
 from ..pencils.pencil import Pencil
@@ -23,7 +24,7 @@ from .splitting import split_polynomial
 
 
 @dataclass(frozen=True)
-class CoverInfo:
+class CoverInfo(Record):
     """How a dynamic cover was reached. The figures refer to the balanced model.
 
     Attributes

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from .._arguments import EPS, SQRT_EPS, Array
 from .._errors import AccuracyError, AccuracyWarning, warn
+from .._html import Record
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import balance, evened, rescaled, tidied
 from ..systems.norms import standard_peak
@@ -77,7 +78,7 @@ def nehari(antistable: Realization, gamma: float = 0.0) -> Realization:
 
 
 @dataclass(frozen=True)
-class GammaIteration:
+class GammaIteration(Record):
     """How a least distance in the L-infinity norm was found.
 
     Attributes

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import warn
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
@@ -73,7 +74,7 @@ _SHARED = SHARED | {
 
 
 @dataclass(frozen=True)
-class RangeInfo:
+class RangeInfo(Record):
     """The structure that a range computation met.
 
     Attributes

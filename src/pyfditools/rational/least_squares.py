@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._errors import AccuracyError, warn
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils import regions
 from ..pencils.regions import Dynamics
@@ -43,7 +44,7 @@ def _unstable_poles(x: Realization, offset: float | None) -> int:
 
 
 @dataclass(frozen=True)
-class ApproximationInfo:
+class ApproximationInfo(Record):
     """How an approximate solution was reached.
 
     Attributes

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import warn
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils import regions
 from ..pencils.regions import Dynamics
@@ -34,7 +35,7 @@ from .vectors import MinimalVectors
 
 
 @dataclass(frozen=True)
-class NullspaceInfo:
+class NullspaceInfo(Record):
     """The structure of a nullspace basis.
 
     Attributes

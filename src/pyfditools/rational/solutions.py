@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyWarning, warn
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils.regions import Dynamics
 from ..pencils.schur import eigenvalues
@@ -56,7 +57,7 @@ _SHARED = SHARED | {
 
 
 @dataclass(frozen=True)
-class SolutionInfo:
+class SolutionInfo(Record):
     """The structure of the solutions of a rational equation.
 
     Attributes
@@ -170,7 +171,7 @@ def glsol(
 
 
 @dataclass(frozen=True)
-class InverseInfo:
+class InverseInfo(Record):
     """How a generalized inverse was reached.
 
     Attributes

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..diagnosis.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.fitting import Family, real_rows
@@ -161,7 +162,7 @@ def _detect(plants: Plants, row: Array, wishes: Poles, omega: Array | None) -> O
 
 
 @dataclass(frozen=True)
-class RobustDetectionInfo:
+class RobustDetectionInfo(Record):
     """What the filter of `rfdsyn` achieves. For a bank, each field has an entry for each filter.
 
     The figures are weighted peak gains, computed from the matrices of R.

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..diagnosis.banks import Synthesis, single_result
 from ..diagnosis.fitting import Family, real_rows
@@ -134,7 +135,7 @@ class _WorstError(Criterion):
 
 
 @dataclass(frozen=True)
-class RobustMatchingInfo:
+class RobustMatchingInfo(Record):
     """What the filter of `rmmsyn` achieves.
 
     Attributes

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
+from .._html import Record
 from .._kernels.entry import documented, public
 from ..pencils import ranks, regions
 from .balancing import balance
@@ -38,7 +39,7 @@ def stability_counts(values: Array, discrete: bool, offset: float) -> tuple[int,
 
 
 @dataclass(frozen=True)
-class _PencilInfo:
+class _PencilInfo(Record):
     miev: Array
     niev: int
     nisev: int

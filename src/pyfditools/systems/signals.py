@@ -74,6 +74,10 @@ class Signals:
         """The name in brackets, to follow an index in a message."""
         return f" ({self.names[k]})" if self.names and self.names[k] else ""
 
+    def titles(self, noun: str) -> tuple[str, ...]:
+        """The names, with a number for each that is missing."""
+        return tuple(x or f"{noun} {k}" for k, x in enumerate(self.names or ("",) * self.count))
+
     def locate(self, key: Any, what: str) -> list[int]:
         """The positions meant by one half of a subscript."""
         if isinstance(key, slice):

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .. import _html
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
@@ -167,6 +168,9 @@ class System:
 
     def __repr__(self) -> str:
         return display.describe(self._realization, self._inputs, self._outputs, self._fraction)
+
+    def _repr_html_(self) -> str:
+        return _html.summary(repr(self))
 
     def __getitem__(self, key: tuple[Any, Any]) -> System:
         if not isinstance(key, tuple) or len(key) != 2:

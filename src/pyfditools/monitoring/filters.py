@@ -1,0 +1,173 @@
+"""The filters of a monitor, and their internal forms, as sampled systems of one period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._errors import warn
+from ..diagnosis.internal_form import fdIFeval
+from ..diagnosis.verification import verify
+from ..periodic.cycle import Cycle, stacked, units
+from ..periodic.schur import growth
+from ..periodic.system import PeriodicSystem, as_periodic, common_period
+from ..systems.construction import c2d
+from ..systems.signals import Signals
+from ..systems.system import System, as_system, is_model, proper_realization
+
+
+def any_system(value: Any, name: str) -> System | PeriodicSystem:
+    return value if isinstance(value, PeriodicSystem) else as_system(value, name)
+
+
+def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
+    """A discrete system. Inputs are held between samples, but the first few are `smooth`."""
+    system = any_system(value, name)
+    step = None if dt is None else arguments.number(dt, "dt", 0, strict=True)
+    if system.dt and step and abs(step - system.dt) > 1e-12 * step:
+        raise ValueError(f"{name} has dt = {system.dt:g}, but the sample time is {step:g}")
+    if not isinstance(system, System):
+        return system
+    proper = system._with(proper_realization(system, name, "it cannot run sample by sample"))
+    if system.dt:
+        return proper
+    if step is None:
+        raise ValueError(f"{name} is in continuous time, so dt must give the sample time")
+    held, linear = (c2d(proper, step, method)._realization for method in ("zoh", "foh"))
+    first = np.arange(held.inputs) < smooth
+    return system._with(
+        held.with_(b=np.where(first, linear.b, held.b), d=np.where(first, linear.d, held.d))
+    )
+
+
+def _bank(value: Any, name: str, rows: int) -> dict[str, Any]:
+    """Named members. One system with a residual for each row of SFDI is a bank too."""
+    listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
+    if not (listed and any(x is None or is_model(x) or hasattr(x, "period") for x in value)):
+        whole = any_system(value, name)
+        if not 1 < rows == whole.shape[0]:
+            return {name: whole}
+        value = [whole[[i], :] for i in range(rows)]
+    for i, x in enumerate(value):
+        if x is None:
+            raise ValueError(
+                f"{name}[{i}] is None; pass only the filters that were designed, with "
+                "their rows of SFDI"
+            )
+    return {f"{name}[{i}]": any_system(x, f"{name}[{i}]") for i, x in enumerate(value)}
+
+
+def _in_sequence(q: Any) -> Any:
+    """With the outputs of the plant first, and then its controls."""
+    return q[:, q._inputs.group("outputs", "controls")] if "outputs" in q.input_groups else q
+
+
+@dataclass(frozen=True)
+class Filters:
+    """`forms` are the internal forms, if known, whose inputs are `plant_inputs`."""
+
+    cycles: list[Cycle]
+    dt: float
+    inputs: Signals
+    forms: list[Cycle] | None = None
+    plant_inputs: Signals | None = None
+    leak: float | None = None
+
+    @classmethod
+    def checked(cls, Q: Any, rows: Array | None, dt: Any, sysf: Any, R: Any) -> Filters:
+        count = 0 if rows is None else len(rows)
+        given = {name: _in_sequence(q) for name, q in _bank(Q, "Q", count).items()}
+        if rows is not None and count != len(given):
+            raise ValueError(f"SFDI has {count} rows, but there are {len(given)} filters")
+        (first, model), *_ = given.items()
+        for name, q in given.items():
+            if not min(q.shape) or q.shape[1] != model.shape[1]:
+                raise ValueError(
+                    f"{name} has shape {q.shape}; filters need residuals, and the inputs of {first}"
+                )
+        plant = None if sysf is None else any_system(sysf, "sysf")
+        dt = (
+            dt
+            if dt is not None
+            else next((x.dt for x in (*given.values(), plant) if x and x.dt), None)
+        )
+        smooth = len(
+            model.input_groups.get("outputs", range((plant or model).shape[plant is None]))
+        )
+        bank = {name: sampled(q, name, dt, smooth) for name, q in given.items()}
+        plant = plant and sampled(plant, "sysf", dt)
+
+        leak = verify(list(bank.values()), plant, rows).leak_to_fault if plant else None
+        if any(q.order and not q.dt for q in given.values()):
+            found = "pass sysf to measure it" if leak is None else f"leak to fault is {leak:.1e}"
+            warn(
+                f"discretizing Q spoils its exact decoupling ({found}); design on "
+                f"c2d(sysf, {dt:g}) instead"
+            )
+        if R is not None:
+            forms = [sampled(r, name, dt) for name, r in _bank(R, "R", count).items()]
+            if [(r.shape[0], forms[0].shape[1]) for r in bank.values()] != [r.shape for r in forms]:
+                raise ValueError("R must hold the internal form of each filter of Q")
+        else:
+            forms = [_internal_form(q, plant) for q in bank.values()] if plant else []
+
+        systems = common_period(bank | {f"R[{i}]": r for i, r in enumerate(forms)})
+        cycles = [g._standard() for g in systems]
+        for name, g in zip(
+            [*bank, *["the internal form; pass R"] * len(forms)], cycles, strict=True
+        ):
+            if not growth(g.a) < 0:
+                raise ValueError(
+                    f"a monitor needs stable systems, but there is an unstable pole in {name}"
+                )
+        k = len(bank)
+        return cls(
+            cycles[:k],
+            float(dt),
+            model._inputs,
+            cycles[k:] or None,
+            forms[0]._inputs if forms else None,
+            leak,
+        )
+
+    @property
+    def memory(self) -> float:
+        """The samples in which a transient shrinks by 1e4, up to 100."""
+        return min(max(g.order + np.log(1e-4) / growth(g.a) for g in self.cycles), 100)
+
+    @property
+    def used(self) -> Array:
+        """Which inputs are read at each step."""
+        return np.any([g.b.any(axis=1) | g.d.any(axis=1) for g in self.cycles], axis=0)
+
+    @property
+    def present(self) -> Array:
+        """Which residuals exist at each step."""
+        return np.hstack([g.output_mask for g in self.cycles])
+
+    @property
+    def due(self) -> Array:
+        """Which filters have a residual at each step."""
+        return np.column_stack([g.output_mask.any(axis=1) for g in self.cycles])
+
+    def channel(self, group: str, purpose: str) -> list[Cycle]:
+        """One group of inputs of the internal forms."""
+        if self.forms is None or self.plant_inputs is None:
+            raise ValueError(f"{purpose} needs the internal form: give the monitor R or sysf")
+        if not (members := self.plant_inputs.group(group)):
+            raise ValueError(f"{purpose} needs inputs in the group {group}, and the plant has none")
+        return [g[:, members] for g in self.forms]
+
+
+def _internal_form(q: Any, plant: Any) -> Any:
+    if isinstance(q, System) and isinstance(plant, System):
+        return fdIFeval(q, plant)
+    plant = as_periodic(plant, "sysf")
+    g = plant._standard("sysf")
+    feed = Cycle.static(units(g.input_mask))[plant._inputs.group("controls"), :]
+    feed = feed.with_(output_mask=g.input_mask[:, plant._inputs.group("controls")])
+    return q * PeriodicSystem(stacked([g, feed]), plant.dt, plant._inputs)

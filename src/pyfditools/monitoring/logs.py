@@ -1,0 +1,104 @@
+"""Measurements as users hold them: arrays, pandas objects and mappings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._errors import warn
+from ..systems.signals import Signals
+
+
+def _labels(value: Any, single: bool) -> list[Any]:
+    """The names of the signals in a frame or a mapping, or in one sample that is a series."""
+    if isinstance(value, Mapping):
+        return list(value)
+    labels = getattr(value, "columns", value.index if single and hasattr(value, "iloc") else ())
+    return list(labels) if any(isinstance(x, str) for x in labels) else []
+
+
+def _numbers(value: Any, name: str) -> Array:
+    """Without a copy, if possible. Whatever marks a missing value becomes NaN."""
+    if hasattr(value, "iloc"):
+        try:
+            return np.asarray(value.to_numpy(dtype=float, na_value=np.nan))
+        except (TypeError, ValueError):
+            raise TypeError(f"{name} must hold only numbers") from None
+    if np.ma.isMaskedArray(value):
+        return np.asarray(np.ma.filled(value.astype(float), np.nan))
+    array = value if getattr(value, "dtype", None) == np.float64 else arguments.numeric(value, name)
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} must be real")
+    return np.asarray(array, float)
+
+
+def columns(
+    value: Any, name: str, names: tuple[str, ...] | None, count: int | None, single: bool = False
+) -> Array:
+    """A matrix with time along axis 0. Labelled data is matched by name, where there are names."""
+    labels = _labels(value, single)
+    if labels and names and all(names) and len(set(names)) == len(names):
+        if wrong := [x for x in names if labels.count(x) != 1]:
+            raise ValueError(f"{name} must have each of {wrong} once, but has {labels}")
+        parts = [np.ravel(_numbers(value[x], f"{name}[{x!r}]")) for x in names]
+        if len({len(x) for x in parts}) > 1:
+            raise ValueError(f"the signals in {name} differ in length")
+        array = np.column_stack(parts)
+    elif isinstance(value, Mapping):
+        raise ValueError(f"{name} is a mapping, but the system has no distinct names to match")
+    else:
+        array = _numbers(value, name)
+    shape = array.shape
+    if array.ndim < 2:
+        array = array.reshape((1, -1) if single else (-1, 1))
+    if array.ndim > 2 or count not in (None, array.shape[1]) or (single and len(array) != 1):
+        wanted = f"{count} values" if single else f"time along axis 0 and {count} columns"
+        raise ValueError(
+            f"{name} must have {wanted.replace('None', 'some')}, but has shape {shape}"
+        )
+    return array
+
+
+def measurements(y: Any, u: Any, inputs: Signals, single: bool = False) -> Array:
+    """[y u] in the sequence of a filter's inputs. One labelled `y` may hold both."""
+    controls = inputs.take(inputs.group("controls"))
+    if u is None and controls.count and not _labels(y, single):
+        raise ValueError(f"u is needed, as the filters take {controls.count} controls")
+    if u is None or not (np.size(u) or controls.count):
+        return columns(y, "y", inputs.names, inputs.count, single)
+    known = "outputs" in inputs.groups
+    outputs = inputs.take(inputs.group("outputs"))
+    first = columns(y, "y", outputs.names, outputs.count if known else None, single)
+    second = columns(u, "u", controls.names, max(inputs.count - first.shape[1], 0), single)
+    if len(first) != len(second):
+        raise ValueError(f"y has {len(first)} samples, but u has {len(second)}")
+    if not single and hasattr(y, "iloc") and hasattr(u, "iloc") and not y.index.equals(u.index):
+        raise ValueError("y and u have different indices; align them first")
+    return np.hstack([first, second])
+
+
+def operating_point(y0: Any, u0: Any, inputs: Signals) -> Array:
+    offset, count = np.zeros(inputs.count), inputs.count - len(inputs.group("controls"))
+    for value, name, members in ((y0, "y0", range(count)), (u0, "u0", range(count, inputs.count))):
+        if value is not None:
+            point = columns(value, name, inputs.take(members).names, len(members), single=True)
+            offset[members] = arguments.real_array(point, name)[0]
+    return offset
+
+
+def times(y: Any, count: int, dt: float) -> Array:
+    """The index of a frame, if that holds times, and otherwise multiples of dt."""
+    index = np.asarray(y.index.values if hasattr(y, "iloc") else np.arange(count))
+    if index.dtype.kind in "iufmM" and count > 2:
+        steps = np.diff(index).astype(float)
+        usual = np.median(steps)
+        if (uneven := ~(abs(steps - usual) < 0.5 * usual)).any():
+            warn(
+                f"the index of y is uneven after {index[uneven.argmax()]}; put rows of "
+                "NaN where samples are missing"
+            )
+    return index if index.dtype.kind in "fmM" else np.arange(count) * dt

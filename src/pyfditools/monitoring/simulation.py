@@ -1,0 +1,231 @@
+"""Simulating a plant with faults."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _arguments as arguments
+from .._arguments import Array
+from .._errors import AccuracyError
+from .._kernels.entry import documented, public
+from ..periodic.system import PeriodicSystem, as_periodic
+from ..systems.signals import Signals
+from . import logs
+from .evaluation import for_each, positive
+from .filters import sampled
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The course of one fault in a simulation.
+
+    Parameters
+    ----------
+    which : int or str
+        Its index among the faults, or its name.
+    size : float, optional
+        Its value, or for a ramp its slope.
+    start, stop : float, optional
+        It acts from the time `start` until just before `stop`.
+    shape : {'step', 'ramp', 'intermittent'}, optional
+    period : float, optional
+        An intermittent fault comes back after this time.
+    duty : float, optional
+        The part of that time for which it acts; 0.5 by default.
+
+    Examples
+    --------
+    >>> fdi.Fault(0, 2, start=1, shape="ramp").values([0, 1, 2, 3])
+    array([0., 0., 2., 4.])
+    """
+
+    which: int | str
+    size: float = 1.0
+    start: float = 0.0
+    stop: float | None = None
+    shape: str = "step"
+    period: float | None = None
+    duty: float | None = None
+
+    def __post_init__(self) -> None:
+        arguments.choice(self.shape, "shape", ("step", "ramp", "intermittent"))
+        if not isinstance(self.which, str):
+            arguments.integer(self.which, "which")
+        arguments.number(self.size, "size")
+        start = arguments.number(self.start, "start")
+        if self.stop is not None:
+            arguments.number(self.stop, "stop", start, strict=True)
+        if self.shape == "intermittent":
+            arguments.number(self.period, "period", 0, strict=True)
+            arguments.number(0.5 if self.duty is None else self.duty, "duty", 0, 1, strict=True)
+        elif self.period is not None or self.duty is not None:
+            raise ValueError("period and duty belong to shape='intermittent'")
+
+    def values(self, time: ArrayLike) -> Array:
+        """The fault at these times."""
+        exact = arguments.real_array(time, "time")
+        late = exact + 1e-12 * abs(exact)  # 3 * 0.7 falls just short of 2.1
+        active = (late >= self.start) & (self.stop is None or late < self.stop)
+        if self.period:
+            active &= (late - self.start) / self.period % 1 < (self.duty or 0.5)
+        return np.where(
+            active, self.size * (exact - self.start if self.shape == "ramp" else 1.0), 0.0
+        )
+
+
+class Simulation(NamedTuple):
+    """Time runs along axis 0. An output that a multirate plant does not sample is NaN."""
+
+    y: Array
+    u: Array
+    time: Array
+    faults: Array
+
+
+SHARED = {
+    "scenario": """
+        u : array_like or DataFrame, optional
+            The controls, with time along axis 0, held between samples. A number, or one for each
+            control, is constant. By default they are 0.
+        disturbances : array_like or DataFrame, optional
+            Likewise.
+        noise : array_like, optional
+            A number, or one for each noise input, is the standard deviation of white Gaussian
+            samples. A matrix is the noise itself.
+        samples : int, optional
+            How many there are, if no signal tells.
+        """
+}
+
+
+def _signal(value: Any, name: str, signals: Signals) -> Array:
+    """A matrix if it varies with time, and otherwise a vector."""
+    if value is None:
+        return np.zeros(signals.count)
+    if not signals.count and np.size(value):
+        raise ValueError(f"{name} is given, but the plant has no such inputs; see fdimodset")
+    if not hasattr(value, "keys") and np.ndim(value) <= (signals.count > 1):
+        return for_each(value, name, signals.count, "inputs")
+    return arguments.real_array(logs.columns(value, name, signals.names, signals.count), name)
+
+
+class Scenario:
+    """A sampled plant, with its controls, disturbances and noise."""
+
+    def __init__(
+        self,
+        sysf: Any,
+        dt: Any,
+        u: Any,
+        disturbances: Any,
+        noise: Any,
+        samples: Any,
+        faults: Any = None,
+    ) -> None:
+        self.plant: PeriodicSystem = as_periodic(sampled(sysf, "sysf", dt), "sysf")
+        inputs = self.plant._inputs
+        self.inputs = inputs if inputs.groups else inputs.as_group("controls")
+        given = {"controls": u, "disturbances": disturbances, "noise": noise, "faults": faults}
+        names = {"controls": "u"}
+        self.signals = {
+            key: _signal(x, names.get(key, key), self.inputs.take(self.inputs.group(key)))
+            for key, x in given.items()
+        }
+        lengths = {names.get(key, key): len(x) for key, x in self.signals.items() if x.ndim == 2}
+        lengths |= {} if samples is None else {"samples": arguments.integer(samples, "samples")}
+        if len(set(lengths.values())) != 1:
+            raise ValueError(
+                f"the numbers of samples differ: {lengths}"
+                if lengths
+                else "samples must be given, as no signal varies"
+            )
+        self.time = np.arange(max(lengths.values())) * self.plant.dt
+
+    def locate(self, fault: Fault) -> int:
+        if not isinstance(fault, Fault):
+            raise TypeError(f"faults must be Fault objects, not {type(fault).__name__}")
+        own = self.inputs.take(self.inputs.group("faults"))
+        return arguments.indices(fault.which, "Fault", own.count, "faults", own.names)[0]
+
+    def run(self, faults: Sequence[Fault], rng: np.random.Generator, x0: Any = None) -> Simulation:
+        v = np.zeros((len(self.time), self.inputs.count))
+        for key, x in self.signals.items():
+            if key == "noise" and x.ndim == 1:
+                x = positive(x, "noise", len(x), zero=True) * rng.normal(size=(len(v), len(x)))
+            v[:, self.inputs.group(key)] += x
+        for fault in faults:
+            v[:, self.inputs.group("faults")[self.locate(fault)]] += fault.values(self.time)
+        y = self.plant.simulate(v, x0)
+        if not np.isfinite(y[self.plant.output_mask[np.arange(len(y)) % self.plant.period]]).all():
+            raise AccuracyError("the outputs overflow; simulate an unstable plant in closed loop")
+        return Simulation(
+            y, v[:, self.inputs.group("controls")], self.time, v[:, self.inputs.group("faults")]
+        )
+
+
+def listed(faults: Any) -> list[Fault] | None:
+    """None if these are not Fault objects."""
+    faults = [] if faults is None else [faults] if isinstance(faults, Fault) else faults
+    objects = isinstance(faults, list | tuple) and (
+        not faults or any(isinstance(x, Fault) for x in faults)
+    )
+    return list(faults) if objects else None
+
+
+@public
+@documented(SHARED)
+def simulate(
+    sysf: Any,
+    u: Any = None,
+    *,
+    disturbances: Any = None,
+    noise: Any = None,
+    samples: int | None = None,
+    faults: Any = None,
+    dt: float | None = None,
+    x0: ArrayLike | None = None,
+    seed: Any = None,
+) -> Simulation:
+    """Simulate a plant with controls, disturbances, noise and faults.
+
+    Parameters
+    ----------
+    sysf : System or PeriodicSystem
+        Proper, with the input groups of `fdimodset`. Without any, all inputs are controls.
+    %(scenario)s
+    faults : Fault, sequence of Fault, or array_like, optional
+        Their courses, which add up, or a signal like `u`.
+    dt : float, optional
+        The sample time, for a continuous plant.
+    x0 : array_like, optional
+        The initial state of a plant without E. By default it is 0.
+    seed : int or numpy.random.Generator, optional
+        Makes the noise repeatable.
+
+    Returns
+    -------
+    y, u, time, faults : ndarray
+        As a named tuple. An output that a multirate plant does not sample is NaN.
+
+    Notes
+    -----
+    A continuous plant is discretized by a zero-order hold, which is exact for held inputs.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.dss(0.5, 1, 1, dt=1), controls=0, faults_sen=0)
+    >>> fdi.simulate(sysf, 1, samples=4, faults=fdi.Fault(0, 10, start=3)).y.ravel()
+    array([ 0.  ,  1.  ,  1.5 , 11.75])
+    """
+    if x0 is not None and getattr(sysf, "E", None) is not None:
+        raise ValueError("x0 needs a plant without E; see gss2ss")
+    courses = listed(faults)
+    scenario = Scenario(
+        sysf, dt, u, disturbances, noise, samples, faults if courses is None else None
+    )
+    return scenario.run(courses or [], np.random.default_rng(seed), x0)

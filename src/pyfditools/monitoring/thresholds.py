@@ -1,0 +1,77 @@
+"""Thresholds from healthy data or from a bound on the noise, and the faults that reach them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arguments import Array
+from .._errors import warn
+from .._kernels.periodic import Simulator
+from ..periodic.cycle import Cycle
+from ..periodic.schur import growth
+from ..periodic.verification import steady_response
+
+# A rate is estimated from this many alarms at least, which should come in this many bursts.
+_LEAST_ALARMS, _LEAST_BURSTS = 10, 8
+_LONGEST_RESPONSE = 10**8
+
+
+def require_enough(count: int, rate: float) -> None:
+    if count < (needed := math.ceil(_LEAST_ALARMS / rate - 1e-6)):
+        raise ValueError(
+            f"false_alarm_rate = {rate:g} needs at least {needed} valid samples, and better ten "
+            f"times that, but there are {count}"
+        )
+
+
+def for_rate(levels: Array, rate: float, floors: Array) -> Array:
+    """The thresholds, one quantile of each column, at which any is reached at this rate."""
+    count = len(levels)
+    allowed = round(rate * count)
+    # Only the highest few of each column can matter.
+    top = np.argpartition(-levels, allowed, axis=0)[: allowed + 1]
+    top = np.take_along_axis(top, np.argsort(-np.take_along_axis(levels, top, 0), axis=0), 0)
+    highest = np.take_along_axis(levels, top, 0)
+    ranks = np.full(count, allowed)
+    np.minimum.at(ranks, top, np.where(highest > floors, np.arange(allowed + 1)[:, None], allowed))
+    k = max(int(np.partition(ranks, allowed)[allowed]), 1)
+    thresholds = np.maximum((highest[k - 1] + highest[k]) / 2, floors)
+    # Levels that tie, as on constant data, would all fire.
+    thresholds = np.where(thresholds > highest[k], thresholds, highest[k] * (1 + 1e-6) + 1e-300)
+
+    fired = (levels >= thresholds).any(axis=1)
+    if 0 < (bursts := int((np.diff(np.r_[0, fired]) > 0).sum())) < _LEAST_BURSTS:
+        warn(
+            f"the false alarms in this data come in only {bursts} bursts, so their rate is "
+            f"uncertain; about {count * 2 * _LEAST_BURSTS // bursts} samples would settle it"
+        )
+    return thresholds
+
+
+def largest_norm(g: Cycle, bounds: Array) -> float:
+    """A bound on the norm of the output for inputs within these bounds; exact for one output."""
+    steps = g.period * (g.order + 1 + math.ceil(-35 / min(growth(g.a), -1e-300) / g.period))
+    if steps * g.period > _LONGEST_RESPONSE:
+        raise ValueError(
+            f"an impulse takes {steps:.0e} samples to die out; use faster poles, or "
+            "calibrate on data"
+        )
+    simulator, total = Simulator(*g.scaled(1.0, bounds).matrices), np.zeros(g.period)
+    for phase in range(g.period):
+        for j in range(g.inputs):
+            first, state = simulator.run(np.eye(1, g.inputs, j), np.zeros(g.order), phase)
+            rest = simulator.run(np.zeros((steps - 1, g.inputs)), state, phase + 1)[0]
+            norms = np.linalg.norm(np.vstack([first, rest]), axis=1)
+            total += np.roll(norms.reshape(-1, g.period).sum(axis=0), phase)
+    return float(total.max())
+
+
+def steady_norms(g: Cycle) -> Array:
+    """For each input held at 1, the norm that the output settles to, averaged over the period."""
+    units = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
+    norms = np.linalg.norm(steady_response(g, 1.0, units), axis=1)
+    scale = np.linalg.norm(g.d, axis=1) + np.linalg.norm(abs(g.c) @ abs(g.b).mean(axis=0), axis=1)
+    means = norms[g.output_mask.any(axis=1)].mean(axis=0)
+    return np.where(means > 1e-10 * scale.max(axis=0), means, 0)

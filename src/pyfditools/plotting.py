@@ -1,0 +1,320 @@
+"""Pictures of reports, structure matrices, gains and distances. matplotlib is imported on use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arguments as arguments
+from ._arguments import Array
+from ._kernels.entry import documented, public
+from .diagnosis.isolability import isolability
+from .diagnosis.signatures import members
+from .monitoring.report import Report
+from .systems.response import common_grid, frequencies_of
+from .systems.system import as_system, is_sequence_of_systems
+
+_SHARED = {
+    "figure": """
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """,
+    "matrix": """
+        names : sequence of str, optional
+            Of the faults or models, such as ``sysf[:, "faults"].input_names``.
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+        """,
+}
+_GREY, _BLUE, _RED = "0.55", "#1f5fa8", "#c0392b"
+
+
+def _figure(rows: int, size: tuple[float, float]) -> tuple[Any, Any]:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError("plots need matplotlib: pip install 'pyfditools[plot]'") from error
+    figure, axes = plt.subplots(
+        rows, sharex=True, squeeze=False, figsize=size, layout="constrained"
+    )
+    return figure, axes[:, 0]
+
+
+def _plain(text: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides a legend entry that begins with _."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def _legend(figure: Any, axes: Sequence[Any]) -> None:
+    entries = {
+        text: x for ax in axes for x, text in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+
+
+@public
+@documented(_SHARED)
+def plot_residuals(report: Report, *, log: bool | None = False) -> Any:
+    """Plot each filter's evaluated residual against its threshold, with the events marked.
+
+    Parameters
+    ----------
+    report : Report
+        From `Monitor.run`.
+    log : bool, optional
+        Use a logarithmic scale for the levels.
+
+    %(figure)s
+
+    Notes
+    -----
+    The last panel shows when each verdict held, and the others are shaded in the same colours.
+
+    Examples
+    --------
+    >>> report = fdi.Monitor(1.0, [[1]], dt=1).run(np.arange(20) > 9)
+    >>> len(fdi.plot_residuals(report).axes)
+    2
+    """
+    if not isinstance(report, Report):
+        raise TypeError(f"report must come from Monitor.run, not be a {type(report).__name__}")
+    count, time = len(report.thresholds), report.time
+    verdicts = {x.label: (x.kind, x.faults) for x in report.events}
+    labels = sorted(verdicts, key=lambda x: (verdicts[x][0] == "isolated", verdicts[x][1]))
+    lane = 0.3 + 0.22 * len(labels)
+    figure, axes = _figure(count + 1, (8, 1.15 * count + lane + 0.9))
+    axes[0].get_gridspec().set_height_ratios([1.15] * count + [lane])
+    for i, ax in enumerate(axes[:-1]):
+        ax.plot(time, report.levels[:, i], color=_BLUE, linewidth=1, label="evaluated residual")
+        ax.axhline(report.thresholds[i], color=_RED, linestyle="--", linewidth=1, label="threshold")
+        ax.set(ylabel=f"filter {i}", yscale="log" if arguments.flag(log, "log") else "linear")
+        if not log:
+            ax.set_ylim(0, max(ax.get_ylim()[1], 1.3 * report.thresholds[i]))
+    for k, label in enumerate(labels):
+        colour = {"missing": "black", "detected": _GREY}.get(verdicts[label][0], f"C{1 + k % 6}")
+        held = np.zeros(len(time), bool)
+        for event in report.events:
+            held[event.samples.start : event.samples.stop + 1] |= event.label == label
+        axes[-1].fill_between(time, k - 0.35, k + 0.35, where=held, color=colour, linewidth=0.5)
+        for ax in axes[:-1]:
+            ax.fill_between(
+                time,
+                0,
+                1,
+                where=held,
+                color=colour,
+                alpha=0.15,
+                linewidth=0,
+                transform=ax.get_xaxis_transform(),
+            )
+    axes[-1].set_yticks(range(len(labels) or 1), list(map(_plain, labels)) or ["no event"])
+    axes[-1].set(xlabel="time", ylim=(-0.6, (len(labels) or 1) - 0.4), xmargin=0)
+    _legend(figure, axes)
+    return figure
+
+
+def _titles(names: Sequence[str] | None, count: int, noun: str) -> list[str]:
+    if names is not None and len(names) != count:
+        raise ValueError(f"names has {len(names)} entries for {count} {noun}s")
+    return [
+        _plain(str(x)) or f"{noun} {k}"
+        for k, x in enumerate([""] * count if names is None else names)
+    ]
+
+
+def _matrix(
+    values: Array, rows: list[str], columns: list[str], title: str, ax: Any
+) -> tuple[Any, Any]:
+    if not values.size:
+        raise ValueError("there is nothing to plot, as the matrix is empty")
+    size = 3.2 + min(0.5 * len(columns), 10), 2 + min(0.4 * len(rows), 12)
+    ax = ax or _figure(1, size)[1][0]
+    top = 1.25 if values.dtype == bool else None
+    mesh = ax.pcolormesh(
+        np.ma.masked_invalid(1.0 * values),
+        cmap="Blues",
+        vmin=0,
+        vmax=top,
+        edgecolors="0.8",
+        linewidth=0.5 * (len(rows) < 200),
+    )
+    every = 1 + len(rows) // 60
+    ax.set_xticks(
+        np.arange(len(columns)) + 0.5, columns, rotation=40, ha="right", rotation_mode="anchor"
+    )
+    ax.set_yticks(np.arange(len(rows))[::every] + 0.5, rows[::every])
+    ax.set(title=title, ylim=(len(rows), 0))
+    ax.tick_params(length=0)
+    return ax, mesh
+
+
+@public
+@documented(_SHARED)
+def plot_signatures(S: ArrayLike, names: Sequence[str] | None = None, ax: Any = None) -> Any:
+    """Plot a structure matrix: which filter sees which fault.
+
+    Parameters
+    ----------
+    S : array_like of bool
+        A row for each filter.
+    %(matrix)s
+
+    %(figure)s
+
+    Notes
+    -----
+    A column is the signature of a fault.
+
+    Examples
+    --------
+    >>> figure = fdi.plot_signatures([[1, 0], [1, 1]], ["pump", "valve"])
+    """
+    rows = arguments.structure_matrix(S, "S")
+    titles = _titles(None, len(rows), "filter"), _titles(names, rows.shape[1], "fault")
+    return _matrix(rows, *titles, "Dark: the filter sees the fault", ax)[0].figure
+
+
+@public
+@documented(_SHARED)
+def plot_isolability(
+    S: ArrayLike,
+    names: Sequence[str] | None = None,
+    ax: Any = None,
+    *,
+    one_sided: bool | None = False,
+) -> Any:
+    """Plot which faults a structure matrix tells apart.
+
+    Parameters
+    ----------
+    S : array_like of bool
+        A row for each filter.
+    %(matrix)s
+    one_sided : bool, optional
+        As in `isolability`.
+
+    %(figure)s
+
+    Notes
+    -----
+    This is the matrix of `isolability`, so the diagonal shows which faults are seen at all.
+
+    Examples
+    --------
+    >>> figure = fdi.plot_isolability([[1, 1, 0], [0, 0, 1]])
+    """
+    apart = isolability(S, one_sided=one_sided)
+    titles = _titles(names, len(apart), "fault")
+    return _matrix(apart, titles, titles, "Dark: the row is told from the column", ax)[0].figure
+
+
+@public
+@documented(_SHARED)
+def plot_distances(distances: ArrayLike, names: Sequence[str] | None = None, ax: Any = None) -> Any:
+    """Plot the distances between models, or the gains of a bank on them.
+
+    Parameters
+    ----------
+    distances : array_like
+        The first result of `mddist` or of `mdperf`.
+    %(matrix)s
+
+    %(figure)s
+
+    Notes
+    -----
+    Two models with a pale entry are hard to tell apart.
+
+    Examples
+    --------
+    >>> figure = fdi.plot_distances(fdi.mddist([fdi.tf(k, [1, 1]) for k in (1, 2, 4)]).dist)
+    """
+    values = np.atleast_2d(arguments.real_array(distances, "distances", infinite=True))
+    if values.ndim != 2:
+        raise ValueError(f"distances must be a matrix, but has shape {values.shape}")
+    titles = _titles(names, values.shape[1], "model")
+    rows = titles if len(values) == len(titles) else _titles(None, len(values), "row")
+    ax, mesh = _matrix(values, rows, titles, "Distances between models", ax)
+    ax.figure.colorbar(mesh, ax=ax)
+    for (i, j), x in np.ndenumerate(values if values.size <= 144 else values[:0]):
+        dark = np.isfinite(x) and mesh.norm(x) > 0.6
+        ax.text(
+            j + 0.5,
+            i + 0.5,
+            f"{x:.2g}",
+            ha="center",
+            va="center",
+            size=8,
+            color="white" if dark else "black",
+        )
+    return ax.figure
+
+
+@public
+@documented(_SHARED)
+def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
+    """Plot over frequency the gain of each fault, of the noise, and of what leaks.
+
+    Parameters
+    ----------
+    R : System or sequence of System
+        Internal forms, each of which gets a panel. Lift a periodic one first.
+    omega : array_like, optional
+        Frequencies in radians per unit of time. By default they span the poles.
+
+    %(figure)s
+
+    Notes
+    -----
+    A group is shown by its largest singular value. Gains 12 decades below the largest are left out.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.hstack([fdi.tf(1, [1, 1]), 0.1]), faults=0, noise=1)
+    >>> figure = fdi.plot_gains(fdi.afdsyn(sysf).R)
+    """
+    forms = members(R, "R") if is_sequence_of_systems(R) else [as_system(R, "R")]
+    shown = {i: r for i, r in enumerate(forms) if r}
+    dt, frequencies = next(iter(shown.values())).dt, arguments.frequencies(omega, "omega")
+    if frequencies is None:
+        coarse = frequencies_of(common_grid([r._realization for r in shown.values()]), dt > 0) / (
+            dt or 1
+        )
+        frequencies = np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
+    figure, axes = _figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
+    for ax, (i, r) in zip(axes, shown.items(), strict=True):
+        values, groups = (
+            r.frequency_response(frequencies),
+            r.input_groups or {"faults": tuple(range(r.shape[1]))},
+        )
+        faults = groups.get("faults", ())
+        curves = [
+            (name, [j], f"C{k}", "-")
+            for k, (name, j) in enumerate(
+                zip(r._inputs.take(faults).titles("fault"), faults, strict=True)
+            )
+        ]
+        styles = {"noise": "--", "controls": ":", "disturbances": "-."}
+        curves += [
+            (key, list(groups[key]), "black", x) for key, x in styles.items() if key in groups
+        ]
+        values = np.where(np.isfinite(values), values, 0)
+        for name, inputs, colour, style in curves:
+            gains = np.linalg.norm(values[:, :, inputs], 2, axis=(1, 2))
+            if (visible := gains > 1e-12 * abs(values).max()).any():
+                ax.loglog(
+                    frequencies,
+                    np.where(visible, gains, np.nan),
+                    color=colour,
+                    linestyle=style,
+                    label=_plain(name),
+                )
+        ax.set(ylabel="gain" if len(forms) == 1 else f"filter {i}", xmargin=0)
+        ax.grid(color="0.9")
+    axes[-1].set_xlabel("frequency (radians per unit of time)")
+    _legend(figure, axes)
+    return figure
