@@ -87,3 +87,23 @@ def test_few_rows_isolate_the_actuators(model):
         assert len(chosen) <= most
         assert fdi.isolability(chosen, one_sided=one_sided).all()
         assert fdi.efdisyn(sysf, SFDI=chosen).info.verification
+
+
+def test_the_files_of_both_case_studies(cases, aircraft_rows):
+    first, second = (fdi.loadmat(cases / f"matlab/cs{k}data.mat") for k in (1, 2))
+    values = [x for file in (first, second) for x in file.values()]
+    flat = [g for x in values for g in (x if isinstance(x, list) else [x])]
+    assert sum(isinstance(g, fdi.System) for g in flat) == 27
+
+    plant = first["SYSACM"][6] * fdi.block_diag(first["ACT"], np.eye(3))
+    faults = [0, 1, 14, 15, 16, 18, 17, 19]
+    sysf = fdi.fdimodset(plant, controls=range(22), disturbances=[22, 23, 24], faults=faults)
+    Q, R, info = fdi.efdisyn(sysf, SFDI=aircraft_rows)
+    assert info.verification
+    assert (fdi.fditspec(R) == aircraft_rows).all()
+    points, columns = boundary(0), np.array(group(sysf, "faults"))
+    for q, row in zip(Q, aircraft_rows, strict=True):
+        relative = relative_gains(at(q, points), driven(sysf, points))
+        leak = relative[[*range(25), *columns[~row]]].max()
+        assert leak < 1e-8
+        assert relative[columns[row]].min() > max(1e-8, 100 * leak)

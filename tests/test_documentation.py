@@ -22,7 +22,8 @@ FUNCTIONS = [x for x in OBJECTS if inspect.isfunction(x)]
 
 
 @pytest.mark.parametrize("value", OBJECTS, ids=lambda x: x.__name__)
-def test_examples_run(value):
+def test_examples_run(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     for test in doctest.DocTestFinder().find(value, globs={"fdi": fdi, "np": np}):
         runner.run(test)

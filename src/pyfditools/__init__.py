@@ -17,6 +17,8 @@ from .diagnosis.setup import fdimodset
 from .diagnosis.signatures import fdisspec, fditspec
 from .diagnosis.specifications import fdichkspec, fdigenspec
 from .diagnosis.verification import verify
+from .interop.reading import loadmat
+from .interop.writing import savemat
 from .model_detection.distances import mddist, mddist2c
 from .model_detection.models import mdmodset
 from .model_detection.performance import mdgap, mdIFeval, mdmatch, mdperf
@@ -129,6 +131,7 @@ __all__ = [
     "hinfminus",
     "hstack",
     "isolability",
+    "loadmat",
     "mdIFeval",
     "mddist",
     "mddist2c",
@@ -151,6 +154,7 @@ __all__ = [
     "plot_signatures",
     "rfdsyn",
     "rmmsyn",
+    "savemat",
     "select_rows",
     "series",
     "simulate",

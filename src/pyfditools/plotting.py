@@ -37,7 +37,7 @@ def _figure(rows: int, size: tuple[float, float]) -> tuple[Any, Any]:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install 'pyfditools[plot]'") from error
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
     figure, axes = plt.subplots(
         rows, sharex=True, squeeze=False, figsize=size, layout="constrained"
     )

@@ -80,8 +80,8 @@ class Monitor:
 
     Notes
     -----
-    The scheme is Figure 1 of A. Varga's survey, On computational paradigms for designing fault
-    detection filters, with the evaluation of K. S. Narendra and J. Balakrishnan, Adaptive control
+    The scheme is Figure 1 of A. Varga's survey, Fault Detection and Diagnosis: Computational
+    Issues and Tools, with the evaluation of K. S. Narendra and J. Balakrishnan, Adaptive control
     using multiple models, 1997, or E. S. Page, Continuous inspection schemes, 1954.
 
     Examples

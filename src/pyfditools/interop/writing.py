@@ -1,0 +1,123 @@
+"""Writing systems for MATLAB and Octave."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from .._files import replacing
+from .._kernels.entry import public
+from ..systems.system import System, as_system, is_model
+from . import encoding
+
+# The field that tells our structs from any other, and the version of their layout.
+MARK, FORMAT = "pyfditools_format", 1
+
+
+def _cell(items: Sequence[Any]) -> Array:
+    cell = np.empty((len(items), 1), object)
+    for k, item in enumerate(items):
+        cell[k, 0] = item
+    return cell
+
+
+def _struct(fields: Mapping[Any, Any], where: str) -> dict[str, Any]:
+    for key in fields:
+        if not (isinstance(key, str) and re.fullmatch(r"[A-Za-z]\w{0,62}", key, re.ASCII)):
+            raise ValueError(
+                f"{key!r} in {where} is no name in MATLAB, which needs a letter and then up to 62 "
+                "letters, digits or underscores"
+            )
+    return dict(fields)
+
+
+def _system(g: System, name: str) -> dict[str, Any]:
+    fields = {
+        "A": g.A,
+        "B": g.B,
+        "C": g.C,
+        "D": g.D,
+        "E": g._realization.full_e,
+        "Ts": np.array(g.dt),
+    }
+    for side, signals in (("Input", g._inputs), ("Output", g._outputs)):
+        groups = {key: np.array([members], float) + 1 for key, members in signals.groups.items()}
+        fields[f"{side}Name"] = _cell(signals.names or [""] * signals.count)
+        fields[f"{side}Group"] = _struct(groups, f"the groups of {name}")
+    return fields | {MARK: np.array(FORMAT, float)}
+
+
+def _stored(value: Any, name: str) -> Any:
+    if is_model(value) or hasattr(value, "multipliers"):
+        return _system(as_system(value, name), name)
+    if isinstance(value, Mapping):
+        return {key: _stored(x, f"{name}.{key}") for key, x in _struct(value, name).items()}
+    if value is None:
+        return np.zeros((0, 0))
+    if isinstance(value, np.ndarray | np.void) and value.dtype.hasobject:
+        if type(value).__name__ == "EmptyMatStruct":  # as mat-io reads struct()
+            return {}
+        copy = np.array(value)
+        _struct(dict.fromkeys(copy.dtype.names or ()), name)
+        for part in [copy[key] for key in copy.dtype.names or ()] or [copy]:
+            for index in np.ndindex(part.shape):
+                part[index] = _stored(part[index], name)
+        return copy
+    if isinstance(value, list | tuple | range):
+        items = [_stored(x, f"{name}[{k}]") for k, x in enumerate(value)]
+        numeric = all(
+            isinstance(x, np.ndarray) and x.dtype.kind in "biufc" and x.size for x in items
+        )
+        return np.array(items) if numeric and len({x.shape for x in items}) < 2 else _cell(items)
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if array.dtype.kind == "U":
+        return "".join(array.flat) if array.size < 2 else _cell(array.ravel().tolist())
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} is a {type(value).__name__}, which a MAT-file cannot hold")
+    # MATLAB's integers would round every product, so Python's become doubles.
+    return array.astype(float) if type(value) is int else array
+
+
+@public
+def savemat(path: str | PathLike[str], variables: Mapping[str, Any]) -> None:
+    """Write systems and arrays to a MAT-file of version 7.
+
+    Parameters
+    ----------
+    path : str or path
+        It gets the suffix ``.mat`` if it has none. If the write fails, an existing file is left as
+        it was.
+    variables : mapping
+        Systems, arrays, numbers and strings. A list of systems becomes a cell array, with ``[]``
+        for None, and a dict becomes a struct. Sparse matrices become full. Lift a periodic system
+        first.
+
+    Notes
+    -----
+    A system is a struct with the fields ``A``, ``B``, ``C``, ``D``, ``E``, ``Ts``, ``InputName``,
+    ``OutputName``, ``InputGroup`` and ``OutputGroup``, whose indices start at 1, and
+    ``pyfditools_format``. `loadmat` reads it back exactly. In MATLAB or Octave::
+
+        G = dss(s.A, s.B, s.C, s.D, s.E, s.Ts);
+
+    To keep the groups, append ``'InputGroup', s.InputGroup``, and likewise for the other labels.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.tf(1, [1, 1]), controls=0, faults=0)
+    >>> fdi.savemat("design.mat", {"Q": fdi.efdsyn(sysf).Q, "S": np.eye(1, dtype=bool)})
+    """
+    if not isinstance(variables, Mapping):
+        raise TypeError(f"variables must map names to values, not be a {type(variables).__name__}")
+    stored = {name: _stored(x, name) for name, x in _struct(variables, "variables").items()}
+    target = Path(path)
+    with replacing(target if target.suffix else target.with_suffix(".mat")) as file:
+        file.write(encoding.HEADER)
+        for name, value in stored.items():
+            file.write(encoding.variable(name, value))
