@@ -117,7 +117,7 @@ def rlc_circuit(R: float = 50.0, L: float = 0.01, C: float = 1e-6) -> System:
 
     Notes
     -----
-    The equations are those of L. Dai, Singular Control Systems, Springer, 1989, section 1-1, with
+    The equations are those of L. Dai, Singular Control Systems, Springer, 1989, with
     the load added. The default values are ours.
 
     Examples

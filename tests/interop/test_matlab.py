@@ -88,7 +88,7 @@ def test_a_model_array(tmp_path, monkeypatch):
     """mat-io reads these, but cannot write them."""
     array = cell(*(data(-k) for k in (1.0, 2.0, 3.0, 4.0))).reshape(2, 2, order="F")
     variables = {"many": ss(MatlabOpaqueArray(array, "ltipack.ssdata")), "free": ss(data(Ts=-1.0))}
-    monkeypatch.setattr(matio, "load_from_mat", lambda _: variables)
+    monkeypatch.setattr(matio, "load_from_mat", lambda *_, **__: variables)
     fdi.savemat(tmp_path / "a.mat", {})
     with pytest.warns(UserWarning, match="free has no sample time"):
         found = fdi.loadmat(tmp_path / "a.mat")

@@ -155,7 +155,7 @@ def afdsyn(
 
     Notes
     -----
-    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.3. Dividing by the
+    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Dividing by the
     co-outer factor of the noise gives every fault its largest gain at every frequency, and fixes
     the poles. That is the optimum for the rows kept, and over all filters with ``minimal=False``.
 
@@ -262,7 +262,7 @@ def afdisyn(
 
     Notes
     -----
-    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.5. A filter that
+    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that
     cannot decouple its False faults treats them as noise, with a warning. With a gap of 1 or less,
     it then cannot tell them from its own.
 

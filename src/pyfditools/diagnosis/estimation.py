@@ -182,7 +182,7 @@ def emmsyn(
 
     Notes
     -----
-    Procedures EMM and EMMS of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.6. The
+    Procedures EMM and EMMS of A. Varga, Solving Fault Diagnosis Problems, 2017. The
     diagonal M takes the unstable and infinite poles of each row, so the zero pattern of Mr stays.
     Where least order would cost a larger M, a higher order is preferred. For Mr = I, the result
     estimates the faults.
@@ -285,7 +285,7 @@ def ammsyn(
 
     Notes
     -----
-    Procedure AMMS of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.7, with the
+    Procedure AMMS of A. Varga, Solving Fault Diagnosis Problems, 2017, with the
     weights of equation (4) in his Numerically reliable methods for optimal design of fault
     detection filters, 2005. Disturbances that cannot be decoupled are attenuated, with a warning.
     If the H2 error would be infinite, M starts as k / (s + k) with k = -`sdeg`.

@@ -117,7 +117,7 @@ def efdsyn(
 
     Notes
     -----
-    Procedure EFD of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.2. Poles that no
+    Procedure EFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Poles that no
     option fixes are chosen to give the filter an even gain over frequency.
 
     Examples
@@ -210,7 +210,7 @@ def efdisyn(
 
     Notes
     -----
-    Procedure EFDI of A. Varga, Solving Fault Diagnosis Problems, 2017, section 5.4: Procedure EFD
+    Procedure EFDI of A. Varga, Solving Fault Diagnosis Problems, 2017: Procedure EFD
     for each row, with its False faults among the disturbances.
 
     Examples

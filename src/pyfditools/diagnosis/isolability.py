@@ -51,7 +51,7 @@ def isolability(S: ArrayLike, *, one_sided: bool | None = False) -> Array:
     Notes
     -----
     Distinct signatures are the weak isolability of A. Varga, Solving Fault Diagnosis Problems,
-    2017, section 3.4. The one-sided kind is that of M. Krysander and E. Frisk, Sensor placement for
+    2017. The one-sided kind is that of M. Krysander and E. Frisk, Sensor placement for
     fault diagnosis, 2008, whose toolbox marks the pairs that cannot be told apart.
 
     Examples

@@ -105,7 +105,7 @@ def fdimodset(
 
     Notes
     -----
-    The additive fault model of A. Varga, Solving Fault Diagnosis Problems, 2017, chapter 2.
+    The additive fault model of A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     Examples
     --------

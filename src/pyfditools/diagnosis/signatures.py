@@ -114,9 +114,8 @@ def fditspec(
 
     Notes
     -----
-    The weak and strong structure matrices of A. Varga, Solving Fault Diagnosis Problems, 2017,
-    section 3.4. Gains are compared, so the state coordinates play no role. R may be unstable or
-    improper.
+    The weak and strong structure matrices of A. Varga, Solving Fault Diagnosis Problems, 2017.
+    Gains are compared, so the state coordinates play no role. R may be unstable or improper.
 
     Examples
     --------
@@ -168,7 +167,7 @@ def fdisspec(
 
     Notes
     -----
-    The strong structure matrix of A. Varga, Solving Fault Diagnosis Problems, 2017, section 3.4.
+    The strong structure matrix of A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     Examples
     --------

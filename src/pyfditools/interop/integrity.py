@@ -51,17 +51,9 @@ def _check_array(data: memoryview, order: str, depth: int) -> None:
         _check_array(content, order, depth + 1)
 
 
-def check(path: Path) -> None:
-    """Raise a ValueError that says what is wrong. HDF5 checks version 7.3 itself."""
-    with path.open("rb") as file:
-        header = file.read(len(HEADER))
-        order = {b"IM": "<", b"MI": ">"}.get(header[126:])
-        if order is None:
-            raise ValueError("it has no header of version 6, 7 or 7.3; in Octave, save with -v7")
-        if struct.unpack_from(order + "H", header, 124) != (0x100,):
-            return
-        pending = _elements(memoryview(file.read()), order)
-    for kind, content in pending:
+def _variables(data: memoryview, order: str) -> list[memoryview]:
+    found = []
+    for kind, content in _elements(data, order):
         inner = (
             _elements(memoryview(zlib.decompress(content)), order)
             if kind == COMPRESSED
@@ -71,3 +63,25 @@ def check(path: Path) -> None:
             if code != MATRIX:
                 raise ValueError("it is damaged")
             _check_array(array, order, 0)
+            found.append(array)
+    return found
+
+
+def check(path: Path) -> None:
+    """Raise a ValueError that says what is wrong. HDF5 checks version 7.3 itself."""
+    with path.open("rb") as file:
+        header = file.read(len(HEADER))
+        order = {b"IM": "<", b"MI": ">"}.get(header[126:])
+        if order is None:
+            raise ValueError("it has no header of version 6, 7 or 7.3; in Octave, save with -v7")
+        if struct.unpack_from(order + "H", header, 124) != (0x100,):
+            return
+        body = memoryview(file.read())
+    _variables(body, order)
+    # The objects are in one more stream of variables, which is stored as an array of bytes.
+    (offset,) = struct.unpack_from(order + "Q", header, 116)
+    if offset and header[116:124] != b" " * 8:
+        if not 0 <= offset - len(HEADER) < len(body):
+            raise ValueError("it is truncated")
+        stream = _elements(_variables(body[offset - len(HEADER) :], order)[0], order)[-1][1]
+        _variables(stream[8:], order)

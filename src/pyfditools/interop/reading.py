@@ -102,6 +102,8 @@ def _convert(value: Any, name: str) -> Any:
         raise _Unconvertible(
             f"its class {kind} cannot be converted; in MATLAB, {advice.format(name)}"
         )
+    if hasattr(value, "check_format"):  # damaged indices would crash the first use
+        value.check_format()
     if type(value) is not np.ndarray or not value.dtype.hasobject:
         return value
     if MARK in (value.dtype.names or ()) and value.size:
@@ -174,7 +176,7 @@ def loadmat(path: str | PathLike[str]) -> dict[str, Any]:
         file = Path(f"{file}.mat")
     try:
         integrity.check(file)
-        variables = matio.load_from_mat(str(file))
+        variables = matio.load_from_mat(str(file), spmatrix=False)
     except (FileNotFoundError, PermissionError, IsADirectoryError):
         raise
     except Exception as error:  # the reader raises whatever a bad file happens to cause

@@ -38,7 +38,7 @@ def _struct(fields: Mapping[Any, Any], where: str) -> dict[str, Any]:
 
 
 def _system(g: System, name: str) -> dict[str, Any]:
-    fields = {
+    fields: dict[str, Any] = {
         "A": g.A,
         "B": g.B,
         "C": g.C,

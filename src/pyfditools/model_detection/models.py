@@ -82,7 +82,7 @@ def mdmodset(
 
     Notes
     -----
-    The multiple model of A. Varga, Solving Fault Diagnosis Problems, 2017, chapter 4.
+    The multiple model of A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     Examples
     --------

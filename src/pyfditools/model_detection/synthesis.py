@@ -212,7 +212,7 @@ def emdsyn(
 
     Notes
     -----
-    Procedure EMD of A. Varga, Solving Fault Diagnosis Problems, 2017, section 6.2.
+    Procedure EMD of A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     Examples
     --------
@@ -273,7 +273,7 @@ def amdsyn(
 
     Notes
     -----
-    Procedure AMD of A. Varga, Solving Fault Diagnosis Problems, 2017, section 6.3. A filter has at
+    Procedure AMD of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter has at
     most as many residuals as the rank of its noise. `info.MDgap` has the gaps.
 
     Examples

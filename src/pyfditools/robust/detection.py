@@ -243,7 +243,7 @@ def rfdsyn(
     Inputs count in the units given, so scale each to its expected size. The method is that of
     `rmmsyn`, but this problem is not convex: the result is the best of a few local optima, started
     from the singular vectors that favour the faults. The gap is that of A. Varga, Solving Fault
-    Diagnosis Problems, 2017, section 3.5, taken over all models.
+    Diagnosis Problems, 2017, taken over all models.
 
     Examples
     --------
