@@ -3,7 +3,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # The import hook of an editable install would take precedence over PYTHONPATH.
 UNHOOKED = MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*)
 
-.PHONY: install demo test bench fuzz lint clean
+.PHONY: install demo test bench fuzz lint docs notebooks dist check-dist clean
 
 install: .venv/installed
 
@@ -44,5 +44,21 @@ lint: install
 	$(UNHOOKED) PYTHONPATH=src .venv/bin/lint-imports
 	.venv/bin/fortitude check fortran
 
+docs: install
+	.venv/bin/python -m pip install --quiet --group docs
+	rm -rf docs/generated
+	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/html
+
+notebooks: install
+	.venv/bin/python -m pip install --quiet --group docs
+	.venv/bin/python scripts/refresh_notebooks.py
+
+dist: install
+	.venv/bin/python -m pip install --quiet --group dist
+	.venv/bin/python scripts/build_dist.py
+
+check-dist: dist
+	.venv/bin/python scripts/check_dist.py
+
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist docs/generated

@@ -4,6 +4,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+import pyfditools  # noqa: F401  an editable build must be refreshed before the workers start
+
 settings.register_profile(
     "quick",
     max_examples=40,

@@ -18,7 +18,8 @@ def public_objects(module):
 
 
 OBJECTS = list(public_objects(fdi))
-FUNCTIONS = [x for x in OBJECTS if inspect.isfunction(x)]
+FUNCTIONS = [x for x in OBJECTS if inspect.isfunction(x)] + [fdi.Monitor, fdi.Fault]
+METHODS = [x for name, x in vars(fdi.Monitor).items() if inspect.isfunction(x) and name[0] != "_"]
 
 
 @pytest.mark.parametrize("value", OBJECTS, ids=lambda x: x.__name__)
@@ -30,17 +31,17 @@ def test_examples_run(value, tmp_path, monkeypatch):
     assert not runner.failures
 
 
-@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda x: x.__name__)
+@pytest.mark.parametrize("function", FUNCTIONS + METHODS, ids=lambda x: x.__name__)
 def test_every_argument_is_documented(function):
     text = inspect.getdoc(function)
-    assert ">>>" in text
-    section = text.partition("Parameters\n")[2].partition("\n\nReturns")[0]
+    assert ">>>" in text or function in METHODS
+    section = re.split(r"\n\n\w+\n---", text.partition("Parameters\n")[2])[0]
     documented = {
         name
         for line in re.findall(r"^(\S.*?) :", section, re.M)
         for name in re.findall(r"\w+", line)
     }
-    assert documented == set(inspect.signature(function).parameters)
+    assert documented == set(inspect.signature(function).parameters) - {"self"}
 
 
 @pytest.mark.parametrize(
@@ -53,3 +54,9 @@ def test_pages_run(page, tmp_path, monkeypatch):
         exec(compile(block, page.name, "exec"), namespace)
     for target in re.findall(r"\]\(([^):#]+)[)#]", text):
         assert (page.parent / target).exists()
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set((ROOT / "docs/api.rst").read_text("utf-8").split())
+    for prefix, module in (("", fdi), ("periodic.", fdi.periodic), ("plants.", fdi.plants)):
+        assert {prefix + name for name in module.__all__} - listed <= {"periodic", "plants"}

@@ -52,13 +52,13 @@ class Monitor:
     evaluation : {'narendra', 'rms', 'cusum'}, optional
         How the norm of a filter's residuals becomes its level.
     alpha, beta, gamma : float or array_like, optional
-        Narendra's level is alpha |r| + beta e, and then e becomes gamma e + |r|. The defaults are
-        0, 1 and 0.9.
+        Narendra's level is ``alpha |r| + beta e``, and then e becomes ``gamma e + |r|``. The
+        defaults are 0, 1 and 0.9.
     window : int, optional
         The samples in the sliding root mean square; 20 by default.
     drift : float or array_like, optional
-        CUSUM adds |r| - drift to its level, and stays at 0 or above. By default calibration sets
-        it. After a fault has gone, the level takes long to come down.
+        CUSUM adds ``|r| - drift`` to its level, and stays at 0 or above. By default calibration
+        sets it. After a fault has gone, the level takes long to come down.
     thresholds : float or array_like, optional
         1 by default, until `calibrate` or `bound_noise` sets them.
     y0, u0 : array_like, optional

@@ -73,13 +73,13 @@ class _WorstGap(Criterion):
             faults if self.strong is None else faults[:, self.strong]
         ) @ space.coefficients
 
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> list[float]:
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
         """The gap in the mean square, for the weakest fault on its own."""
         few, scores = slice(None, None, 1 + len(self.signals) // 4), []
         for family in map(fit.families[row].extended, poles):
             faults = self._whitened(family, few)[1].transpose(2, 0, 1, 3)
             scores.append(min(float(np.linalg.norm(real_rows(x), 2)) for x in faults))
-        return scores
+        return np.array(scores)[:, None]
 
     def _weakest(self, values: Array, power: float) -> tuple[float, Array]:
         """The logarithm of the smallest squared gain, for the axes (model, point, fault)."""

@@ -56,17 +56,18 @@ class _WorstError(Criterion):
             real, 4 * real[-1], own[own.imag == 0][:4], turns - least, turns - 0.4 * waves.imag
         ]
 
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> list[float]:
-        """How much of the gradient each new state brings within reach."""
-        family, pull = fit.families[row], self._peak(fit.start, POWERS[2])[1][row]
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
+        """How much each new state brings within reach: of the peak's gradient, and of the error."""
+        family, gradient = fit.families[row], self._peak(fit.start, POWERS[2])[1]
+        pulls = real_rows(np.stack([gradient[row], fit.start[row]], axis=-1))
         known, scores = Whitened(family.responses(self.signals)).basis, []
         for wider in map(family.extended, poles):
             new = real_rows(wider.responses(self.signals, slice(family.order + 1, None)))
             new -= known @ (known.T @ new)
-            slopes = real_rows(pull[..., None])[:, 0] @ new
-            reach = slopes @ np.linalg.lstsq(new.T @ new, slopes, rcond=1e-13)[0]
-            scores.append(float(reach) / (wider.order - family.order))
-        return scores
+            slopes = new.T @ pulls
+            reach = slopes * np.linalg.lstsq(new.T @ new, slopes, rcond=1e-13)[0]
+            scores.append(reach.sum(axis=0) / (wider.order - family.order))
+        return np.array(scores)
 
     def _admissible(self, family: Family, row: int) -> tuple[Array, Array]:
         """The coefficients x0 + N z that keep the H2 error finite, by matching the feedthrough."""

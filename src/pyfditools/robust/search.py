@@ -70,8 +70,8 @@ class Criterion(ABC):
         return -np.geomspace(low, high, 8)
 
     @abstractmethod
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> list[float]:
-        """A cheap score for adding each pole to a row."""
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
+        """Cheap scores for adding each pole to a row, with a column for each way to judge."""
 
     @abstractmethod
     def fit(self, families: list[Family], start: Any) -> Fit:
@@ -116,15 +116,16 @@ def grow(criterion: Criterion, rows: int, poles: Poles) -> Fit:
     while fit.order < poles.order:
         offered = [given.pop(0)] if given else free
         scores = np.array([criterion.promise(fit, row, offered) for row in range(rows)])
-        ranked = [
-            divmod(int(k), len(offered)) for k in np.argsort(-scores, axis=None, kind="stable")
-        ]
-        moves = [(row, offered[k]) for row, k in ranked]
-        single = next((move for move in moves if not move[1].imag), moves[0])
-        # A pair has to beat the filter of the order that it skips.
-        pair = moves[0] != single and fit.order + 2 <= poles.order
-        tried = [_extended(criterion, fit, *move) for move in [single] + [moves[0]] * pair]
-        fit = min(tried, key=lambda x: x.cost)
+        moves = [(row, pole) for row in range(rows) for pole in offered]
+        tried = {}
+        for column in scores.reshape(len(moves), -1).T:
+            ranked = [moves[k] for k in np.argsort(-column, kind="stable")]
+            # A pair has to beat the filter of the order that it skips, so that is tried too.
+            single = next((move for move in ranked if not move[1].imag), ranked[0])
+            for move in (single, ranked[0]):
+                if move not in tried and fit.order + 1 + bool(move[1].imag) <= poles.order:
+                    tried[move] = _extended(criterion, fit, *move)
+        fit = min(tried.values(), key=lambda x: x.cost)
     return fit
 
 
