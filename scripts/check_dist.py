@@ -18,7 +18,7 @@ fdi.Monitor(Q, S).export_c("tank")
 """
 SELF_CONTAINED = """
 import sys
-loaded = {line.split()[-1] for line in open("/proc/self/maps")}
+loaded = {line.split()[-1] for line in pathlib.Path("/proc/self/maps").read_text().splitlines()}
 numerical = [x for x in loaded if any(k in x for k in ("slicot", "blas", "lapack", "gfortran"))]
 assert any("slicot" in x for x in numerical)
 assert all(x.startswith(sys.prefix) for x in numerical), numerical

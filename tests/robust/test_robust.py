@@ -191,3 +191,12 @@ def test_an_invisible_fault_is_named():
     models = [fdi.fdimodset([[1.0, k]], faults=[0, 1]) for k in (1, 0)]
     with pytest.raises(fdi.NoSolutionError, match="fault 1 cannot be detected: in model 1"):
         fdi.rfdsyn(models, order=0)
+
+
+def test_a_direction_without_leak_gets_no_needless_gain():
+    """y1 - y2 / 2 shows the sensor fault alone, so any multiple of it leaves the gap as it is."""
+    plants = [fdi.dss(-k, 1, [1, 2]) for k in (0.8, 1.0, 1.2)]
+    models = fdi.fdimodset(plants, controls=0, faults=0, faults_sen=0)
+    Q, _, info = fdi.rfdsyn(models, order=1, FDFreq=0)
+    assert info.gap > 3.9
+    assert Q.norm(np.inf) < 100

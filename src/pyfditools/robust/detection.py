@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +27,14 @@ from .minimax import POWERS, Whitened, descend, soft_maximum, soft_peak
 from .plants import Plants
 from .search import SHARED, Criterion, Fit, Poles, grow
 
-# Rounding in each measurement. It bounds the gap where exact decoupling is possible.
-_ROUNDING = 1e-13
+# Each measurement is given a little noise, without which a filter could gain without limit in a
+# direction that has no leak. It is lowered, down to rounding, while it limits the gap.
+_RIDGES = 1e-3, 1e-6, 1e-9, 1e-13
+
+
+class _Start(NamedTuple):
+    rung: int  # in _RIDGES
+    values: Array | None  # of the last filter
 
 
 class _WorstGap(Criterion):
@@ -49,7 +55,7 @@ class _WorstGap(Criterion):
 
         unwanted = self.signals[:, :, :, self.others] * self.counted[:, None, None]
         self.unwanted = unwanted if self.others else 0 * self.faults[:, :, :, :1]
-        self.ridge = _ROUNDING * (abs(unwanted).max(initial=0) or abs(self.faults).max())
+        self.ridges = np.multiply(_RIDGES, abs(unwanted).max(initial=0) or abs(self.faults).max())
 
     def _require_effects(self) -> None:
         sizes = abs(self.faults).max(axis=2)
@@ -65,9 +71,11 @@ class _WorstGap(Criterion):
                 model.fault_indices(blind),
             )
 
-    def _whitened(self, family: Family, models: slice = slice(None)) -> tuple[Whitened, Array]:
+    def _whitened(
+        self, family: Family, rung: int, models: slice = slice(None)
+    ) -> tuple[Whitened, Array]:
         """The unwanted responses, and those of the faults in the same coordinates."""
-        space = Whitened(family.responses(self.unwanted[models]), self.ridge)
+        space = Whitened(family.responses(self.unwanted[models]), self.ridges[rung])
         faults = family.responses(self.faults[models])
         return space, (
             faults if self.strong is None else faults[:, self.strong]
@@ -77,7 +85,7 @@ class _WorstGap(Criterion):
         """The gap in the mean square, for the weakest fault on its own."""
         few, scores = slice(None, None, 1 + len(self.signals) // 4), []
         for family in map(fit.families[row].extended, poles):
-            faults = self._whitened(family, few)[1].transpose(2, 0, 1, 3)
+            faults = self._whitened(family, fit.start.rung, few)[1].transpose(2, 0, 1, 3)
             scores.append(min(float(np.linalg.norm(real_rows(x), 2)) for x in faults))
         return np.array(scores)[:, None]
 
@@ -88,12 +96,25 @@ class _WorstGap(Criterion):
         weakest, more = soft_maximum(gains, -power, None)
         return weakest.item(), 2 * shares * more * values / squares
 
-    def fit(self, families: list[Family], start: Array | None) -> Fit:
-        """`start` holds the values of an earlier filter."""
-        (family,) = families
-        space, faults = self._whitened(family)
+    def fit(self, families: list[Family], start: _Start | None) -> Fit:
+        (family,), (first, values) = families, start or _Start(0, None)
+        for rung in range(first, len(_RIDGES)):
+            coefficients = self._optimum(family, rung, values)
+            values = family.values @ coefficients.reshape(len(self.units), -1).T
+            size = np.linalg.norm(coefficients) / np.sqrt(len(self.points))
+            if self.ridges[rung] * size < 0.03 * abs(values[:, None] @ self.unwanted).max():
+                break
+        q = self.realized(families, [coefficients])
+        leak = max(self.peaks(q, self.plants.reduced, self.others).max(), self.ridges[-1] * size)
+        return Fit(
+            q, leak / self.gains(q, self.plants.reduced).min(), families, _Start(rung, values)
+        )
+
+    def _optimum(self, family: Family, rung: int, start: Array | None) -> Array:
+        """The coefficients of the best of a few local optima."""
+        space, faults = self._whitened(family, rung)
         flat = faults.reshape(-1, faults.shape[3])
-        rounding = (self.ridge / space.sizes) ** 2 / len(self.points)
+        rounding = (self.ridges[rung] / space.sizes) ** 2 / len(self.points)
 
         def objective(z: Array, power: float) -> tuple[float, Array]:
             values = space.response(z)
@@ -112,13 +133,7 @@ class _WorstGap(Criterion):
             starts[1] = space.sizes * (space.directions @ earlier.ravel())
         rough = [descend(objective, z / np.linalg.norm(z), POWERS[1:2]) for z in starts]
         z = min(rough, key=lambda pair: pair[0])[1]
-        z = descend(objective, z / np.linalg.norm(z), POWERS[2:])[1]
-
-        coefficients = space.coefficients @ z
-        q = self.realized(families, [coefficients])
-        leak = self.peaks(q, self.plants.reduced, self.others).max()
-        cost = np.hypot(leak, np.sqrt(rounding @ z**2)) / self.gains(q, self.plants.reduced).min()
-        return Fit(q, cost, families, family.values @ coefficients.reshape(len(self.units), -1).T)
+        return space.coefficients @ descend(objective, z / np.linalg.norm(z), POWERS[2:])[1]
 
     def peaks(self, q: Realization, plants: list[Realization], inputs: list[int]) -> Array:
         return np.array([self.plants.norm(q @ g[:, inputs]) for g in plants])
