@@ -3,9 +3,11 @@
 The public interface is what this module exports.
 """
 
-from . import periodic, plants
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import plants
 from ._errors import AccuracyError, AccuracyWarning, NoSolutionError
-from .decoupling import pddecouple, pdform
 from .diagnosis.attenuation import afdisyn, afdsyn
 from .diagnosis.estimation import ammsyn, emmsyn
 from .diagnosis.exact import efdisyn, efdsyn
@@ -17,38 +19,72 @@ from .diagnosis.setup import fdimodset
 from .diagnosis.signatures import fdisspec, fditspec
 from .diagnosis.specifications import fdichkspec, fdigenspec
 from .diagnosis.verification import verify
-from .interop.reading import loadmat
-from .interop.writing import savemat
-from .model_detection.distances import mddist, mddist2c
-from .model_detection.models import mdmodset
-from .model_detection.performance import mdgap, mdIFeval, mdmatch, mdperf
-from .model_detection.synthesis import amdsyn, emdsyn, mdgenspec
-from .monitoring.monitor import Monitor
-from .monitoring.simulation import Fault, simulate
-from .monitoring.trials import monte_carlo
 from .pencils.dislocation import gsfstab
 from .pencils.kronecker import gklf
 from .pencils.schur import gsorsf
-from .plotting import plot_distances, plot_gains, plot_isolability, plot_residuals, plot_signatures
 from .rational.approximation import glinfldp, gnehari
 from .rational.bilinear import gbilin, gbilin1
 from .rational.covers import glmcover1, glmcover2, grmcover1, grmcover2
 from .rational.decomposition import gsdec
 from .rational.factorizations import glcf, glcfid, grcf, grcfid
 from .rational.hankel import gbalmr, ghanorm, gspa
-from .rational.inner_outer import gcrange, giofac, gnlcf, gnrcf, goifac, grange, gsklf
+from .rational.inner_outer import gcrange, giofac, goifac, grange, gsklf
 from .rational.least_squares import glasol, glasolm, grasol, grasolm
+from .rational.normalized import gnlcf, gnrcf
 from .rational.nugap import gnugap
 from .rational.nullspaces import glnull, grnull
 from .rational.solutions import ginv, glsol, grsol
 from .rational.spectral import glsfg, grsfg
-from .robust.detection import rfdsyn
-from .robust.matching import rmmsyn
 from .systems.analysis import gnrank, gpole, gzero, nrank
 from .systems.connections import block_diag, feedback, hstack, parallel, series, vstack
 from .systems.construction import c2d, dss, tf
 from .systems.minimal import gir, gminreal, gss2ss
 from .systems.system import System
+
+if TYPE_CHECKING:
+    from . import periodic
+    from .decoupling import pddecouple, pdform
+    from .interop.reading import loadmat
+    from .interop.writing import savemat
+    from .model_detection.distances import mddist, mddist2c
+    from .model_detection.models import mdmodset
+    from .model_detection.performance import mdgap, mdIFeval, mdmatch, mdperf
+    from .model_detection.synthesis import amdsyn, emdsyn, mdgenspec
+    from .monitoring.monitor import Monitor
+    from .monitoring.simulation import Fault, simulate
+    from .monitoring.trials import monte_carlo
+    from .plotting import (
+        plot_distances,
+        plot_gains,
+        plot_isolability,
+        plot_residuals,
+        plot_signatures,
+    )
+    from .robust.detection import rfdsyn
+    from .robust.matching import rmmsyn
+
+# These parts are imported on first use, which keeps `import pyfditools` quick.
+_LATE = {
+    "decoupling": ("pddecouple", "pdform"),
+    "interop.reading": ("loadmat",),
+    "interop.writing": ("savemat",),
+    "model_detection.distances": ("mddist", "mddist2c"),
+    "model_detection.models": ("mdmodset",),
+    "model_detection.performance": ("mdgap", "mdIFeval", "mdmatch", "mdperf"),
+    "model_detection.synthesis": ("amdsyn", "emdsyn", "mdgenspec"),
+    "monitoring.monitor": ("Monitor",),
+    "monitoring.simulation": ("Fault", "simulate"),
+    "monitoring.trials": ("monte_carlo",),
+    "plotting": (
+        "plot_distances",
+        "plot_gains",
+        "plot_isolability",
+        "plot_residuals",
+        "plot_signatures",
+    ),
+    "robust.detection": ("rfdsyn",),
+    "robust.matching": ("rmmsyn",),
+}
 
 __all__ = [
     "AccuracyError",
@@ -162,3 +198,20 @@ __all__ = [
     "verify",
     "vstack",
 ]
+
+
+def _late(name: str) -> Any:
+    if name == "periodic":
+        return import_module(".periodic", __name__)
+    for module, names in _LATE.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f".{module}", __name__), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a type checker would take every misspelt name for Any
+    __getattr__ = _late
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -226,11 +226,8 @@ def _feedback(g: Realization, dynamics: Dynamics, tol: float) -> _Law:
 
 def _error(loop: Realization) -> float:
     points = np.array([0.0317, 0.317, 1.037]) * np.exp(1.3j)
-    return float(
-        np.nan_to_num(abs(direct_values(loop, points) - np.eye(loop.outputs)), nan=np.inf).max(
-            initial=0
-        )
-    )
+    errors = abs(direct_values(loop, points) - np.eye(loop.outputs))
+    return float(np.nan_to_num(errors, nan=np.inf).max(initial=0))
 
 
 @public

@@ -83,9 +83,8 @@ def mass_spring_chain(masses: int = 4, sensors: int = 4, damping: float = 0.05) 
     ('position 1', 'position 4', 'position 7', 'position 10')
     """
     k = arguments.integer(masses, "masses", 1)
-    measured = np.round(np.linspace(0, k - 1, arguments.integer(sensors, "sensors", 1, k))).astype(
-        int
-    )
+    count = arguments.integer(sensors, "sensors", 1, k)
+    measured = np.linspace(0, k - 1, count).round().astype(int)
     stretch = np.eye(k) - np.eye(k, k=-1)
     stiffness, zero = stretch.T @ stretch, np.zeros((k, k))
     a = np.block(

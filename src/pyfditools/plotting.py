@@ -281,9 +281,8 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
     shown = {i: r for i, r in enumerate(forms) if r}
     dt, frequencies = next(iter(shown.values())).dt, arguments.frequencies(omega, "omega")
     if frequencies is None:
-        coarse = frequencies_of(common_grid([r._realization for r in shown.values()]), dt > 0) / (
-            dt or 1
-        )
+        points = common_grid([r._realization for r in shown.values()])
+        coarse = frequencies_of(points, dt > 0) / (dt or 1)
         frequencies = np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
     figure, axes = _figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
     for ax, (i, r) in zip(axes, shown.items(), strict=True):

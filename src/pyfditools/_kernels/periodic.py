@@ -55,8 +55,7 @@ def factor_sweep(
     """F at the steps 0 to N, H and J of the square-root Kalman recursion."""
     period, n, m = b.shape
     p = c.shape[1]
-    # The kernel needs an output, and as many inputs. One more of each, linked by 1, changes
-    # nothing.
+    # The kernel needs an output, and as many inputs. One more of each, linked by 1, is harmless.
     wide = np.zeros((period, n + p + 1, max(m, p) + 1))
     wide[:, :n, :m], wide[:, n:-1, :m], wide[:, -1, -1] = b, d, 1
     size = max(n, 1)

@@ -55,9 +55,8 @@ class Demand:
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
         """The gain from each target at each point, and the size of that target on the grid."""
-        return norms(values[..., self.model.columns(self.wanted)], -2), self.model.samples.sizes[
-            :, self.wanted
-        ]
+        gains = norms(values[..., self.model.columns(self.wanted)], -2)
+        return gains, self.model.samples.sizes[:, self.wanted]
 
     def visibility(self, values: Array) -> Array:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""
@@ -100,12 +99,8 @@ class Demand:
         if self.ranked is None and values.shape[-2] == 1:  # one row is independent enough
             return np.full(values.shape[:-3], 1 / _CLEARLY_SEEN)
         rows = values[..., : self.grid, :, :]
-        rows = (
-            rows
-            / np.moveaxis(self._filter_size(np.moveaxis(values, -2, 0)[..., None, :]), 0, -1)[
-                ..., None
-            ]
-        )
+        sizes = self._filter_size(np.moveaxis(values, -2, 0)[..., None, :])
+        rows = rows / np.moveaxis(sizes, 0, -1)[..., None]
         if self.ranked is None:
             rows = rows[..., : self.model.plant.outputs]
         else:

@@ -40,9 +40,7 @@ def flatten(design: Design, model: FaultModel) -> Design:
     for columns in ([*range(model.width), *model.columns(model.faults)], slice(None)):
         try:
             return design.then(made_inner(dual, columns)[0].dual)
-        except (
-            AccuracyError
-        ):  # a boundary mode that only noise excites is a zero of the first choice
+        except AccuracyError:  # a boundary mode that only noise excites defeats the first choice
             continue
     return stabilize(design, Dynamics.stabilizing(model.discrete))
 

@@ -218,9 +218,8 @@ class Loop:
             for inputs in (decoupled, wanted)
         )
         # The same ratio by peaks, where one resonance of the plant can outweigh the rest.
-        peaks = norms(self.values * self.rows[:, None], 1).max(axis=0) / self.signals.sizes.max(
-            axis=0
-        )
+        peaks = norms(self.values * self.rows[:, None], 1).max(axis=0)
+        peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
         return FilterCheck(self.order, self.stable, leaks, gains, mismatch, float(ratio))

@@ -294,10 +294,8 @@ class Monitor:
         require_enough(int(valid.sum()), rate)
         floors = self._rounding(v[valid])
         if rule.free_drift:
-            drift = rule.weights[:, 0].copy()
-            drift[chosen] = (levels[valid].mean(axis=0) + levels[valid].std(axis=0) + floors)[
-                chosen
-            ]
+            drift, norms = rule.weights[:, 0].copy(), levels[valid]
+            drift[chosen] = (norms.mean(axis=0) + norms.std(axis=0) + floors)[chosen]
             rule = rule.with_drift(drift)
             levels = self._advance(v, evaluation=rule)[1]
         if not np.isfinite(levels[valid]).all():

@@ -1,4 +1,4 @@
-"""DSTOOLS' functions for ranges, inner-outer and normalized coprime factorizations."""
+"""DSTOOLS' functions for ranges and inner-outer factorizations."""
 
 from __future__ import annotations
 
@@ -17,51 +17,10 @@ from ..pencils.kronecker import Levels
 from ..systems.realization import Realization
 from ..systems.reduction import irreducible
 from ..systems.system import System, SystemLike, as_system, realization_of
-from .bases import with_identity
 from .common import LEFT, RIGHT, SHARED, Side, identity_error, require_accurate
-from .factorizations import CoprimeFactors
 from .ranges import ZEROS, Factorization, completed, factorize, special_form
 
-_SHARED = SHARED | {
-    "zeros": """
-        zeros : str, optional
-            The zeros of G that R receives: ``'none'``, ``'all'``, ``'finite'``, ``'infinite'``,
-            ``'stable'``, ``'unstable'`` (in discrete time with the infinite ones), or
-            ``'s-unstable'`` for all that are not stable.
-        """,
-    "range": """
-        Returns
-        -------
-        sysr : System
-            R. With no zeros it has the least order.
-        sysx : System
-            X, which has the poles of G.
-        info : RangeInfo
-        """,
-    "minphase": """
-        minphase : bool, optional
-            If False, Go keeps the unstable zeros too, and Gi has the least order.
-        """,
-    "inner_outer": """
-        Returns
-        -------
-        sysi : System
-            Gi, square and inner.
-        syso : System
-            Go, of full rank r. It has the poles of G and its zeros on the boundary, infinity
-            included in continuous time.
-        info : RangeInfo
-        """,
-    "ss": """
-        ss : bool, optional
-            Require E = None. This has no cost here, so both factors always have it.
-        """,
-    "factors": """
-        Returns
-        -------
-        sysn, sysm : System
-            N and M, on the same states.
-        """,
+METHOD = {
     "method": """
         Notes
         -----
@@ -71,6 +30,41 @@ _SHARED = SHARED | {
         Control 45, 2000. The result is checked on a frequency grid.
         """,
 }
+_SHARED = (
+    SHARED
+    | METHOD
+    | {
+        "zeros": """
+        zeros : str, optional
+            The zeros of G that R receives: ``'none'``, ``'all'``, ``'finite'``, ``'infinite'``,
+            ``'stable'``, ``'unstable'`` (in discrete time with the infinite ones), or
+            ``'s-unstable'`` for all that are not stable.
+        """,
+        "range": """
+        Returns
+        -------
+        sysr : System
+            R. With no zeros it has the least order.
+        sysx : System
+            X, which has the poles of G.
+        info : RangeInfo
+        """,
+        "minphase": """
+        minphase : bool, optional
+            If False, Go keeps the unstable zeros too, and Gi has the least order.
+        """,
+        "inner_outer": """
+        Returns
+        -------
+        sysi : System
+            Gi, square and inner.
+        syso : System
+            Go, of full rank r. It has the poles of G and its zeros on the boundary, infinity
+            included in continuous time.
+        info : RangeInfo
+        """,
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -281,72 +275,6 @@ def goifac(
     ((2, 2), (1, 1))
     """
     return _inner_outer(LEFT, sys, tol, minphase, offset, balance)
-
-
-def normalized_factors(g: Realization, tol: float = 0.0, scaling: bool = True) -> Realization:
-    """The inner [M; N] with G M = N."""
-    graph = with_identity(irreducible(g, tol))
-    return factorize(graph, zeros="none", tol=tol, scaling=scaling).basis
-
-
-def _normalized(side: Side, sys: SystemLike, tol: Any, ss: Any, balance: Any) -> CoprimeFactors:
-    system, tol = as_system(sys, "sys"), arguments.tolerance(tol, high=1)
-    arguments.flag(ss, "ss")
-    g, (inputs, outputs) = side.turn(system._realization), side.signals(system)
-    joint = normalized_factors(g, tol, arguments.flag(balance, "balance", True))
-    m, n = joint[: g.inputs, :], joint[g.inputs :, :]
-    require_accurate(identity_error([g, m], [n]), "the coprime factorization", tol)
-    return CoprimeFactors(side.system(n, None, outputs), side.system(m, None, inputs))
-
-
-@public
-@documented(_SHARED)
-def gnrcf(
-    sys: SystemLike, *, tol: float | None = 0, ss: bool | None = False, balance: bool | None = True
-) -> CoprimeFactors:
-    """Factor G = N M^-1, with [N; M] inner.
-
-    Parameters
-    ----------
-    sys : System
-    %(tol, ss, balance)s
-
-    %(factors)s
-
-    %(method)s
-
-    Examples
-    --------
-    >>> N, M = fdi.gnrcf(fdi.tf(2, [1, 0]))
-    >>> N.poles().real.round(10)
-    array([-2.])
-    """
-    return _normalized(RIGHT, sys, tol, ss, balance)
-
-
-@public
-@documented(_SHARED)
-def gnlcf(
-    sys: SystemLike, *, tol: float | None = 0, ss: bool | None = False, balance: bool | None = True
-) -> CoprimeFactors:
-    """Factor G = M^-1 N, with [N M] co-inner.
-
-    Parameters
-    ----------
-    sys : System
-    %(tol, ss, balance)s
-
-    %(factors)s
-
-    %(method)s
-
-    Examples
-    --------
-    >>> N, M = fdi.gnlcf(fdi.tf("s"))
-    >>> round(fdi.hstack([N, M]).norm(np.inf), 10)
-    1.0
-    """
-    return _normalized(LEFT, sys, tol, ss, balance)
 
 
 class SpecialKroneckerForm(NamedTuple):

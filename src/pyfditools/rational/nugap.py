@@ -18,7 +18,7 @@ from ..systems.realization import Realization
 from ..systems.system import SystemLike, common_time
 from .bilinear import to_continuous
 from .common import SHARED
-from .inner_outer import normalized_factors
+from .normalized import normalized_factors
 
 
 class Graph(NamedTuple):

@@ -145,8 +145,7 @@ def votes(logs: Array, present: Array) -> Array:
 def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[Array, Array, float]:
     """Exponents for rows, columns and time that bring the entries closest to 1."""
     height, width = entries.shape
-    # Each row and column is a node with a potential. With E = I, a state's row and column share
-    # one.
+    # Each row and column is a node with a potential. With E = I, those of a state share one.
     column_nodes = np.arange(width)
     row_nodes = np.arange(height) + width
     if descriptor is None:

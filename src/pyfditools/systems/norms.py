@@ -127,9 +127,8 @@ def smallest_column_peak(g: Realization) -> float:
         g.discrete, np.exp(1j * abs(np.log(poles + 1e-9))) if g.discrete else 1j * abs(poles)
     ]
     values = direct_values(g, points[:: 1 + len(points) // 8])
-    bounds = np.linalg.norm(np.concatenate([values, g.d[None][: not g.discrete]]), axis=1).max(
-        axis=0
-    )
+    values = np.concatenate([values, g.d[None][: not g.discrete]])
+    bounds = np.linalg.norm(values, axis=1).max(axis=0)
     least = np.inf
     for j in np.argsort(bounds):
         if bounds[j] < least:

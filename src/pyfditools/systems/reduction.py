@@ -95,9 +95,8 @@ def drop_modes(g: Realization, level: float) -> Realization:
     values = diagonal_eigenvalues(finite)
     while untested:
         cluster = np.zeros(stop - start, bool)
-        cluster[:untested] = _near(values[untested - 1 : untested], values[:untested], g.discrete)[
-            0
-        ]
+        candidates = values[:untested]
+        cluster[:untested] = _near(candidates[-1:], candidates, g.discrete)[0]
         cluster[untested - 1] = True  # even if it is not a number
         cluster[1:] |= cluster[:-1] & (pencil.m.diagonal(-1)[start : stop - 1] != 0)
         count = int(cluster.sum())
