@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array
+from .._arguments import EPS, Array
 from .._errors import AccuracyError
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
@@ -171,11 +171,18 @@ def connected(g: Realization, tests: Tests) -> Reduction:
     return Reduction(g, *sizes)
 
 
+def flushed(g: Realization, source: Realization) -> Realization:
+    """Without what rotations of the source leave of zeros, which a later balancing would magnify."""
+    pairs = {"a": source.a, "b": source.b, "c": source.c} | ({} if g.e is None else {"e": source.full_e})
+    return g.with_(**{key: (x := getattr(g, key)) * (abs(x) > 4 * EPS * ranks.size(whole)) for key, whole in pairs.items()})
+
+
 def _reduced(g: Realization, tol: float, tests: Tests) -> Reduction:
     level = ranks.threshold(tol, g.a, g.b, g.c, g.full_e)
     controllable = _one_side(g, level, tests) if tests.controllability else g
     both = _one_side(controllable.dual, level, tests).dual if tests.observability else controllable
-    return Reduction(both, g.order - controllable.order, controllable.order - both.order)
+    result = flushed(both, g) if both.order < g.order else both
+    return Reduction(result, g.order - controllable.order, controllable.order - both.order)
 
 
 def reduce_safely(
