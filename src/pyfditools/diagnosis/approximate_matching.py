@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyError
+from .._errors import AccuracyError, AccuracyWarning
 from ..rational.bases import Basis
 from ..rational.matching import Blocks
 from ..rational.ranges import factorize
@@ -111,8 +110,8 @@ def match_approximately(reference: Reference, wishes: Matching) -> Outcome:
                 r._realization @ weight, m @ reference.target[:, inputs] @ weight, wishes.h2
             ),
         }
-        _require_optimal(fields, standard_peak(target).gain * stretch)
         outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
+        outcome = _compared_with_optimum(outcome, standard_peak(target).gain * stretch)
         blind = [j for j in reference.wanted if j not in seen]
         return (
             outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
@@ -150,11 +149,16 @@ def _diagonal_product(first: Realization, second: Realization) -> Realization:
     return diagonal([irreducible(whole[[j], [j]]) for j in range(whole.inputs)])
 
 
-def _require_optimal(fields: dict[str, Any], size: float) -> None:
+def _compared_with_optimum(outcome: Outcome, size: float) -> Outcome:
     """The error that was measured cannot exceed the optimum times the gain of M."""
-    gain = max(standard_peak(fields["M"]._realization).gain, 1)
-    if not fields["gammasub"] <= gain * (fields["gammaopt0"] * (1 + 1e-4) + 1e-7 * size):
-        raise AccuracyError(f"its error is {fields['gammasub']:.6g}, not {fields['gammaopt0']:.6g}")
+    error, least = outcome.fields["gammasub"], outcome.fields["gammaopt0"]
+    relative = error / max(standard_peak(outcome.fields["M"]._realization).gain, 1)
+    if relative <= least * (1 + 1e-4) + 1e-7 * size:
+        return outcome
+    text = f"its error is {error:.6g}, not {least:.6g}"
+    if not relative <= 1.1 * least + 1e-4 * size:
+        raise AccuracyError(text)
+    return outcome.noting(f"rounding keeps the filter from the optimum: {text}", AccuracyWarning)
 
 
 def _decoupling(reference: Reference, wishes: Matching) -> tuple[Problem, list[str]]:

@@ -21,7 +21,7 @@ from .approximate_matching import match_approximately
 from .banks import Bank, Synthesis, single_result
 from .exact_matching import match_exactly
 from .jobs import Progress, Runner
-from .matching import Matching
+from .matching import Matching, at_any_speed
 from .model import FaultModel
 from .options import SHARED, Options, Thresholds, design_matrices, design_matrix, rank_point
 from .reference import Reference
@@ -40,7 +40,8 @@ _SHARED = SHARED | {
             those that are not stable by 1.5e-8.
         sdeg : float, optional
             The real part (modulus) of the poles of M, and of free poles that have to move. The
-            default is `smarg` if given, else -0.05 (0.95).
+            default is `smarg` if given, else -0.05 (0.95). If that gives no accurate filter, one of
+            the plant's time scales is taken, with a warning.
         poles : array_like, optional
             Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
         """,
@@ -116,7 +117,7 @@ def _synthesis(
     def job(value: SystemLike, h: Any, suffix: str = "") -> Callable[[], Outcome]:
         reference = Reference.checked(value, f"sysr{suffix}", model)
         options = replace(wishes.options, h=design_matrix(h, f"HDesign{suffix}"))
-        return partial(procedure, reference, replace(wishes, options=options))
+        return partial(at_any_speed, procedure, reference, replace(wishes, options=options))
 
     if not is_sequence_of_systems(sysr):
         return single_result(runner.run({0: job(sysr, matrices)})[0], info)

@@ -19,6 +19,9 @@ from .reference import Reference
 from .routes import Outcome, first_verified
 from .verification import Loop
 
+# The largest error of a row, relative to the reference.
+_MATCHED = 1e-5
+
 
 def _preferred(
     attempts: list[Callable[[], Iterator[Callable[[], Outcome]]]], least: bool
@@ -36,7 +39,9 @@ def _preferred(
             break
     if not outcomes:
         raise errors[0]
-    best = min(outcomes.values(), key=lambda x: (not x.good, x.fields["M"].order))
+    best = min(
+        outcomes.values(), key=lambda x: (not x.good, x.fields["M"].order if x.good else x.ratio)
+    )
     if least and 0 not in outcomes and isinstance(errors[0], AccuracyError):
         text = (
             "the filter of least order failed its verification, so one of order "
@@ -80,7 +85,10 @@ def match_exactly(reference: Reference, wishes: Matching) -> Outcome:
         q, r = published_apart(
             model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
         )
-        check = Loop(model, q._realization).check(silent, reference.wanted, r)
+        loop = Loop(model, q._realization)
+        check = loop.check(silent, reference.wanted, r)
+        if check.passed and (error := loop.deviation(r, inputs)) > _MATCHED:
+            raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
         fields = {
             "tcond": max(design.condition, condition),
             "degs": problem.degrees(basis)

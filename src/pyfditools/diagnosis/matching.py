@@ -5,13 +5,15 @@ They work on the dual of P, where a further factor acts from the right, in balan
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arguments import Array
-from .._errors import NoSolutionError
+from .._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from ..pencils.regions import Dynamics
 from ..rational.bases import Basis
 from ..rational.equations import Solutions, constrained, least_order
@@ -21,12 +23,13 @@ from ..systems.fractions import to_fraction
 from ..systems.norms import standard_peak
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import minimal_balanced
-from ..systems.response import direct_values
+from ..systems.response import direct_values, natural_frequencies
 from ..systems.system import System
 from .model import FaultModel
 from .options import Options
 from .problem import Problem
 from .reference import Reference
+from .routes import Outcome
 from .steps import Design, flatten
 
 
@@ -41,6 +44,34 @@ class Matching:
     h2: bool = False
     reltol: float = 1e-4
     weights: tuple[tuple[str, Realization], ...] = ()
+
+
+def at_any_speed(
+    procedure: Callable[[Reference, Matching], Outcome], reference: Reference, wishes: Matching
+) -> Outcome:
+    """With the default poles for M, or if those fail with poles on the plant's own time scales.
+
+    A default that is far too slow leaves a filter whose gain spans more decades than a double has.
+    """
+    model, dynamics = reference.model, wishes.options.dynamics
+    if dynamics != Dynamics.stabilizing(model.discrete):
+        return procedure(reference, wishes)
+    try:
+        return procedure(reference, wishes)
+    except (AccuracyError, NoSolutionError) as error:
+        if isinstance(error, NoSolutionError) and not wishes.h2:  # in H2, M shapes the optimum
+            raise
+        speeds = natural_frequencies(model.response.poles, model.discrete)
+        for speed in np.unique(np.geomspace(speeds[0], speeds[-1], 5)):
+            degree = float(
+                f"{np.exp(-speed):.6g}" if model.discrete else f"{-speed * model.time:.2g}"
+            )
+            options = replace(wishes.options, dynamics=replace(dynamics, degree=degree))
+            with suppress(AccuracyError, NoSolutionError):
+                outcome = procedure(reference, replace(wishes, options=options))
+                text = f"the default sdeg gave no accurate filter, so sdeg = {degree:g} was used"
+                return outcome.noting(text, AccuracyWarning)
+        raise
 
 
 class Followed(NamedTuple):

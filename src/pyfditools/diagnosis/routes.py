@@ -17,6 +17,8 @@ from .verification import FilterCheck
 
 # A leak to fault ratio that ends the search.
 _GOOD = 1e-8
+# One that the user is warned of.
+_ALARMING = 1e-5
 # A route that gives up something must do this much better to be preferred.
 _WORTHWHILE = 100
 # A model that was linearized numerically has its structure only to about ten digits. A leak and a
@@ -117,4 +119,8 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = T
         )
         lead = "no filter passed its verification; on the first route, "
         raise AccuracyError(lead + reason.removeprefix(lead))
-    return min(passed, key=lambda outcome: outcome.cost)
+    best = min(passed, key=lambda outcome: outcome.cost)
+    if (ratio := best.check.leak_to_fault) > _ALARMING:
+        text = f"the leak is as much as {ratio:.0e} of the weakest fault; see info.verification"
+        return best.noting(text, AccuracyWarning)
+    return best

@@ -203,11 +203,25 @@ class Loop:
             small = genuine & (own < 1e-2 * self.peak) & (own > 1e-14 * self.peak * (not inputs))
             self.rows = own.max() / np.where(small, own, own.max() or 1)
 
-    def mismatch(self, r: System) -> float:
-        """For an internal form whose inputs are groups of the plant."""
+    def _claimed(self, r: System) -> tuple[list[int], Array]:
+        """The inputs and values of an internal form, whose groups are those of the plant."""
         inputs = self.model.inputs.group(*r.input_groups)
         g = self.model.in_balanced_units(r._realization, self.model.columns(inputs))
-        return float(self.gains(inputs, values_at(g, self.signals.points)).max(initial=0))
+        return inputs, values_at(g, self.signals.points)
+
+    def mismatch(self, r: System) -> float:
+        return float(self.gains(*self._claimed(r)).max(initial=0))
+
+    def deviation(self, r: System, matched: Sequence[int]) -> float:
+        """The mismatch of some inputs, relative to each row of R and not to the filter."""
+        inputs, claimed = self._claimed(r)
+        claimed = claimed[:, :, [inputs.index(j) for j in matched]]
+        rounding = (
+            1e-13 * norms(self.response, 2)[:, :, None] * self.signals.sizes[:, None, matched]
+        )
+        errors = np.maximum(abs(self.values[:, :, matched] - claimed) - rounding, 0)
+        peaks = abs(claimed).max(axis=(0, 2), initial=0)
+        return float((errors[:, peaks > 0] / peaks[peaks > 0, None]).max(initial=0))
 
     def check(
         self, decoupled: Sequence[int], wanted: Sequence[int], r: System | None = None

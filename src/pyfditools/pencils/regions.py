@@ -39,7 +39,10 @@ def sides(values: Array, discrete: bool, width: float) -> Array:
         for k in range(2, min(len(values), 6) + 1):
             cluster = values[nearest[:k]]
             center, spread = cluster.mean(), distance[nearest[:k]]
-            tight = abs(cluster - center).max() <= 1e-13 ** (1 / k) * max(abs(center), 1)
+            # The scatter is a regular polygon, so the sums of its powers vanish.
+            scatter = (cluster - center) / max(abs(center), 1)
+            sums = (scatter[:, None] ** np.arange(2, k + 1)).sum(axis=0)
+            tight = abs(scatter).max() <= 1e-13 ** (1 / k) and abs(sums).max() <= 1e-12
             if (
                 tight
                 and abs(excess(center, discrete)) <= width

@@ -33,12 +33,13 @@ def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
     return balanced.restore(stable), balanced.restore(rest)
 
 
-def _reflected(g: Realization) -> Realization:
+def reflected(g: Realization) -> Realization:
+    """G(-s)."""
     return g.with_(a=-g.a, b=-g.b)
 
 
 def nehari_distance(antistable: Realization) -> float:
-    return float(balanced_realization(_reflected(antistable))[1].max(initial=0))
+    return float(balanced_realization(reflected(antistable))[1].max(initial=0))
 
 
 def _glover(g: Realization, values: Array, gamma: float) -> Realization:
@@ -57,7 +58,7 @@ def _glover(g: Realization, values: Array, gamma: float) -> Realization:
 
 def nehari(antistable: Realization, gamma: float = 0.0) -> Realization:
     """A stable X within gamma of G, or as near as can be."""
-    g, values = balanced_realization(_reflected(antistable))
+    g, values = balanced_realization(reflected(antistable))
     if not g.order:
         return g
     # States near rounding would only spoil the formulas.
@@ -167,7 +168,7 @@ def nearest_in_peak_gain(
     time = balance(first if first.order else second).time
     first, second = (tidied(rescaled(g, 1.0, 1.0, time)) for g in (first, second))
     stable, antistable = stable_and_rest(first)
-    stable, antistable = pruned(stable), _reflected(pruned(_reflected(antistable)))
+    stable, antistable = pruned(stable), reflected(pruned(reflected(antistable)))
     second = pruned(second)
     bounds = standard_peak(second).gain, standard_peak(stacked([stable + antistable, second])).gain
     y, low, high, steps = _bisect(antistable, second, bounds[0], gamma, reltol)

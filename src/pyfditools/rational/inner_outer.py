@@ -16,9 +16,11 @@ from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..systems.realization import Realization
 from ..systems.reduction import irreducible
+from ..systems.response import common_grid, evaluated
 from ..systems.system import System, SystemLike, as_system, realization_of
 from .common import LEFT, RIGHT, SHARED, Side, identity_error, require_accurate
 from .ranges import ZEROS, Factorization, completed, factorize, special_form
+from .riccati import inner_error
 
 METHOD = {
     "method": """
@@ -105,6 +107,9 @@ def _factorized(
         scaling=arguments.flag(balance, "balance", True),
     )
     require_accurate(identity_error([result.basis, result.cofactor], [g]), "the factorization", tol)
+    if inner:
+        values = evaluated(result.basis, common_grid([result.basis]))
+        require_accurate(inner_error(values), "the inner factor", tol)
     counts = _counts(zeros, result.boundary, result.infinite)
     return result, RangeInfo(result.rank, *counts, result.residual)
 

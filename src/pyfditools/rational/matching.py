@@ -19,7 +19,7 @@ from ..systems.reduction import irreducible
 from ..systems.response import Response, sampled_rank
 from .bilinear import from_continuous, to_continuous
 from .coprime import stable_numerator
-from .distance import Nearest, nearest_in_peak_gain, stable_projection
+from .distance import Nearest, nearest_in_peak_gain, reflected, stable_projection
 from .hankel import balanced_realization
 from .ranges import inner_annihilator
 
@@ -59,14 +59,16 @@ class Blocks:
         return Blocks(irreducible(self.first @ m), self.second @ m, self.dt)
 
     def l2_norm(self, g: Realization) -> float:
-        """Of a system in our variable, in the problem's own time domain."""
-        return h2_norm(from_continuous(stable_numerator(g), self.dt))
+        """Of a stable system in our variable, in the problem's own time domain."""
+        return h2_norm(from_continuous(g, self.dt))
 
     def nearest(self, h2: bool, gamma: float | None = None, reltol: float = 1e-4) -> Nearest:
         """The best stable Y, in the problem's own time domain."""
         if h2:
             y, rest = stable_projection(self.first, self.dt > 0)
-            result = Nearest(y, float(np.hypot(self.l2_norm(rest), self.l2_norm(self.second))))
+            result = Nearest(
+                y, float(np.hypot(self.l2_norm(reflected(rest)), self.l2_norm(self.second)))
+            )
         else:
             result = nearest_in_peak_gain(self.first, self.second, gamma, reltol)
         return result._replace(y=irreducible(from_continuous(result.y, self.dt)))

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
-from ..pencils import regions
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import balance
 from ..systems.norms import largest_gains, standard_peak
@@ -50,10 +49,9 @@ def _winds(first: Graph, second: Graph, offset: float | None) -> bool:
     balanced = balance(
         product.with_(a=product.a - product.b @ np.linalg.solve(product.d, product.c))
     )
-    sides = regions.sides(
-        eigenvalues(balanced.system.a), False, regions.band(offset, balanced.time)
-    )
-    return bool((sides == 0).any() or (sides > 0).sum() != other.order)
+    # A zero on the boundary makes the gain 1 anyway, so only a given `offset` calls for a band.
+    parts = eigenvalues(balanced.system.a).real * balanced.time
+    return bool((abs(parts) <= (offset or 0)).any() or (parts > 0).sum() != other.order)
 
 
 def gap(first: Graph, second: Graph, omega: Array | None, offset: float | None) -> Gap:

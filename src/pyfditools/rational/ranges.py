@@ -28,6 +28,7 @@ from ..pencils.regions import Dynamics
 from ..pencils.schur import ordered_schur_form
 from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
+from ..systems.reduction import flushed
 from ..systems.response import Response, discrepancy, sampled_rank, values_at
 from . import riccati
 from .bases import checked_basis
@@ -67,7 +68,8 @@ class SpecialForm(NamedTuple):
         rows, columns = slice(stop - self.order, stop), self._columns
         a, b = np.hsplit(self.pencil.m[rows, columns], [self.order])
         c, d = np.hsplit(self.pencil.rows[0][:, columns], [self.order])
-        return Realization(a, b, c, d, self.pencil.n[rows, columns][:, : self.order], dt)
+        g = Realization(a, b, c, d, self.pencil.n[rows, columns][:, : self.order], dt)
+        return flushed(g, *[self.pencil.m] * 2, *[self.pencil.rows[0]] * 2, self.pencil.n)
 
     def cofactor(self, g: Realization, weights: Array) -> Realization:
         """On the states of G, the map from its input to `weights` [x; u] of the basis."""
@@ -194,9 +196,9 @@ def factorize(
     basis = rescaled(form.basis(g.dt), 1 / balanced.outputs[rows], 1.0).without_e()
     weights, residual = np.eye(form.rank, form.order + form.rank, form.order), 0.0
     if inner:
-        solution = riccati.solve(basis, balance=scaling)
+        basis, solution = riccati.made_inner(basis, slice(None), scaling)
         weights = solution.factor @ np.hstack([-solution.gain, np.eye(form.rank)])
-        basis, residual = riccati.normalized(basis, solution), solution.residual
+        residual = solution.residual
     elif stable and basis.order:
         dynamics = Dynamics(g.discrete, *((0.9, 0.5) if g.discrete else (-0.1, -1.0)))
         gain = place(basis.a, basis.full_e, basis.b, dynamics).F

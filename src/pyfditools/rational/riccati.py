@@ -12,11 +12,15 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
+from ..pencils.dislocation import place
 from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
+from ..systems.response import grid, values_at
 
 # Relative residuals: one that ends the search, and the worst that is accepted.
 _GOOD, _ACCEPTABLE = 1e-11, 1e-7
+_MOST_STEPS = 100
+_FAILURE = "no stabilizing solution of a Riccati equation was found"
 
 
 class Solution(NamedTuple):
@@ -34,6 +38,16 @@ def solve(g: Realization, gamma: float = 0.0, balance: bool = True) -> Solution:
     With gamma = 0, G must have full column rank on the stability boundary. Otherwise gamma must
     exceed its peak gain.
     """
+    return _accepted(_best(g, gamma, balance))
+
+
+def _accepted(solution: Solution) -> Solution:
+    if not solution.residual <= _ACCEPTABLE:
+        raise RiccatiError(f"{_FAILURE} (relative residual {solution.residual:.1e})")
+    return solution
+
+
+def _best(g: Realization, gamma: float, balance: bool) -> Solution:
     # Inputs of unit weight keep the blocks of the extended pencil comparable.
     weight = np.vstack([g.d, gamma * np.eye(g.inputs), *([g.c @ g.b] if g.discrete else [])])
     sizes = np.linalg.norm(weight, axis=0)
@@ -52,12 +66,17 @@ def solve(g: Realization, gamma: float = 0.0, balance: bool = True) -> Solution:
         best = candidate if best is None or candidate.residual < best.residual else best
         if best.residual <= _GOOD:
             break
-    if best is None or not best.residual <= _ACCEPTABLE:
-        detail = "" if best is None else f" (relative residual {best.residual:.1e})"
-        raise RiccatiError(f"no stabilizing solution of a Riccati equation was found{detail}")
+    if best is None:
+        raise RiccatiError(_FAILURE)
     return Solution(
         best.p * level**2, best.gain * level / sizes[:, None], best.factor * sizes, best.residual
     )
+
+
+def inner_error(values: Array) -> float:
+    """How far the columns of some values on the boundary are from orthonormal."""
+    defect = values.conj().swapaxes(1, 2) @ values - np.eye(values.shape[2])
+    return float(np.nan_to_num(abs(defect), nan=np.inf).max(initial=0))
 
 
 class RiccatiError(AccuracyError):
@@ -80,15 +99,44 @@ class _Equation:
             lambda: equations.riccati(*data, self.s, g.discrete),
             lambda: fallback(*data, s=self.s, balanced=balance),
         ]
+        solvers += [self._kleinman] * (self.sign > 0)
         for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
             try:
                 p = solver()
                 for _ in range(3):
                     solution, defect = self._assess((p + p.T) / 2)
-                    yield solution
+                    distortion = 1e-4 * self._distortion(solution) if self.sign > 0 else 0.0
+                    yield solution._replace(residual=max(solution.residual, distortion))
                     p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
             except (AccuracyError, np.linalg.LinAlgError, ValueError):
                 continue
+
+    def _kleinman(self) -> Array:
+        """Newton's method from afar. It never forms C'C - S R^-1 S', which may cancel."""
+        g, p = self.g, self.q
+        speed = 1e-2 * (1 if g.discrete else ranks.size(g.a))
+        edge = 1 - speed if g.discrete else -speed
+        gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+        for _ in range(_MOST_STEPS):
+            closed = g.with_feedback(gain)
+            root = equations.gramian_factor(closed.a, closed.c, g.discrete)
+            p, previous = root.T @ root, p
+            if g.discrete:
+                gain = -np.linalg.lstsq(
+                    np.vstack([root @ g.b, g.d]), np.vstack([root @ g.a, g.c]), rcond=0
+                )[0]
+            else:
+                q, r = np.linalg.qr(g.d)
+                gain = -np.linalg.solve(r, q.T @ g.c + np.linalg.solve(r.T, g.b.T @ p))
+            if (abs(p - previous).diagonal() <= 1e-13 * p.diagonal()).all():
+                break
+        return p
+
+    def _distortion(self, solution: Solution) -> float:
+        """How far from inner the normalized G is. Small entries of P can hide in the residual."""
+        g = normalized(self.g, solution)
+        points = grid(eigenvalues(g.a), g.discrete, resonances=False)[2::4]
+        return inner_error(values_at(g, points))
 
     def _assess(self, p: Array) -> tuple[Solution, Array]:
         g = self.g
@@ -130,5 +178,19 @@ def made_inner(
 ) -> tuple[Realization, Solution]:
     """G X, with the invertible X that makes these rows inner."""
     g = g.without_e()
-    solution = solve(g[rows, :], balance=balance)
-    return normalized(g, solution), solution
+    total = step = _best(g[rows, :], 0.0, balance)
+    g = normalized(g, step)
+    # Outputs of very different sizes spoil a first pass, which leaves a problem that is well
+    # scaled.
+    for _ in range(3):
+        if step.residual <= 10 * _GOOD:
+            break
+        try:
+            again = _best(g[rows, :], 0.0, balance)
+        except RiccatiError:
+            break
+        if again.residual > step.residual / 2 and step.residual <= _ACCEPTABLE:
+            break
+        g, step, gain = normalized(g, again), again, np.linalg.solve(total.factor, again.gain)
+        total = Solution(step.p, total.gain + gain, step.factor @ total.factor, step.residual)
+    return g, _accepted(total)

@@ -19,6 +19,7 @@ from ..pencils.schur import eigenvalues
 from ..systems.analysis import gnrank
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible, minimal
+from ..systems.response import common_grid, evaluated
 from ..systems.structure import conjugate
 from ..systems.system import System, SystemLike, as_system
 from .common import LEFT, RIGHT, SHARED, Side, identity_error, require_accurate
@@ -286,5 +287,13 @@ def ginv(
     middle = invert.right(core) if core.outputs == rank else invert.left(core)
     x = minimal(reduce(Realization.__matmul__, [*before, middle, *after]), tol)
     require_accurate(identity_error([g, x, g], [g]), "the inverse", tol)
+    # That is relative to the size of X, which would excuse a huge and wrong one.
+    points = common_grid([g])
+    values = evaluated(g, points)
+    errors, sizes = (
+        np.linalg.norm(v, axis=(1, 2))
+        for v in (values @ evaluated(x, points) @ values - values, values)
+    )
+    require_accurate(1e-2 * float(np.nanmedian(errors / (sizes + 1e-300))), "the inverse", tol)
     info = InverseInfo(rank, invert.condition, invert.gain, invert.free)
     return Inverse(System(x, system._outputs, system._inputs), info)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import EPS, Array
+from .._errors import AccuracyError
 from .._kernels.equations import gramian_factor
 from .._kernels.response import peak_gain
 from ..pencils import ranks, regions
@@ -89,7 +90,10 @@ def _balanced_peak(g: Realization) -> tuple[float, float]:
     if not (g.order and scale):
         return float(np.linalg.norm(g.d, 2)), 0.0
     h = evened(g.scaled(1 / scale))
-    gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
+    try:
+        gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
+    except AccuracyError:  # its QR iteration can stall on a flat gain, where the grid does well
+        gain, frequency = 0.0, 0.0
     if np.isfinite(gain):
         gain, frequency = max((gain, frequency), _grid_peak(h, gain))
     return gain * scale, frequency

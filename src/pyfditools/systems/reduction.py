@@ -171,17 +171,23 @@ def connected(g: Realization, tests: Tests) -> Reduction:
     return Reduction(g, *sizes)
 
 
-def flushed(g: Realization, source: Realization) -> Realization:
-    """Without what rotations of the source leave of zeros, which a later balancing would magnify."""
-    pairs = {"a": source.a, "b": source.b, "c": source.c} | ({} if g.e is None else {"e": source.full_e})
-    return g.with_(**{key: (x := getattr(g, key)) * (abs(x) > 4 * EPS * ranks.size(whole)) for key, whole in pairs.items()})
+def flushed(g: Realization, *sources: Array) -> Realization:
+    """Without the rounding that rotations leave of zeros, which a balancing would magnify.
+
+    The sources are the matrices that were rotated into A, B, C, D and E.
+    """
+    a, b, c, d, e = (
+        x * (abs(x) > 4 * EPS * ranks.size(whole))
+        for x, whole in zip((g.a, g.b, g.c, g.d, g.full_e), sources, strict=True)
+    )
+    return Realization(a, b, c, d, e, g.dt)
 
 
 def _reduced(g: Realization, tol: float, tests: Tests) -> Reduction:
     level = ranks.threshold(tol, g.a, g.b, g.c, g.full_e)
     controllable = _one_side(g, level, tests) if tests.controllability else g
     both = _one_side(controllable.dual, level, tests).dual if tests.observability else controllable
-    result = flushed(both, g) if both.order < g.order else both
+    result = flushed(both, g.a, g.b, g.c, 0 * g.d, g.full_e) if both.order < g.order else both
     return Reduction(result, g.order - controllable.order, controllable.order - both.order)
 
 

@@ -158,7 +158,9 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
     if resonances:
         s = time_scales(poles, discrete)
-        omega = np.r_[omega, 1.0000137 * s.imag[s.imag > np.maximum(5 * abs(s.real), 1e-11)]]
+        s = s[s.imag > np.maximum(5 * abs(s.real), 1e-11)]
+        # Right beside an undamped pole, a value is mostly the rounding of that pole.
+        omega = np.r_[omega, s.imag * np.where(abs(s.real) < 1e-6 * s.imag, 1.00137, 1.0000137)]
     return boundary_points(omega, float(discrete))
 
 
