@@ -8,6 +8,8 @@ module monitor
 
    integer, parameter :: narendra = 0, sliding_rms = 1
    integer, parameter :: valid = 0, settling = 1, missing = 2
+   ! Instruments report an overload as 9.9e37.
+   real(dp), parameter :: overload = 1e37_dp
 
 contains
 
@@ -69,7 +71,7 @@ contains
          clock = [modulo(k, period), max(clock(2) - 1, 0)]
          do j = 1, m
             if (used(j, k) == 0) cycle
-            if (abs(v(j, t)) <= huge(v)) then
+            if (abs(v(j, t)) <= overload) then
                held(j) = v(j, t) - offset(j)
             else
                status(t) = missing

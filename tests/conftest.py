@@ -3,6 +3,7 @@ import sys
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from threadpoolctl import threadpool_limits
 
 import pyfditools  # noqa: F401  an editable build must be refreshed before the workers start
 
@@ -21,6 +22,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 matplotlib.use("agg")
+threadpool_limits(1)  # the workers' own NumPy calls would starve each other
 
 
 @pytest.fixture(autouse=True)

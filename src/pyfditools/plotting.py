@@ -12,10 +12,10 @@ from . import _arguments as arguments
 from ._arguments import Array
 from ._kernels.entry import documented, public
 from .diagnosis.isolability import isolability
-from .diagnosis.signatures import members
+from .diagnosis.signatures import members, require_flat
 from .monitoring.report import Report
 from .systems.response import common_grid, frequencies_of
-from .systems.system import as_system, is_sequence_of_systems
+from .systems.system import as_system
 
 _SHARED = {
     "figure": """
@@ -277,7 +277,9 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
     >>> sysf = fdi.fdimodset(fdi.hstack([fdi.tf(1, [1, 1]), 0.1]), faults=0, noise=1)
     >>> figure = fdi.plot_gains(fdi.afdsyn(sysf).R)
     """
-    forms = members(R, "R") if is_sequence_of_systems(R) else [as_system(R, "R")]
+    require_flat(R, "R")
+    listed = isinstance(R, list | tuple) and any(hasattr(r, "dt") for r in R)
+    forms = members(R, "R") if listed else [as_system(R, "R")]
     shown = {i: r for i, r in enumerate(forms) if r}
     dt, frequencies = next(iter(shown.values())).dt, arguments.frequencies(omega, "omega")
     if frequencies is None:
@@ -312,7 +314,7 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
                     linestyle=style,
                     label=_plain(name),
                 )
-        ax.set(ylabel="gain" if len(forms) == 1 else f"filter {i}", xmargin=0)
+        ax.set(ylabel="gain" if len(forms) == 1 else f"gain of R[{i}]", xmargin=0)
         ax.grid(color="0.9")
     axes[-1].set_xlabel("frequency (radians per unit of time)")
     _legend(figure, axes)

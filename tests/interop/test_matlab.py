@@ -139,6 +139,15 @@ def test_scipy_reads_the_plain_values(tmp_path):
     assert (found["text"], found["none"].shape) == ("Höhe", (0, 3))
 
 
+def test_masks_records_and_tables_of_strings(tmp_path):
+    words = np.array([["a", "bc"], ["d", "e"]], np.dtypes.StringDType())
+    values = {"m": np.ma.array([1, 2], mask=[0, 1]), "r": np.array([(1, 2.5)], "i4,f8"), "w": words}
+    fdi.savemat(tmp_path / "a.mat", values)
+    found = scipy.io.loadmat(tmp_path / "a.mat")
+    np.testing.assert_array_equal(found["m"], [[1, np.nan]])
+    assert (found["r"]["f1"].item(), found["w"][0, 1]) == (2.5, "bc")
+
+
 def test_a_file_of_format_1_opens():
     found = fdi.loadmat(Path(__file__).with_name("format-1.mat"))
     groups = {"controls": 0, "faults": 1}

@@ -266,3 +266,53 @@ def test_by_default_a_gap_changes_no_verdict():
     expected = monitor.run(y, u).fault
     y[[50, 200], 0], expected[[50, 200]] = np.nan, -1
     assert (monitor.run(y, u).fault == expected).all()
+
+
+def frame_of(y, u, index=None):
+    return pd.DataFrame(np.hstack([y, u]), index, OUTPUTS + CONTROLS)
+
+
+def test_the_index_gives_the_times_and_is_checked():
+    monitor, log = calibrated(), record(plant(), 4)
+    local = pd.date_range("2024-06-01 12:00", periods=4, freq="500ms", tz="Europe/Berlin")
+    assert monitor.run(frame_of(*log, local)).time[0] == np.datetime64("2024-06-01T12:00")
+    assert monitor.run(frame_of(*log, local - local[0])).time.tolist() == [0, 0.5, 1, 1.5]
+    assert monitor.run(frame_of(*log)[2:]).time.tolist() == [1, 1.5]
+    with pytest.warns(UserWarning, match="steps of 1, but the filters run at dt = 0.5"):
+        monitor.run(frame_of(*log, local)[::2])
+
+
+def test_filters_without_groups_or_names():
+    sysf, Q, _, _ = design()
+    y, u = record(sysf, 20)
+    expected, frame = fdi.Monitor(Q).run(y, u).residuals, frame_of(y, u).iloc[:, ::-1]
+    named = [q.to_control() for q in Q]
+    bare = fdi.Monitor([q.to_scipy() for q in Q], sysf=sysf)
+    for monitor in (fdi.Monitor(named), bare):
+        assert_close(monitor.run(frame.iloc[:, 2:], frame.iloc[:, :2]).residuals, expected)
+    shifted = fdi.Monitor(named, y0=np.ones(4), u0=[2, 2])
+    assert_close(shifted.run(y + 1, u + 2).residuals, expected)
+    with pytest.raises(ValueError, match="another sequence"):
+        fdi.Monitor([named[0], Q[1][:, ::-1].to_control()])
+
+
+def test_warnings_of_a_monitor_that_would_mislead():
+    sysf, Q, R, _ = design()
+    with pytest.warns(UserWarning, match="does not see fault"):
+        fdi.Monitor(Q, S[::-1], R=R)
+    y, u = record(sysf, 300)
+    y[::10] = np.nan
+    with pytest.warns(UserWarning, match="only 0 of 300 samples were evaluated"):
+        assert "270 not evaluated" in repr(fdi.Monitor(Q, recovery=10).run(y, u))
+    with pytest.warns(UserWarning, match="so slow"):
+        fdi.Monitor(fdi.tf(1, [1, -0.999], 1)).run([0, np.nan])
+
+
+def test_an_overload_is_a_missing_sample():
+    assert fdi.Monitor(1.0, dt=1).run([0, 9.9e37, 0, 0]).alarms.ravel().tolist() == [0, 1, 0, 0]
+
+
+def test_a_large_operating_point_leaves_the_thresholds():
+    y = np.random.default_rng(0).normal(0, 1e-3, 100_000)
+    near, far = (fdi.Monitor(1.0, dt=1, y0=x).calibrate(y + x).thresholds for x in (0, 6.4e6))
+    assert far == pytest.approx(near, rel=1e-4)

@@ -17,6 +17,10 @@ def test_a_continuous_plant_agrees_with_lsim():
     assert_close(log.time, t)
 
 
+def test_constant_controls_by_name():
+    assert fdi.simulate(plant(), {"right": 2, "left": 1}, samples=2).u.tolist() == [[1, 2]] * 2
+
+
 def test_a_descriptor_plant():
     circuit = fdi.plants.rlc_circuit()
     assert_close(fdi.simulate(circuit, [1, 0], samples=200, dt=1e-4).y[-1], circuit(0).real[:, 0])

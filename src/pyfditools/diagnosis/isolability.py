@@ -21,7 +21,8 @@ _SHARED = {
         one_sided : bool, optional
             By default two faults are told apart if their signatures differ, so a silent residual
             counts as evidence. If True, fault i is told from j only by a residual that sees i and
-            ignores j. That takes more rows, but a missed alarm then never points to a wrong fault.
+            ignores j. That takes more rows, but where it holds, a missed alarm cannot make i look
+            like j.
         """,
 }
 

@@ -32,6 +32,15 @@ _SHARED = {
 }
 
 
+def require_flat(value: Any, name: str) -> None:
+    """The internal forms of a bank on several models are a table."""
+    rows = [x for x in value if isinstance(x, list)] if isinstance(value, list) else []
+    if any(hasattr(x, "dt") for row in rows for x in row):
+        raise ValueError(
+            f"{name} holds a list for each filter; take one model k, as in [r[k] for r in {name}]"
+        )
+
+
 def members(value: Any, name: str) -> list[System | None]:
     """A bank whose members have one sample time."""
     given = {f"{name}[{i}]": x for i, x in enumerate(value) if x is not None}

@@ -60,10 +60,15 @@ def _stored(value: Any, name: str) -> Any:
         return {key: _stored(x, f"{name}.{key}") for key, x in _struct(value, name).items()}
     if value is None:
         return np.zeros((0, 0))
-    if isinstance(value, np.ndarray | np.void) and value.dtype.hasobject:
+    if np.ma.is_masked(value):
+        value = np.ma.filled(value.astype(float), np.nan)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "UT" and value.size > 1:
+        value = value.astype(object) if value.ndim > 1 else value.tolist()
+    if isinstance(value, np.ndarray | np.void) and (value.dtype.kind == "O" or value.dtype.names):
         if type(value).__name__ == "EmptyMatStruct":  # as mat-io reads struct()
             return {}
-        copy = np.array(value)
+        names = value.dtype.names
+        copy = np.array(value).astype([(key, object) for key in names] if names else object)
         _struct(dict.fromkeys(copy.dtype.names or ()), name)
         for part in [copy[key] for key in copy.dtype.names or ()] or [copy]:
             for index in np.ndindex(part.shape):
@@ -76,8 +81,8 @@ def _stored(value: Any, name: str) -> Any:
         )
         return np.array(items) if numeric and len({x.shape for x in items}) < 2 else _cell(items)
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if array.dtype.kind == "U":
-        return "".join(array.flat) if array.size < 2 else _cell(array.ravel().tolist())
+    if array.dtype.kind in "UT":
+        return "".join(array.flat)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} is a {type(value).__name__}, which a MAT-file cannot hold")
     # MATLAB's integers would round every product, so Python's become doubles.

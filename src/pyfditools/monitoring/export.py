@@ -111,6 +111,7 @@ class Export:
             "NAME": upper,
             "real": self.real,
             "sqrt": "sqrtf" if self.real == "float" else "sqrt",
+            "largest": "1e15f" if self.real == "float" else "1e150",
             "dt": repr(self.filters.dt),
             "enumerations": "".join(_enumeration(f"{upper}_{key}", x) for key, x in groups.items()),
             "outputs": outputs,

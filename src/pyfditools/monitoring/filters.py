@@ -11,13 +11,16 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import warn
 from ..diagnosis.internal_form import fdIFeval
+from ..diagnosis.signatures import require_flat
 from ..diagnosis.verification import verify
 from ..periodic.cycle import Cycle, stacked, units
 from ..periodic.schur import growth
 from ..periodic.system import PeriodicSystem, as_periodic, common_period
+from ..periodic.verification import steady_response
 from ..systems.construction import c2d
 from ..systems.signals import Signals
 from ..systems.system import System, as_system, is_model, proper_realization
+from .logs import grouped
 
 
 def any_system(value: Any, name: str) -> System | PeriodicSystem:
@@ -46,6 +49,7 @@ def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
 
 def _bank(value: Any, name: str, rows: int) -> dict[str, Any]:
     """Named members. One system with a residual for each row of SFDI is a bank too."""
+    require_flat(value, name)
     listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
     if not (listed and any(x is None or is_model(x) or hasattr(x, "period") for x in value)):
         whole = any_system(value, name)
@@ -64,6 +68,16 @@ def _bank(value: Any, name: str, rows: int) -> dict[str, Any]:
 def _in_sequence(q: Any) -> Any:
     """With the outputs of the plant first, and then its controls."""
     return q[:, q._inputs.group("outputs", "controls")] if "outputs" in q.input_groups else q
+
+
+def _labelled(inputs: Signals, plant: Any) -> Signals:
+    """The inputs of a filter, with the plant's names and groups where it has none."""
+    if plant is None:
+        return inputs if "outputs" in inputs.groups else Signals(inputs.count, inputs.names)
+    fed = Signals.joined([plant._outputs, plant._inputs.take(plant._inputs.group("controls"))])
+    inputs.require_order_of(fed, "the inputs of Q")
+    names = inputs.names or (fed.names if fed.count == inputs.count else None)
+    return grouped(Signals(inputs.count, names), plant.shape[0])
 
 
 @dataclass(frozen=True)
@@ -89,15 +103,15 @@ class Filters:
                 raise ValueError(
                     f"{name} has shape {q.shape}; filters need residuals, and the inputs of {first}"
                 )
+            q._inputs.require_order_of(model._inputs, f"the inputs of {name}")
         plant = None if sysf is None else any_system(sysf, "sysf")
+        inputs = _labelled(model._inputs, plant)
         dt = (
             dt
             if dt is not None
             else next((x.dt for x in (*given.values(), plant) if x and x.dt), None)
         )
-        smooth = len(
-            model.input_groups.get("outputs", range((plant or model).shape[plant is None]))
-        )
+        smooth = inputs.count - len(inputs.group("controls"))
         bank = {name: sampled(q, name, dt, smooth) for name, q in given.items()}
         plant = plant and sampled(plant, "sysf", dt)
 
@@ -128,7 +142,7 @@ class Filters:
         return cls(
             cycles[:k],
             float(dt),
-            model._inputs,
+            inputs,
             cycles[k:] or None,
             forms[0]._inputs if forms else None,
             leak,
@@ -136,8 +150,20 @@ class Filters:
 
     @property
     def memory(self) -> float:
-        """The samples in which a transient shrinks by 1e4, up to 100."""
-        return min(max(g.order + np.log(1e-4) / growth(g.a) for g in self.cycles), 100)
+        """The samples in which a transient shrinks by 1e4."""
+        return max(g.order + np.log(1e-4) / growth(g.a) for g in self.cycles)
+
+    def check_signatures(self, rows: Array) -> None:
+        """Warn if a filter is blind to a fault that its row says it sees."""
+        for i, g in enumerate(self.channel("faults", "SFDI") if self.forms and rows.any() else ()):
+            held = units(g.input_mask)
+            values = [steady_response(g, np.exp(1j * w), held) for w in (1e-3, 0.03, 1)]
+            gains = abs(np.array(values)).max(axis=(0, 1, 2))
+            if (blind := rows[i] & (gains <= 1e-11 * gains.max())).any():
+                warn(
+                    f"filter {i} does not see fault {blind.argmax()}, though SFDI says "
+                    "so; are its rows in the sequence of Q?"
+                )
 
     @property
     def used(self) -> Array:

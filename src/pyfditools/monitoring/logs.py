@@ -12,6 +12,9 @@ from .._arguments import Array
 from .._errors import warn
 from ..systems.signals import Signals
 
+# The index and the model need not count time in one unit.
+_UNITS = 1e-6, 1e-3, 1, 60, 1e3, 3600, 86400
+
 
 def _labels(value: Any, single: bool) -> list[Any]:
     """The names of the signals in a frame or a mapping, or in one sample that is a series."""
@@ -63,17 +66,38 @@ def columns(
     return array
 
 
+def grouped(inputs: Signals, outputs: int) -> Signals:
+    """The inputs of a filter, of which the first so many are the outputs of the plant."""
+    bare = Signals(inputs.count, inputs.names)
+    first, second = (bare.take(k.tolist()) for k in np.split(np.arange(inputs.count), [outputs]))
+    return Signals.joined([first.as_group("outputs"), second.as_group("controls")])
+
+
+def is_constant(value: Any) -> bool:
+    """Whether labelled data holds one number for each name."""
+    labels = _labels(value, True)
+    return bool(labels) and not np.ndim(value[labels[0]])
+
+
+def _width(y: Any, inputs: Signals, single: bool) -> int:
+    """How many of the inputs of a filter without groups these outputs stand for."""
+    named = sum(x in _labels(y, single) for x in inputs.names or ())
+    return named or columns(y, "y", None, None, single).shape[1]
+
+
 def measurements(y: Any, u: Any, inputs: Signals, single: bool = False) -> Array:
     """[y u] in the sequence of a filter's inputs. One labelled `y` may hold both."""
     controls = inputs.take(inputs.group("controls"))
     if u is None and controls.count and not _labels(y, single):
         raise ValueError(f"u is needed, as the filters take {controls.count} controls")
-    if u is None or not (np.size(u) or controls.count):
+    if u is not None and not inputs.groups:
+        inputs = grouped(inputs, _width(y, inputs, single))
+        controls = inputs.take(inputs.group("controls"))
+    if u is None or (not controls.count and (u is y or not np.size(u))):
         return columns(y, "y", inputs.names, inputs.count, single)
-    known = "outputs" in inputs.groups
     outputs = inputs.take(inputs.group("outputs"))
-    first = columns(y, "y", outputs.names, outputs.count if known else None, single)
-    second = columns(u, "u", controls.names, max(inputs.count - first.shape[1], 0), single)
+    first = columns(y, "y", outputs.names, outputs.count, single)
+    second = columns(u, "u", controls.names, controls.count, single)
     if len(first) != len(second):
         raise ValueError(f"y has {len(first)} samples, but u has {len(second)}")
     if not single and hasattr(y, "iloc") and hasattr(u, "iloc") and not y.index.equals(u.index):
@@ -82,6 +106,9 @@ def measurements(y: Any, u: Any, inputs: Signals, single: bool = False) -> Array
 
 
 def operating_point(y0: Any, u0: Any, inputs: Signals) -> Array:
+    if not inputs.groups and (y0 is not None or u0 is not None):
+        count = inputs.count - _width(u0, inputs, True) if y0 is None else _width(y0, inputs, True)
+        inputs = grouped(inputs, count)
     offset, count = np.zeros(inputs.count), inputs.count - len(inputs.group("controls"))
     for value, name, members in ((y0, "y0", range(count)), (u0, "u0", range(count, inputs.count))):
         if value is not None:
@@ -91,14 +118,25 @@ def operating_point(y0: Any, u0: Any, inputs: Signals) -> Array:
 
 
 def times(y: Any, count: int, dt: float) -> Array:
-    """The index of a frame, if that holds times, and otherwise multiples of dt."""
-    index = np.asarray(y.index.values if hasattr(y, "iloc") else np.arange(count))
-    if index.dtype.kind in "iufmM" and count > 2:
-        steps = np.diff(index).astype(float)
-        usual = np.median(steps)
-        if (uneven := ~(abs(steps - usual) < 0.5 * usual)).any():
-            warn(
-                f"the index of y is uneven after {index[uneven.argmax()]}; put rows of "
-                "NaN where samples are missing"
-            )
-    return index if index.dtype.kind in "fmM" else np.arange(count) * dt
+    """The times in the index of a frame, with a warning if they belie dt. Else multiples of dt."""
+    if not hasattr(y, "iloc") or y.index.dtype.kind not in "iufmM":
+        return np.arange(count) * dt
+    index, kind = y.index, y.index.dtype.kind
+    elapsed = index - index.min() if kind == "M" else index
+    values = np.asarray(elapsed.total_seconds() if kind in "mM" else index, float)
+    steps = np.diff(values)
+    usual = float(np.median(steps)) if count > 1 else 1.0
+    counter = kind in "iu" and usual == 1
+    if (uneven := ~(abs(steps - usual) < 0.5 * usual)).any():
+        warn(
+            f"the index of y is uneven after {index[uneven.argmax()]}; put rows of NaN "
+            "where samples are missing"
+        )
+    elif count > 1 and not (counter or np.isclose(usual / dt, _UNITS, 0.02, 0).any()):
+        warn(
+            f"the index of y has steps of {usual:g}, but the filters run at dt = "
+            f"{dt:g}; resample it"
+        )
+    if kind == "M":
+        return np.asarray(index.tz_localize(None))  # as on the local clock
+    return values * dt if counter else values

@@ -15,7 +15,7 @@ from .. import _html
 from .._arguments import SQRT_EPS, Array
 from .._errors import warn
 from .._kernels.entry import public
-from .._kernels.monitor import MISSING, VALID, SampleLoop, State
+from .._kernels.monitor import MISSING, SETTLING, VALID, SampleLoop, State
 from ..systems import display
 from ..systems.system import frozen
 from . import logs
@@ -25,6 +25,8 @@ from .export import Export
 from .filters import Filters
 from .report import Decision, Report
 from .thresholds import for_rate, largest_norm, require_enough, steady_norms
+
+_LONGEST_RECOVERY = 100  # samples, by default
 
 
 class Monitor:
@@ -122,15 +124,22 @@ class Monitor:
                 "form on its own model"
             )
         rows = None if SFDI is None else arguments.structure_matrix(SFDI, "SFDI")
+        if models and isinstance(R, list) and all(isinstance(row, list) for row in R):
+            R = [row[i] for i, row in enumerate(R)]
         self._filters = filters = Filters.checked(Q, rows, dt, sysf, R)
         count = len(filters.cycles)
         self._signatures = Signatures.of(rows, count, filters.plant_inputs, models)
+        if rows is not None:
+            filters.check_signatures(rows)
         self._evaluation = Evaluation.checked(
             evaluation, count, alpha=alpha, beta=beta, gamma=gamma, window=window, drift=drift
         )
         self.thresholds = 1.0 if thresholds is None else thresholds
         self._offset = logs.operating_point(y0, u0, filters.inputs)
-        recovery = filters.memory * self.dt if recovery is None else recovery
+        self._transient = filters.memory if recovery is None else 0
+        recovery = (
+            min(self._transient, _LONGEST_RECOVERY) * self.dt if recovery is None else recovery
+        )
         self._settling, self._recovery = (
             min(math.ceil(arguments.number(x, name, 0) / self.dt - 1e-9), 2**31 - 1)
             for x, name in ((settling, "settling"), (recovery, "recovery"))
@@ -191,6 +200,21 @@ class Monitor:
         found[status == MISSING] = False
         return alarms, found
 
+    def _warn_of_gaps(self, status: Array) -> None:
+        later = status[self._settling :]
+        if not (later == MISSING).any():
+            return
+        if len(later) > 2 * self._recovery and (later == SETTLING).mean() > 0.5:
+            warn(
+                f"only {(later == VALID).sum()} of {len(later)} samples were evaluated, "
+                f"as each gap is followed by {self._recovery} of recovery; shorten that"
+            )
+        elif self._transient > 3 * _LONGEST_RECOVERY:
+            warn(
+                "the filters are so slow that a gap can raise alarms; set recovery, up "
+                f"to {self._transient * self.dt:.3g}"
+            )
+
     @public
     def run(self, y: Any, u: Any = None) -> Report:
         """Go through a log, from a zero state. The state of `step` is left alone.
@@ -199,8 +223,9 @@ class Monitor:
         ----------
         y, u : array_like, DataFrame or mapping
             The outputs and the controls, with time along axis 0. Columns are matched by name where
-            both sides have names, and one frame may then hold both. NaN marks a missing sample. A
-            periodic filter starts at its step 0, and ignores what is not due.
+            both sides have names, and one frame may then hold both. NaN marks a missing sample, as
+            does a value beyond 1e37. A periodic filter starts at its step 0, and ignores what is
+            not due.
 
         Returns
         -------
@@ -208,6 +233,7 @@ class Monitor:
         """
         v = logs.measurements(y, u, self._filters.inputs)
         residuals, levels, status = self._advance(v)
+        self._warn_of_gaps(status)
         alarms, found = self._decide(levels, status)
         valid, models, nothing = status == VALID, self._signatures.models, np.full(len(v), -1)
         inputs = self._filters.plant_inputs
@@ -288,6 +314,7 @@ class Monitor:
         count, rule = len(self._thresholds), self._evaluation
         chosen = slice(None) if model is None else [arguments.integer(model, "model", 0, count - 1)]
         v = logs.measurements(y, u, self._filters.inputs)
+        logs.times(y, len(v), self.dt)
         plain = Evaluation.checked("rms", count, window=1)
         _, levels, status = self._advance(v, evaluation=plain if rule.free_drift else rule)
         valid = status == VALID
@@ -307,7 +334,8 @@ class Monitor:
 
     def _rounding(self, v: Array) -> Array:
         """Far above what rounding leaves of the terms that cancel in each residual."""
-        sizes = np.fmax.reduce(abs(np.where(np.isfinite(v), v, 0)), axis=0)
+        sizes = np.fmax.reduce(abs(np.where(np.isfinite(v), v - self._offset, 0)), axis=0)
+        sizes = sizes + 1e-5 * abs(self._offset)
         return 1e-9 * np.array(
             [
                 (steady_norms(g) + np.linalg.norm(g.d, axis=1).max(axis=0)) @ sizes

@@ -60,7 +60,8 @@ class Report:
     Attributes
     ----------
     time : ndarray
-        Multiples of the sample time, or the index of the frame that was given.
+        Multiples of the sample time, or the times in the index of a frame. Time stamps are those of
+        the local clock.
     residuals : ndarray
         Those of all filters, side by side. NaN where a sample is missing, or a periodic filter has
         no residual.
@@ -141,6 +142,8 @@ class Report:
             "with alarms, "
             f"{self.missing.sum()} missing; {display.counted(len(events), 'event')}"
         )
+        if idle := int((~self.valid & ~self.missing).sum()):
+            head = head.replace(" missing;", f" missing, {idle} not evaluated;")
         if len(events) > _MOST_SHOWN:
             head += f", of which the {_MOST_SHOWN} longest are shown"
             longest = sorted(events, key=lambda x: -len(x.samples))[:_MOST_SHOWN]

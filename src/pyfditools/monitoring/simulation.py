@@ -109,6 +109,10 @@ def _signal(value: Any, name: str, signals: Signals) -> Array:
         return np.zeros(signals.count)
     if not signals.count and np.size(value):
         raise ValueError(f"{name} is given, but the plant has no such inputs; see fdimodset")
+    if logs.is_constant(value):
+        return arguments.real_array(
+            logs.columns(value, name, signals.names, signals.count, True), name
+        )[0]
     if not hasattr(value, "keys") and np.ndim(value) <= (signals.count > 1):
         return for_each(value, name, signals.count, "inputs")
     return arguments.real_array(logs.columns(value, name, signals.names, signals.count), name)

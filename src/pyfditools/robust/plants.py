@@ -49,6 +49,8 @@ class Plants:
         for name, model in zip(listed, self.models, strict=True):
             if _layout(model) != _layout(first):
                 raise ValueError(f"{name} has {_layout(model)}, but models[0] has {_layout(first)}")
+            model.outputs.require_order_of(first.outputs, f"the outputs of {name}")
+            model.inputs.require_order_of(first.inputs, f"the inputs of {name}")
         if not (first.faults and first.plant.outputs):
             raise ValueError("models must have outputs and faults; see fdimodset")
         if shaping.shape != (1, 1):

@@ -74,6 +74,12 @@ class Signals:
         """The name in brackets, to follow an index in a message."""
         return f" ({self.names[k]})" if self.names and self.names[k] else ""
 
+    def require_order_of(self, other: Signals, what: str) -> None:
+        """Signals are matched by position, which is plainly wrong if the names are permuted."""
+        own, theirs = self.names or (), other.names or ()
+        if own != theirs and sorted(own) == sorted(theirs):
+            raise ValueError(f"{what} come in another sequence: {own}, not {theirs}")
+
     def titles(self, noun: str) -> tuple[str, ...]:
         """The names, with a number for each that is missing."""
         return tuple(x or f"{noun} {k}" for k, x in enumerate(self.names or ("",) * self.count))
