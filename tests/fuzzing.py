@@ -12,6 +12,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+from scipy.linalg import LinAlgWarning
 
 import pyfditools as fdi
 from pyfditools._kernels import equations, periodic, reduction, response, schur
@@ -39,11 +40,16 @@ class Draw:
         reverse = (slice(None, None, -1),) * len(shape)
         return self.pick(x, np.asfortranarray(x), x[reverse], x.repeat(2, axis=-1)[..., ::2])
 
+    def stabilized(self, a, discrete):
+        return a / (abs(a).max(initial=0) or 1) / (2 * self.n or 1) - (not discrete) * np.eye(
+            self.n
+        )
+
     def matrices(self, *lead):
         n, p, m = self.n, self.p, self.m
         a, b, c, d, e = (self.array(*lead, *x) for x in ((n, n), (n, m), (p, n), (p, m), (n, n)))
         if self.pick(True, False):
-            a = a / (2 * n * abs(a).max(initial=0) or 1) - (not (self.dt or lead)) * np.eye(n)
+            a = self.stabilized(a, self.dt or lead)
         return a, b, c, d, self.pick(None, None, e)
 
     def system(self):
@@ -110,8 +116,9 @@ class Draw:
         n, discrete = self.n, bool(self.dt)
         a, b, c, d, e = self.matrices()
         cycle = self.matrices(self.period)[:4]
-        yield partial(equations.gramian_factor, a, c, discrete)
-        yield partial(equations.lyapunov, a, a + a.T, discrete)
+        stable = self.stabilized(a, discrete)
+        yield partial(equations.gramian_factor, stable, c, discrete)
+        yield partial(equations.lyapunov, stable, a + a.T, discrete)
         yield partial(periodic.staircase, *cycle, 1e-9)
         yield partial(periodic.range_sweep, cycle[0], np.eye(n)[:, :1], 1e-9)
         yield partial(periodic.factor_sweep, *cycle, a)
@@ -156,7 +163,8 @@ def functions():
 def attempt(label, call):
     faulthandler.dump_traceback_later(60, exit=True)
     try:
-        call()
+        with np.errstate(all="ignore"):  # as the public functions do for the kernels
+            call()
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         if not (isinstance(error, EXPECTED) and place.line.startswith("raise")) or (
@@ -171,7 +179,9 @@ def each(seed, calls):
 
 
 def main(rounds=100, first=0):
-    warnings.simplefilter("ignore")
+    warnings.simplefilter("error")
+    warnings.simplefilter("ignore", LinAlgWarning)  # SciPy's QZ on extreme data, before our error
+    warnings.filterwarnings("ignore", category=UserWarning, module="__main__|fuzzing")
     for seed in range(first, first + rounds):
         for k, function in enumerate(functions()):
             attempt(f"seed {seed}, {function.__name__}", partial(Draw((seed, k)).call, function))

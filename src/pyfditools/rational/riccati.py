@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array
+from .._arguments import EPS, Array
 from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
@@ -111,6 +111,13 @@ class _Equation:
             except (AccuracyError, np.linalg.LinAlgError, ValueError):
                 continue
 
+    def _closed(self, gain: Array) -> Realization:
+        """G under a feedback, which has to stabilize it."""
+        g = self.g.with_feedback(gain)
+        if not (regions.excess(eigenvalues(g.a), g.discrete) < -4 * EPS * ranks.size(g.a)).all():
+            raise RiccatiError
+        return g
+
     def _kleinman(self) -> Array:
         """Newton's method from afar. It never forms C'C - S R^-1 S', which may cancel."""
         g, p = self.g, self.q
@@ -118,7 +125,7 @@ class _Equation:
         edge = 1 - speed if g.discrete else -speed
         gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
         for _ in range(_MOST_STEPS):
-            closed = g.with_feedback(gain)
+            closed = self._closed(gain)
             root = equations.gramian_factor(closed.a, closed.c, g.discrete)
             p, previous = root.T @ root, p
             if g.discrete:
@@ -154,8 +161,7 @@ class _Equation:
         gain = -self.sign * np.linalg.solve(factor, half)
         if not g.inputs:
             return Solution(p, gain, factor, 0.0), p
-        if not (regions.excess(eigenvalues(g.a + g.b @ gain), g.discrete) < 0).all():
-            raise RiccatiError
+        self._closed(gain)
         terms += [self.q, -self.sign * half.T @ half]
         defect = np.sum(terms, axis=0)
         # The floor stands for the weight of the inputs, which is 1, when all terms are rounding.

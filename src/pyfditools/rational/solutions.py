@@ -294,6 +294,10 @@ def ginv(
         np.linalg.norm(v, axis=(1, 2))
         for v in (values @ evaluated(x, points) @ values - values, values)
     )
-    require_accurate(1e-2 * float(np.nanmedian(errors / (sizes + 1e-300))), "the inverse", tol)
+    require_accurate(
+        1e-2 * float(np.median(np.nan_to_num(errors / (sizes + 1e-300), nan=np.inf))),
+        "the inverse",
+        tol,
+    )
     info = InverseInfo(rank, invert.condition, invert.gain, invert.free)
     return Inverse(System(x, system._outputs, system._inputs), info)
