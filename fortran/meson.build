@@ -11,6 +11,7 @@ wrapper = custom_target(
   'wrapper',
   input: 'signatures.pyf',
   output: '_compiledmodule.c',
+  depend_files: 'structure.pyf',
   command: [py, '-m', 'numpy.f2py', '@INPUT@', '--quiet', '--build-dir', '@OUTDIR@'],
 )
 

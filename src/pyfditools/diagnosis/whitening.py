@@ -18,9 +18,10 @@ from ..pencils.regions import Dynamics
 from ..rational.ranges import Factorization, factorize
 from ..rational.updating import cancelled
 from ..systems.balancing import rescaled
+from ..systems.nondynamic import residualized
 from ..systems.norms import standard_peak
 from ..systems.realization import Realization, stacked
-from ..systems.reduction import minimal, residualized
+from ..systems.reduction import minimal
 from ..systems.structure import inverse
 from .model import FaultModel
 from .steps import Design

@@ -124,6 +124,15 @@ def four_block_form(
     return Blocks(simple, good, n - simple - good - sum(steps), steps)
 
 
+def infinite_first_form(
+    pencil: Pencil, levels: Levels, is_good: Callable[[Array], Array]
+) -> Blocks:
+    """Order as [infinite, good finite, bad finite], and count the infinite ones as good."""
+    n, infinite = pencil.shape[0], sum(deflate_infinite(pencil, levels))
+    good = infinite + ordered_schur_form(pencil.diagonal(infinite, n), is_good)
+    return Blocks(0, good, n - good, [])
+
+
 def _mixed_form(
     pencil: Pencil, levels: Levels, is_good: Callable[[Array], Array], pivoted: bool
 ) -> Blocks:

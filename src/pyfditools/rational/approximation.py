@@ -8,12 +8,12 @@ from .. import _arguments as arguments
 from .._arguments import SQRT_EPS
 from .._errors import NoSolutionError
 from .._kernels.entry import documented, public
+from ..systems.cayley import from_continuous, to_continuous
 from ..systems.norms import standard_peak
 from ..systems.realization import Realization
 from ..systems.reduction import irreducible
 from ..systems.stability import require_off_boundary
 from ..systems.system import System, SystemLike, as_system
-from .bilinear import from_continuous, to_continuous
 from .common import RIGHT
 from .common import SHARED as COMMON
 from .coprime import stable_numerator

@@ -16,8 +16,8 @@ from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil, basic_form
 from ..pencils.regions import Dynamics
 from ..pencils.staircase import Staircase, deflate, normalize
+from ..systems.modes import drop_finite_modes
 from ..systems.realization import Realization
-from ..systems.reduction import drop_modes, from_staircase, input_pencil
 from ..systems.response import Response, sampled_rank, values_at
 from .common import product_error, verified
 
@@ -60,16 +60,21 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
         # feedback first moves the free poles away from it.
         gain = np.cos(np.arange(basis.system.b.size) ** 2 + 0.5).reshape(-1, basis.system.order)
         with contextlib.suppress(AccuracyError):
-            smaller = drop_modes(basis.system.with_feedback(gain / ranks.size(gain)), levels.m)
+            smaller = drop_finite_modes(
+                basis.system.with_feedback(gain / ranks.size(gain)), levels.m
+            )
             if smaller.order < basis.system.order:
-                basis = _controllable(input_pencil(smaller), smaller.order, levels.m, g.dt)
+                basis = _controllable(smaller.input_pencil(), smaller.order, levels.m, g.dt)
     return replace(basis, zeros=order - mixed.order - basis.system.order)
 
 
 def _controllable(pencil: Pencil, order: int, level: float, dt: float) -> Basis:
     staircase = deflate(pencil, order, level)
     normalize(pencil.block(0, 0, *staircase.shape), staircase)
-    return Basis(from_staircase(pencil, staircase, dt), staircase)
+    k, m, output = staircase.order, staircase.inputs, pencil.rows[-1]
+    states = slice(m, m + k)
+    a, b, e = pencil.m[:k, states], pencil.m[:k, :m], pencil.n[:k, states]
+    return Basis(Realization(a, b, output[:, states], output[:, :m], e, dt), staircase)
 
 
 def with_identity(g: Realization) -> Realization:

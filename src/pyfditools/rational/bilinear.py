@@ -9,36 +9,12 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._kernels.entry import documented, public
-from ..systems.balancing import balance, tidied
+from ..systems.balancing import balance
 from ..systems.fractions import Fraction, to_fraction
-from ..systems.realization import Realization
-from ..systems.reduction import eliminate_nondynamic, irreducible, residualized
+from ..systems.nondynamic import eliminate_nondynamic, residualized
+from ..systems.reduction import irreducible
 from ..systems.system import System, SystemLike, as_system, from_fraction
 from .common import SHARED
-
-
-def _cayley(g: Realization, sign: int, dt: float) -> Realization:
-    g = tidied(g)
-    a, e = g.a, g.full_e
-    pivot = e + sign * a
-    c, b = np.linalg.solve(pivot.T, g.c.T).T, np.linalg.solve(pivot, g.b)
-    a = np.linalg.solve(pivot, a - sign * e)
-    return Realization(a, 2**0.5 * b, 2**0.5 * c @ e, g.d - sign * g.c @ b, None, dt)
-
-
-def to_continuous(g: Realization) -> Realization:
-    """A standard system in s, where z = (1 + s) / (1 - s). There must be no pole on the boundary.
-
-    The map keeps stability and peak gains. A system that is already continuous keeps its variable.
-    """
-    return _cayley(g, 1, 0.0) if g.discrete else residualized(g)
-
-
-def from_continuous(g: Realization, dt: float, stable: bool = True) -> Realization:
-    """Undo `to_continuous`. A system that is not stable can come back improper."""
-    if not dt:
-        return g
-    return _cayley(g, -1, dt) if stable else residualized(g.substituted(1, -1, 1, 1, dt))
 
 
 def _maps(a: float, b: float, c: float, d: float, dt: float, back: float) -> tuple[System, System]:

@@ -91,7 +91,7 @@ class Side:
             count = arguments.integer(second, names[1], 0, g.inputs)
             return g, count if counts_first else g.inputs - count
         g, h = self.pair(first, second, names)
-        return irreducible(side_by_side([g, h]), tol), g.inputs
+        return irreducible(side_by_side([irreducible(g, tol), irreducible(h, tol)]), tol), g.inputs
 
     def parts(
         self, first: SystemLike, second: SystemLike, names: tuple[str, str]

@@ -11,12 +11,15 @@ from .._arguments import Array
 from ..pencils import ranks, regions
 from ..pencils.dislocation import Dislocation, Rule
 from ..pencils.kronecker import Levels
-from ..pencils.schur import eigenvalues, four_block_form
+from ..pencils.schur import eigenvalues, four_block_form, infinite_first_form
 from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
-from ..systems.reduction import Tests, irreducible, reduce
+from ..systems.reduction import irreducible
 from ..systems.stability import require_off_boundary
 from .bases import with_identity
+
+# The threshold for rows of B once a reduction has found every mode to be controllable.
+_CONTROLLABLE = 1e-300
 
 
 class Factors(NamedTuple):
@@ -57,11 +60,13 @@ def factor(
     rule: Rule,
     tol: float = 0.0,
     tolmin: float = 0.0,
+    move_infinite: bool = True,
 ) -> Factors:
     """Move the bad and infinite poles of a balanced G, and drop the uncontrollable ones."""
     joint = with_identity(g)
     pencil = joint.state_pencil()
-    blocks = four_block_form(pencil, Levels.relative(pencil, tol), is_good)
+    form = four_block_form if move_infinite else infinite_first_form
+    blocks = form(pencil, Levels.relative(pencil, tol), is_good)
     start = blocks.simple + blocks.good
     loop = Dislocation(
         pencil, joint.d, start, g.order, ranks.threshold(tolmin or tol, g.b), blocks.infinite
@@ -100,19 +105,21 @@ class Mirroring:
 
 
 def mirrored(
-    g: Realization,
-    name: str = "sys",
-    offset: float | None = None,
-    tol: float = 0.0,
-    tolmin: float = 0.0,
+    g: Realization, offset: float | None = None, tol: float = 0.0, boundary: bool = False
 ) -> Factors:
-    """The factors with an inner denominator, for a G in any units."""
-    g = reduce(g, tolmin, Tests(observability=False)).system
-    require_off_boundary(g, name, offset)
+    """The factors with an inner denominator, for an irreducible G in any units.
+
+    If G may have poles on the `boundary`, infinity included in continuous time, they stay in N.
+    """
     balanced = balance(g)
-    h = balanced.with_original_signals
+    width = regions.band(offset, balanced.time) if boundary else 0.0
     factors = factor(
-        h, lambda x: regions.excess(x, g.discrete) < 0, Mirroring(g.discrete), tol, 1e-300
+        balanced.with_original_signals,
+        lambda x: regions.sides(x, g.discrete, width) <= 0,
+        Mirroring(g.discrete),
+        tol,
+        _CONTROLLABLE,
+        move_infinite=g.discrete or not boundary,
     )
     return factors._replace(joint=evened(rescaled(factors.joint, 1.0, 1.0, 1 / balanced.time)))
 
@@ -121,5 +128,7 @@ def stable_numerator(g: Realization, tol: float = 0.0) -> Realization:
     """A stable, standard N with N~ N = G~ G."""
     if g.e is None and (regions.excess(eigenvalues(g.a), g.discrete) < 0).all():
         return g
-    factors = mirrored(irreducible(g).dual, tol=tol).without_nondynamic()
+    g = irreducible(g)
+    require_off_boundary(g, "sys", None)
+    factors = mirrored(g.dual, tol=tol).without_nondynamic()
     return factors.numerator.without_e().dual

@@ -15,8 +15,8 @@ from ..pencils import ranks
 from ..pencils.pencil import Pencil
 from ..pencils.staircase import blocks, two_chains
 from ..systems.balancing import balance, rescaled
-from ..systems.realization import Realization
-from ..systems.reduction import input_pencil, minimal
+from ..systems.realization import Realization, side_by_side
+from ..systems.reduction import irreducible, minimal
 from ..systems.response import Response, values_at
 from ..systems.system import System, SystemLike
 from .common import LEFT, RIGHT, SHARED, Side, product_error, verified
@@ -58,7 +58,7 @@ def cover(g: Realization, width: int, feedforward: bool, tol: float) -> Cover:
     # 1. Two chains. The one that goes first takes the directions which both could reach.
     inputs = np.roll(np.arange(m), -width) if feedforward else np.arange(m)
     lead = m - width if feedforward else width
-    pencil = input_pencil(g[:, inputs])
+    pencil = g[:, inputs].input_pencil()
     sizes = two_chains(pencil, lead, ranks.threshold(tol, pencil.m, pencil.n))
 
     # 2. K is the chain of G1, and the R[i] are the blocks of the other.
@@ -112,13 +112,41 @@ class DynamicCover(NamedTuple):
     sysy: System
 
 
+def _proper_and_polynomial(g: Realization, tol: float) -> tuple[Realization, Realization]:
+    if g.e is None:
+        return split_polynomial(g)
+    balanced = balance(g)
+    proper, polynomial = split_polynomial(balanced.system, tol)
+    return balanced.restore(proper), balanced.restore(polynomial)
+
+
+def _operands(
+    side: Side, sys1: SystemLike, sys2: Any, tol: float
+) -> tuple[Realization, Realization]:
+    """The proper part of [G1 G2], and the polynomial part of G1, which may be nothing."""
+    names = "sys1", "sys2"
+    if isinstance(sys2, int | np.integer):
+        whole, width = side.joined(sys1, sys2, names, tol, counts_first=True)
+        first, second = minimal(whole[:, :width], tol), minimal(whole[:, width:], tol)
+        joint, polynomial = (
+            _proper_and_polynomial(whole, tol)[0],
+            _proper_and_polynomial(first, tol)[1],
+        )
+    else:
+        # A fast pole of G2 would blur the split of G1, so they are joined afterwards.
+        first, second = (minimal(g, tol) for g in side.pair(sys1, sys2, names))
+        proper, polynomial = _proper_and_polynomial(first, tol)
+        joint = irreducible(side_by_side([proper, second]), tol)
+    if second.e is not None:
+        raise ValueError("the second system must be proper, but it has a pole at infinity")
+    return joint, polynomial
+
+
 def _cover(side: Side, sys1: SystemLike, sys2: Any, tol: Any, feedforward: bool) -> DynamicCover:
     tol = arguments.tolerance(tol, high=1)
-    joint, width = side.joined(sys1, sys2, ("sys1", "sys2"), tol, counts_first=True)
-    balanced = balance(joint)
-    g, polynomial = split_polynomial(balanced.system, tol)
-    if minimal(balanced.system[:, width:], tol).e is not None:
-        raise ValueError("the second system must be proper, but it has a pole at infinity")
+    joint, polynomial = _operands(side, sys1, sys2, tol)
+    balanced, width = balance(joint), polynomial.inputs
+    g = balanced.system
     samples = Response(g).sample()
 
     def attempt(relative: float) -> tuple[Cover, float]:
@@ -128,10 +156,8 @@ def _cover(side: Side, sys1: SystemLike, sys2: Any, tol: Any, feedforward: bool)
         return result, product_error(samples, np.concatenate([unit, y], axis=1), x)
 
     x, y, info = verified(attempt, tol, "the cover")
-    if polynomial.order and minimal(balanced.system[:, :width], tol).e is not None:
-        x = x + minimal(polynomial[:, :width], tol)
     first, second = np.split(balanced.inputs, [width])
-    x = rescaled(x, 1 / balanced.outputs, 1 / first, 1 / balanced.time)
+    x = rescaled(x, 1 / balanced.outputs, 1 / first, 1 / balanced.time) + polynomial
     y = rescaled(y, second, 1 / first, 1 / balanced.time)
     return DynamicCover(
         side.system(x), replace(info, stdim=side.sequence(info.stdim)), side.system(y)

@@ -1,7 +1,7 @@
 """The nearest stable system, in the L2 and L-infinity norms.
 
 Everything here is standard and in continuous time, with no pole on the boundary. Discrete problems
-arrive through `bilinear.to_continuous`.
+arrive through `cayley.to_continuous`.
 """
 
 from __future__ import annotations

@@ -167,9 +167,12 @@ class Equation:
         return product_error(self.samples, np.concatenate([values, unit], axis=1), 0.0)
 
     def solve(
-        self, dynamics: Dynamics | None = None, mindeg: bool = False
+        self, dynamics: Dynamics | None = None, mindeg: bool = False, inner: bool = False
     ) -> tuple[Solution, Solutions]:
-        """One minimal solution, and all of them. Both are in balanced units."""
+        """One minimal solution, and all of them. Both are in balanced units.
+
+        With `inner`, the free poles start from the stable ones that keep the solution small.
+        """
         g, m = self.balanced.system, self.width
         signs = np.diag(np.where(np.arange(g.inputs) < m, 1.0, -1.0))
         graph = with_identity(g.right_multiplied(signs))[
@@ -184,6 +187,7 @@ class Equation:
             if mindeg and not found.unique:
                 one = least_order(found, relative)
             else:
+                found = found.evened() if inner else found
                 found = found.with_poles(dynamics and dynamics.in_time_unit(self.balanced.time))
                 one = Solution(minimal_balanced(found.particular, self.tol), 1.0, found.gain)
             return (one, found), self._error(one.x)

@@ -14,7 +14,9 @@ from ..pencils.dislocation import Placement
 from ..pencils.regions import Dynamics
 from ..systems.balancing import balance, evened, rescaled
 from ..systems.realization import Realization
+from ..systems.reduction import irreducible
 from ..systems.response import Response, values_at
+from ..systems.stability import require_off_boundary
 from ..systems.system import System, SystemLike, as_system
 from .common import (
     LEFT,
@@ -77,9 +79,10 @@ def _stable_factors(
     mininf: Any,
 ) -> CoprimeFactors:
     system = as_system(sys, "sys")
-    balanced = balance(side.turn(system._realization))
-    dynamics = Dynamics.stabilizing(system.dt > 0, smarg, sdeg, poles).in_time_unit(balanced.time)
     tolerances = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
+    # A hidden mode would become a zero that both factors share.
+    balanced = balance(irreducible(side.turn(system._realization), tolerances[1]))
+    dynamics = Dynamics.stabilizing(system.dt > 0, smarg, sdeg, poles).in_time_unit(balanced.time)
     factors = checked_factors(balanced.system, dynamics, *tolerances)
     units = np.r_[balanced.inputs, 1 / balanced.outputs]
     joint = evened(rescaled(factors.joint, units, 1 / balanced.inputs, 1 / balanced.time))
@@ -89,8 +92,8 @@ def _stable_factors(
 _SHARED = SHARED | {
     "tolmin": """
         tolmin : float, optional
-            A bad eigenvalue that the balanced inputs (on the left, outputs) reach by less than this
-            is deleted. The default, 0, chooses the threshold.
+            A mode that the balanced inputs reach, or the outputs see, by less than this is deleted
+            first. The default, 0, chooses the threshold.
         """,
     "dynamics": """
         smarg : float, optional
@@ -194,7 +197,9 @@ def _inner_factors(
     system = as_system(sys, "sys")
     g = side.turn(system._realization)
     tolerances = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
-    factors = mirrored(g, "sys", arguments.optional_offset(offset), *tolerances)
+    g = irreducible(g, tolerances[1])
+    require_off_boundary(g, "sys", arguments.optional_offset(offset))
+    factors = mirrored(g, tol=tolerances[0])
     error = identity_error([g, factors.denominator()], [factors.numerator])
     require_accurate(error, "the coprime factorization", max(tolerances))
     # The gain is no matter of choice here, so a large one is not worth a warning.

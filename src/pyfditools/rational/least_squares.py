@@ -15,14 +15,15 @@ from .._kernels.entry import documented, public
 from ..pencils import regions
 from ..pencils.regions import Dynamics
 from ..systems.balancing import balance
+from ..systems.cayley import from_continuous
 from ..systems.norms import h2_norm, stable_form, standard_peak
 from ..systems.realization import Realization, diagonal, side_by_side
 from ..systems.reduction import irreducible
 from ..systems.response import finite_poles, natural_frequencies
 from ..systems.system import System, SystemLike
 from .approximation import SHARED, bounded, iteration_options, require_reachable
-from .bilinear import from_continuous
 from .common import LEFT, RIGHT, Side, identity_error, require_accurate
+from .coprime import mirrored
 from .distance import GammaIteration
 from .equations import Equation, degree
 from .matching import Blocks
@@ -31,10 +32,26 @@ from .updating import Gentle, Updated, assembled, roll_off, updated
 
 
 def _solved(
-    g: Realization, f: Realization, dynamics: Dynamics | None, mindeg: bool, tol: float
+    g: Realization, f: Realization, dynamics: Dynamics, chosen: bool, mindeg: bool, tol: float
 ) -> Realization:
+    """X with G X = F. Its free poles keep it small, unless the user has `chosen` the dynamics."""
     equation = Equation(irreducible(side_by_side([g, f]), tol), g.inputs, tol)
-    return equation.restored(equation.solve(dynamics, mindeg)[0].x)
+    return equation.restored(equation.solve(dynamics, mindeg, inner=not chosen)[0].x)
+
+
+def _stabilized(
+    g: Realization, f: Realization, offset: float | None, tol: float
+) -> tuple[Realization, Realization]:
+    """W G and W F for the inner W that mirrors the unstable poles of an irreducible G.
+
+    W leaves the norm of G X - F as it is. Without it, an outer factor would keep those poles, and
+    X would be made to cancel them although F may need them.
+    """
+    factors = mirrored(g.dual, offset, tol, boundary=True)
+    if not factors.moved:
+        return g, f
+    w = factors.denominator().without_e().dual
+    return factors.numerator.dual, irreducible(w @ f, tol)
 
 
 def _unstable_poles(x: Realization, offset: float | None) -> int:
@@ -86,15 +103,16 @@ def _approximate(
     if h2 and level is not None:
         raise ValueError("gamma bounds the L-infinity norm, so it cannot go with H2sol")
 
-    factors = factorize(irreducible(g, tol), offset=offset, tol=tol)
-    blocks = Blocks.of(factors.basis, bounded(f, "F", tol, offset))
+    g, f = _stabilized(irreducible(g, tol), bounded(f, "F", tol, offset), offset, tol)
+    factors = factorize(g, offset=offset, tol=tol)
+    blocks = Blocks.of(factors.basis, f)
     require_reachable(level, blocks.second)
     y, distance, iteration = blocks.nearest(h2, level, reltol)
-    least = arguments.flag(mindeg, "mindeg")
-    x = _solved(factors.cofactor, y, dynamics, least, tol)
+    least, chosen = arguments.flag(mindeg, "mindeg"), sdeg is not None or poles is not None
+    x = _solved(factors.cofactor, y, dynamics, chosen, least, tol)
     if least and _unstable_poles(x, offset):
         warn("the solution of least order is unstable, so one of higher order is returned")
-        x = _solved(factors.cofactor, y, dynamics, False, tol)
+        x = _solved(factors.cofactor, y, dynamics, chosen, False, tol)
     require_accurate(identity_error([g, x], [factors.basis, y]), "the solution", tol)
     info = ApproximationInfo(factors.rank, distance, factors.nonstandard, iteration)
     return ApproximateSolution(side.system(x), info)
@@ -115,8 +133,8 @@ _SHARED = SHARED | {
         """,
     "fixed": """
         sdeg : float, optional
-            The real part, or in discrete time modulus, given to free poles that are unstable. The
-            default is -0.05, or 0.95.
+            The real part, or in discrete time modulus, given to free poles that are unstable.
+            Without `sdeg` and `poles`, the free poles are chosen to keep X small.
         poles : array_like, optional
             Stable, self-conjugate targets for them, used before `sdeg`.
         mindeg : bool, optional
@@ -285,6 +303,7 @@ def _with_updating(
 
     # Stage 1. A first factor of M makes F stable, and G = Gi1 Go leaves the blocks F1 and F2.
     f, m = assembled(f, _contracted(updated(f, dynamics, offset)))
+    g, f = _stabilized(g, f, offset, tol)
     factors = factorize(g, offset=offset, tol=tol)
     blocks = Blocks.of(factors.basis, f)
 
@@ -293,7 +312,7 @@ def _with_updating(
         y, iteration = from_continuous(blocks.first, g.dt, stable=False), None
     else:
         y, _, iteration = blocks.nearest(False, None, reltol)
-    x = _solved(factors.cofactor, y, dynamics, False, tol)
+    x = _solved(factors.cofactor, y, dynamics, sdeg is not None or poles is not None, False, tol)
 
     # Stage 3. A second factor makes X stable and proper, and in H2 the residual strictly proper.
     update = updated(x, dynamics, offset)

@@ -13,11 +13,11 @@ import numpy as np
 from .._errors import AccuracyError
 from ..pencils import ranks
 from ..systems.balancing import balance
+from ..systems.cayley import from_continuous, to_continuous
 from ..systems.norms import h2_norm, standard_peak
 from ..systems.realization import Realization, side_by_side
 from ..systems.reduction import irreducible
 from ..systems.response import Response, sampled_rank
-from .bilinear import from_continuous, to_continuous
 from .coprime import stable_numerator
 from .distance import Nearest, nearest_in_peak_gain, reflected, stable_projection
 from .hankel import balanced_realization

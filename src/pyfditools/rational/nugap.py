@@ -12,10 +12,10 @@ from .._arguments import Array
 from .._kernels.entry import documented, public
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import balance
+from ..systems.cayley import to_continuous
 from ..systems.norms import largest_gains, standard_peak
 from ..systems.realization import Realization
 from ..systems.system import SystemLike, common_time
-from .bilinear import to_continuous
 from .common import SHARED
 from .normalized import normalized_factors
 

@@ -27,12 +27,12 @@ from ..pencils.pencil import Pencil
 from ..pencils.regions import Dynamics
 from ..pencils.schur import ordered_schur_form
 from ..systems.balancing import balance, evened, rescaled
+from ..systems.cayley import from_continuous, to_continuous
 from ..systems.realization import Realization
 from ..systems.reduction import flushed
 from ..systems.response import Response, discrepancy, sampled_rank, values_at
 from . import riccati
 from .bases import checked_basis
-from .bilinear import from_continuous, to_continuous
 from .common import identity_error, require_accurate, verified
 from .hankel import balanced_realization
 
@@ -143,8 +143,13 @@ def checked_form(g: Realization, zeros: str, band: float, tol: float) -> Special
         if form.rank < 0 or (not tol and form.rank != rank):
             raise AccuracyError("the staircase and the frequency response disagree on the rank")
         rest = form.cofactor(g, np.eye(form.rank, form.order + form.rank, form.order))
-        product = values_at(form.basis(g.dt), samples.points) @ values_at(rest, samples.points)
-        return form, discrepancy(samples, product)
+        r, (x, rounding) = (
+            values_at(form.basis(g.dt), samples.points),
+            Response(rest).with_floors(samples.points),
+        )
+        # The poles of R are arbitrary. Near them it magnifies the rounding in the values of X.
+        magnified = np.linalg.norm(r, axis=(1, 2))[:, None] * rounding
+        return form, discrepancy(samples._replace(sizes=samples.sizes + magnified), r @ x)
 
     return verified(attempt, tol, "the range")
 

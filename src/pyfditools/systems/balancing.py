@@ -27,6 +27,8 @@ _OUTLIER, _FADING = 8.0, 4.0
 # The pull of B and C on the states. At full strength they inflate A, and so time, without limit.
 _BORDER = 2.0**-8
 _FITS, _OSBORNE, _SWEEPS = 8, 6, 40
+# States that the inputs reach this weakly within a few samples make a model graded.
+_GRADED = 1e-3
 _ABSENT = -1e4  # the logarithm of 0
 
 
@@ -120,6 +122,27 @@ def tidied(g: Realization) -> Realization:
     return balanced.restore(balanced.system)
 
 
+def graded_by_reach(g: Realization) -> Realization | None:
+    """A balanced, standard G with each state scaled by the strongest path from an input to it.
+
+    None if that would change little.
+    """
+    links, reach = abs(g.a), abs(g.b).max(axis=1, initial=0)
+    links = np.minimum(links * (links > _DOUBTFUL), 1)
+    reach = reach * (reach > _DOUBTFUL)
+    for _ in range(g.order):
+        reach, before = np.maximum(reach, (links * reach).max(axis=1)), reach
+        if np.array_equal(reach, before):
+            break
+    weakest = reach[reach > 0].min(initial=1)
+    if weakest > _GRADED:
+        return None
+    states, same = logarithms(np.maximum(reach, weakest)), np.zeros(g.inputs)
+    a, b = _scaled(g.a, -states, states), _scaled(g.b, -states, same)
+    c = _scaled(g.c, np.zeros(g.outputs), states)
+    return rescaled(g.with_(a=a, b=b, c=c), unit_factors(np.hstack([c, g.d]), 1), 1.0)
+
+
 def _scaled(x: Array, rows: Array, columns: Array) -> Array:
     """Multiply by 2^(rows[i] + columns[j]), with the exponents rounded."""
     return np.ldexp(x, np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc))
@@ -142,6 +165,19 @@ def votes(logs: Array, present: Array) -> Array:
     return present * np.where(prominence > np.log2(_DOUBTFUL), 1.0, doubtful)
 
 
+def _joint_votes(logs: list[Array]) -> list[Array]:
+    """For the logarithms of [A B; C D], and those of E if there is one.
+
+    In an algebraic equation E may hold nothing but rounding. Only A can show that it does.
+    """
+    cast = [votes(x, x > _ABSENT) for x in logs]
+    if len(logs) > 1 and (n := len(logs[1])):
+        a, e = logs[0][:n, :n], logs[1]
+        both = np.maximum(e, np.where(a > _ABSENT, a - a.max() + e.max(), _ABSENT))
+        cast[1] *= e - both + _prominence(both) > np.log2(_ROUNDING)
+    return cast
+
+
 def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[Array, Array, float]:
     """Exponents for rows, columns and time that bring the entries closest to 1."""
     height, width = entries.shape
@@ -155,7 +191,7 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
     terms = [(logarithms(entries), entries > 0, (np.arange(height) < n).astype(float))]
     if descriptor is not None:
         terms.append((logarithms(descriptor), descriptor > 0, np.zeros(n)))
-    weights = cast = [votes(logs, present) for logs, present, _ in terms]
+    weights = cast = _joint_votes([np.where(present, x, _ABSENT) for x, present, _ in terms])
     potential = np.zeros(count + 1)  # the last entry is time
     for _ in range(_FITS):
         normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
@@ -167,16 +203,18 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
         previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
 
         # Votes are cast again in the new units, which the given ones no longer distort.
-        earlier, cast, weights, settled = cast, [], [], True
-        for (logs, present, timed), vote in zip(terms, earlier, strict=True):
+        fits = []
+        for logs, present, timed in terms:
             shift = potential[row_nodes[: len(logs)]] + timed * potential[-1]
             fitted = logs + potential[: logs.shape[1]] - shift[:, None]
-            cast.append(votes(fitted, present))
-            below = np.maximum(-fitted, 0) * (cast[-1] == 1)
-            depth = np.minimum(_prominence(np.where(present, fitted, _ABSENT)) + _FADING, 0)
-            weights.append(np.minimum(cast[-1], np.exp2(2 * depth) + _DOUBTFUL_VOTE))
-            settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(logs)
-            settled &= np.array_equal(cast[-1], vote)
+            fits.append(np.where(present, fitted, _ABSENT))
+        earlier, cast, weights, settled = cast, _joint_votes(fits), [], True
+        for fitted, vote, before in zip(fits, cast, earlier, strict=True):
+            below = np.maximum(-fitted, 0) * (vote == 1)
+            depth = np.minimum(_prominence(fitted) + _FADING, 0)
+            weights.append(np.minimum(vote, np.exp2(2 * depth) + _DOUBTFUL_VOTE))
+            settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(fitted)
+            settled &= np.array_equal(vote, before)
         if settled or abs(potential - previous).max() < 0.5:
             break
     potential = np.round(potential)

@@ -9,8 +9,9 @@ from .._arguments import Array
 from .._kernels.entry import documented, public
 from .analysis import SHARED
 from .balancing import balance
+from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
-from .reduction import Tests, eliminate_nondynamic, reduce, residualized, with_unit_e
+from .reduction import Tests, reduce
 from .system import System, SystemLike, as_system, is_sequence_of_systems
 
 _JOBS = {

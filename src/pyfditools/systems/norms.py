@@ -11,6 +11,7 @@ from .._kernels.response import peak_gain
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
 from .balancing import balance, evened
+from .cayley import to_continuous
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
 from .response import Response, boundary_points, direct_values, evaluated, frequencies_of, grid
@@ -66,14 +67,12 @@ def linf_norm(g: Realization) -> Peak:
         return peak if np.isfinite(peak.gain) else standard_peak(minimal(proper))
     if not g.discrete:
         return Peak(np.inf, np.inf)
-    # A delay leaves the gain as it is, and enough of them make G proper.
-    unit = np.eye(g.inputs)
-    delay = Realization(0 * unit, unit, unit, 0 * unit, None, g.dt)
-    for _ in range(proper.order):
-        proper = minimal(proper @ delay)
-        if proper.e is None:
-            break
-    return standard_peak(proper.without_e())
+    # The bilinear map takes the poles at infinity to s = 1, so no rank has to be decided.
+    try:
+        gain, omega = standard_peak(to_continuous(proper))
+    except np.linalg.LinAlgError:  # a pole at z = -1
+        return Peak(np.inf, np.pi / g.dt)
+    return Peak(gain, 2 * float(np.arctan(omega)) / g.dt)
 
 
 def standard_peak(g: Realization) -> Peak:

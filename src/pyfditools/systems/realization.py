@@ -84,6 +84,15 @@ class Realization:
         """A copy of A - lambda E that carries B and C."""
         return Pencil(self.a.copy(), self.full_e.copy(), [self.b.copy()], [self.c.copy()])
 
+    def input_pencil(self) -> Pencil:
+        """[B, A - lambda E] with E made triangular, carrying [D C]."""
+        a, b, e = self.a, self.b, self.full_e
+        if self.e is not None and np.tril(e, -1).any():
+            q, e = np.linalg.qr(e)
+            a, b = q.T @ a, q.T @ b
+        output = np.hstack([self.d, self.c])
+        return Pencil(np.hstack([b, a]), np.hstack([np.zeros_like(b), e]), rows=[output])
+
     def system_pencil(self) -> Pencil:
         """[B, A - lambda E; D, C], with the inputs first as in the basic form."""
         n, m = self.b.shape

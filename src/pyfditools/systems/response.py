@@ -83,22 +83,26 @@ class Response:
             probe = np.cos(np.arange(g.order) ** 2 + 0.5) / np.sqrt(g.order)
             self._form = hessenberg_form(g.a, g.e, np.column_stack([g.b, probe]), g.c)
 
-    def _evaluate(self, points: Array) -> tuple[Array, Array]:
+    def with_floors(self, points: Array) -> tuple[Array, Array]:
+        """The values, and for each column the floor that `Samples` describes."""
         g = self.system
         if not (g.order and g.d.size and len(points)):
-            return np.zeros((len(points), 1, 1), complex) + g.d, np.ones((len(points), g.inputs))
+            floors = np.full((len(points), g.inputs), _FLOOR)
+            return np.zeros((len(points), 1, 1), complex) + g.d, floors
         values, states = hessenberg_response(self._form, points)
         reach = 1 + np.linalg.norm(values[:, :, -1], axis=1)
-        return values[:, :, :-1] + g.d, reach[:, None] * (1 + states[:, :-1])
+        if g.e is not None:  # rounding in E is multiplied by the point
+            reach *= 1 + abs(points) * ranks.size(g.e)
+        return values[:, :, :-1] + g.d, _FLOOR * reach[:, None] * (1 + states[:, :-1])
 
     def __call__(self, points: Array) -> Array:
-        return self._evaluate(points)[0]
+        return self.with_floors(points)[0]
 
     def sample(self, points: Array | None = None) -> Samples:
         """On the system's own grid by default. Points that hit a pole are left out."""
         points = grid(self.poles, self.system.discrete) if points is None else points
-        values, resolvent = self._evaluate(points)
-        samples = Samples(points, values, np.linalg.norm(values, axis=1) + _FLOOR * resolvent)
+        values, floors = self.with_floors(points)
+        samples = Samples(points, values, np.linalg.norm(values, axis=1) + floors)
         finite = np.all(np.isfinite(samples.sizes), axis=1)
         if len(points) and not finite.any():
             raise AccuracyError("the frequency response overflows at every frequency")
@@ -115,9 +119,9 @@ class Response:
 def bounded_values(g: Realization, points: Array) -> tuple[Array, Array]:
     """The values of a system in any units, and their moduli with a floor as in `Samples`."""
     balanced = balance(g)
-    values, resolvent = Response(balanced.system)._evaluate(points / balanced.time)
+    values, floors = Response(balanced.system).with_floors(points / balanced.time)
     units = np.outer(balanced.outputs, balanced.inputs)
-    return values / units, (abs(values) + _FLOOR * resolvent[:, None]) / units
+    return values / units, (abs(values) + floors[:, None]) / units
 
 
 def finite_poles(g: Realization, tol: float = 0.0) -> Array:

@@ -7,14 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
+from .._kernels.structure import kronecker_structure
 from ..pencils import ranks
-from ..pencils.kronecker import Levels, split
-from ..pencils.pencil import Pencil
+from ..pencils.kronecker import Levels
+from ..pencils.pencil import Pencil, basic_form
 from ..pencils.schur import eigenvalues
-from .balancing import balance
+from .balancing import balance, graded_by_reach
+from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
-from .reduction import residualized
 from .response import Response, sampled_rank
+
+# Solving an algebraic equation loses as many digits as its pivot has leading zeros.
+_SAFE_PIVOT = 1e-4
+# The zeros that a sampled system inherits lie within this of z = 1, and those it gains do not.
+_NEAR_ONE = 0.3
 
 
 class Spectrum(NamedTuple):
@@ -33,12 +39,13 @@ class Spectrum(NamedTuple):
 
 
 def _spectrum(pencil: Pencil, time: float, tol: float) -> Spectrum:
-    structure = split(pencil, Levels.relative(pencil, tol))
-    finite = eigenvalues(structure.finite.m, structure.finite.n) * time
-    mixed = structure.mixed
-    return Spectrum(
-        finite, mixed.jordan_sizes, mixed.indices, structure.left.indices, structure.rank
-    )
+    """The rank of E has a threshold of its own, so it is decided before AG08BD takes over."""
+    levels = Levels.relative(pencil, tol)
+    n = basic_form(pencil, levels.n)
+    m = pencil.shape[1] - n
+    (b, a), (d, c) = (np.hsplit(rows, [m]) for rows in np.vsplit(pencil.m, [n]))
+    found = kronecker_structure(a, pencil.n[:n, m:], b, c, d, levels.m)
+    return Spectrum(eigenvalues(found.a, found.e) * time, *found[2:])
 
 
 def pole_structure(g: Realization, tol: float = 0.0) -> Spectrum:
@@ -52,14 +59,33 @@ def pole_structure(g: Realization, tol: float = 0.0) -> Spectrum:
 def zero_structure(g: Realization, tol: float = 0.0) -> Spectrum:
     """Of the system pencil. Unless `tol` is given, samples of G vouch for the normal rank."""
     balanced = balance(g)
-    first = _spectrum(balanced.system.system_pencil(), balanced.time, tol)
+    h, time = balanced.system, balanced.time
+    spectrum = _spectrum(h.system_pencil(), time, tol)
     if tol or not is_regular(g):
-        return first
-    rank = g.order + sampled_rank(Response(balanced.system).sample())
-    others = (
-        _spectrum(balanced.system.system_pencil(), balanced.time, t) for t in ranks.ladder(0)[1:]
-    )
-    return first if first.rank == rank else next((s for s in others if s.rank == rank), first)
+        return spectrum
+    rank = g.order + sampled_rank(Response(h).sample())
+    if spectrum.rank != rank:
+        others = (_spectrum(h.system_pencil(), time, t) for t in ranks.ladder(0)[1:])
+        spectrum = next((s for s in others if s.rank == rank), spectrum)
+    return _with_sampling_zeros(h, spectrum) if g.discrete and g.e is None else spectrum
+
+
+def _with_sampling_zeros(g: Realization, near: Spectrum) -> Spectrum:
+    """Correct the zeros far from z = 1 of a balanced, finely sampled G.
+
+    Balancing suits the slow dynamics, whose zeros are near 1. The zeros that sampling adds depend
+    on entries of B as small as dt^k, which count only once each state has the size that it takes
+    on within a few samples.
+    """
+    graded = graded_by_reach(g)
+    if graded is None:
+        return near
+    far = _spectrum(graded.system_pencil(), 1.0, 0.0)
+    finite = np.r_[
+        near.finite[abs(near.finite - 1) <= _NEAR_ONE], far.finite[abs(far.finite - 1) > _NEAR_ONE]
+    ]
+    agree = far.rank == near.rank and len(near.finite) <= len(finite) == len(far.finite)
+    return far._replace(finite=finite) if agree else near
 
 
 def is_regular(g: Realization) -> bool:
@@ -82,4 +108,10 @@ def inverse(g: Realization) -> Realization:
 
 def conjugate(g: Realization) -> Realization:
     """G(-s)' or G(1/z)'."""
-    return residualized(g.descriptor_conjugate()) if g.discrete else g.descriptor_conjugate()
+    if not g.discrete:
+        return g.descriptor_conjugate()
+    # The scaling that suits G on the unit circle suits its conjugate. A new one would magnify a
+    # tiny pole until it looked like a safe pivot.
+    balanced = balance(g)
+    h = with_unit_e(*eliminate_nondynamic(balanced.system.descriptor_conjugate(), 0.0, _SAFE_PIVOT))
+    return balanced.restore(h.transpose).transpose
