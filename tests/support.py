@@ -124,6 +124,21 @@ def rescale(g, rng, decades=6, time_decades=3):
     return fdi.dss(*matrices, e, g.dt, input_groups=g.input_groups), y, u, time
 
 
+def shaken(g, seed):
+    """The same model as another processor might have computed it: other last bits and sequence."""
+    if not seed:
+        return g
+    rng = np.random.default_rng(seed)
+    order = rng.permutation(g.order)
+    a, b, c, d, e = (
+        x if x is None else x * (1 + np.finfo(float).eps * rng.integers(-1, 2, x.shape))
+        for x in (g.A, g.B, g.C, g.D, g.E)
+    )
+    e = e if e is None else e[order][:, order]
+    matrices = a[order][:, order], b[order], c[:, order], d, e
+    return fdi.dss(*matrices, g.dt, input_groups=g.input_groups)
+
+
 def group(g, *names):
     return [j for name in names for j in g.input_groups.get(name, ())]
 

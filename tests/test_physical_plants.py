@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import adjoint, assert_close, assert_same_points, at, driven
+from support import adjoint, assert_close, assert_same_points, at, driven, shaken
 
 import pyfditools as fdi
 
@@ -49,33 +49,40 @@ def airliner():
     return fdi.c2d(fdi.dss(a, b, np.eye(5)[1:]), 0.05)
 
 
+@pytest.fixture(params=range(12))
+def shake(request):
+    """No result may hinge on the last bit, or on the sequence of the states."""
+    return lambda g: shaken(g, request.param)
+
+
 @pytest.mark.parametrize("g", [motor()[0, 0], quarter_car()[:2, :], orbit()[0, 0], circuit()])
-def test_the_gap_of_a_change_in_gain(g):
+def test_the_gap_of_a_change_in_gain(g, shake):
+    g = shake(g)
     assert fdi.gnugap(g, g).nugapdist < 1e-8
     assert fdi.gnugap(g, 1.05 * g).nugapdist == pytest.approx(0.05 / 2.05, rel=1e-4)
 
 
-def test_a_non_dynamic_mode_does_not_become_a_pole():
-    small = fdi.gminreal(circuit()).sysmin
+def test_a_non_dynamic_mode_does_not_become_a_pole(shake):
+    small = fdi.gminreal(shake(circuit())).sysmin
     assert small.E is None
     assert_same_points(small.poles(), circuit().poles())
 
 
-def test_undamped_modes_are_merged():
+def test_undamped_modes_are_merged(shake):
     g = fdi.c2d(orbit(), 45)[:2, :2]
-    assert fdi.gminreal(g + g).sysmin.order == 4
+    assert fdi.gminreal(g + shake(g)).sysmin.order == 4
 
 
 @pytest.mark.parametrize(("g", "point"), [(circuit(), 9e4j), (orbit(), 1e-3j)])
-def test_generalized_inverses(g, point):
+def test_generalized_inverses(g, point, shake):
     values = at(g, [point])
-    assert_close(values @ at(fdi.ginv(g).sysinv, [point]) @ values, values)
+    assert_close(values @ at(fdi.ginv(shake(g)).sysinv, [point]) @ values, values)
 
 
 @pytest.mark.parametrize("g", [circuit(), servo(), fdi.c2d(servo(), 1 / 6000)[:2, :], airliner()])
-def test_inner_factors(g):
+def test_inner_factors(g, shake):
     omega = np.array([0.045, 0.5, 2])
-    values = at(fdi.giofac(g).sysi, np.exp(1j * omega) if g.dt else 1e3j * omega)
+    values = at(fdi.giofac(shake(g)).sysi, np.exp(1j * omega) if g.dt else 1e3j * omega)
     assert_close(adjoint(values) @ values, np.eye(g.shape[0]), 1e-6)
 
 
@@ -87,7 +94,8 @@ def test_inner_factors(g):
         (fdi.fdimodset(servo(), c=0, f=0, fs=2, n=1), "default sdeg gave no accurate filter"),
     ],
 )
-def test_fault_estimates_match_their_reference(sysf, message):
+def test_fault_estimates_match_their_reference(sysf, message, shake):
+    sysf = shake(sysf)
     faults = list(sysf.input_groups["faults"])
     with pytest.warns(fdi.AccuracyWarning, match=message):
         Q, _, info = fdi.emmsyn(sysf, np.eye(len(faults)))
@@ -97,8 +105,8 @@ def test_fault_estimates_match_their_reference(sysf, message):
 
 
 @pytest.mark.parametrize("h2", [False, True])
-def test_precise_sensors_under_a_strong_noise(h2):
-    plant = fdi.hstack([quarter_car(), np.diag([6e-5, 7e-7, 8e-6])])
+def test_precise_sensors_under_a_strong_noise(h2, shake):
+    plant = fdi.hstack([shake(quarter_car()), np.diag([6e-5, 7e-7, 8e-6])])
     sysf, reference = fdi.fdimodset(plant, c=0, f=0, n=range(1, 5)), fdi.tf(100, [1, 14, 100])
     info = fdi.ammsyn(sysf, reference, H2syn=h2).info
     assert info.gammasub == pytest.approx(info.gammaopt, rel=1e-3)

@@ -19,7 +19,9 @@ from ..systems.response import grid, values_at
 
 # Relative residuals: one that ends the search, and the worst that is accepted.
 _GOOD, _ACCEPTABLE = 1e-11, 1e-7
-_MOST_STEPS = 100
+_MOST_STEPS, _REFINEMENTS = 100, 3
+# Rows whose sizes differ by more than this are weighted in stages.
+_STAGE = 1e4
 _FAILURE = "no stabilizing solution of a Riccati equation was found"
 
 
@@ -55,11 +57,9 @@ def _best(g: Realization, gamma: float, balance: bool) -> Solution:
         sizes > 0, sizes, np.maximum(np.linalg.norm(g.b, axis=0) * ranks.size(g.c), 1e-300)
     )
     unit = g.right_multiplied(np.diag(1 / sizes))
-    b, c = ranks.size(unit.b), ranks.size(unit.c)
-    level = np.sqrt(c / b) if b and c else 1.0
-    equation = _Equation(
-        unit.with_(b=unit.b * level, c=unit.c / level), np.diag((gamma / sizes) ** 2)
-    )
+    states = _state_scales(unit, balance)
+    a, b, c = unit.a * states / states[:, None], unit.b / states[:, None], unit.c * states
+    equation = _Equation(unit.with_(a=a, b=b, c=c), np.diag((gamma / sizes) ** 2))
 
     best = None
     for candidate in equation.candidates(balance):
@@ -68,9 +68,20 @@ def _best(g: Realization, gamma: float, balance: bool) -> Solution:
             break
     if best is None:
         raise RiccatiError(_FAILURE)
-    return Solution(
-        best.p * level**2, best.gain * level / sizes[:, None], best.factor * sizes, best.residual
-    )
+    p, gain = best.p / states / states[:, None], best.gain / states / sizes[:, None]
+    return Solution(p, gain, best.factor * sizes, best.residual)
+
+
+def _state_scales(g: Realization, each: bool) -> Array:
+    """Factors that even out B and C in the given units, for `each` state or for all alike."""
+    b, c = ranks.size(g.b), ranks.size(g.c)
+    level = np.exp2(np.round(np.log2(b / c) / 2)) if b and c else 1.0
+    inflow, outflow = np.linalg.norm(g.b, axis=1) / level, np.linalg.norm(g.c, axis=0) * level
+    border = np.block([[g.a, inflow[:, None]], [outflow, 0]])
+    if not (each and g.order and np.isfinite(border).all()):
+        return np.full(g.order, level)
+    factors = scipy.linalg.lapack.dgebal(border, scale=1, permute=0)[3]
+    return level * factors[:-1] / factors[-1]
 
 
 def inner_error(values: Array) -> float:
@@ -182,21 +193,41 @@ def normalized(g: Realization, solution: Solution) -> Realization:
 def made_inner(
     g: Realization, rows: slice | list[int], balance: bool = True
 ) -> tuple[Realization, Solution]:
-    """G X, with the invertible X that makes these rows inner."""
+    """G X, with the invertible X that makes these rows inner.
+
+    The equation squares the ratio of the largest row to the smallest. So rows of very different
+    sizes start out alike and get their sizes in stages, each of which is well conditioned.
+    """
     g = g.without_e()
-    total = step = _best(g[rows, :], 0.0, balance)
-    g = normalized(g, step)
-    # Outputs of very different sizes spoil a first pass, which leaves a problem that is well
-    # scaled.
-    for _ in range(3):
-        if step.residual <= 10 * _GOOD:
+    sizes = np.linalg.norm(np.hstack([g.c, g.d])[rows], axis=1)
+    sizes = np.where(sizes > EPS * sizes.max(initial=0), sizes / sizes.max(initial=1e-300), 1)
+    stages = int(np.log(sizes.min(initial=1)) / -np.log(_STAGE))
+    # The large rows then have to cancel. Seen through few states, they can do so without rounding.
+    turn = np.linalg.qr(g.c[rows][np.argsort(-sizes)].T, mode="complete").Q if stages else None
+    if turn is not None:
+        g = g.with_(a=turn.T @ g.a @ turn, b=turn.T @ g.b, c=g.c @ turn)
+    total = None
+    for stage in range(stages + 1):
+        weights = np.diag(sizes ** (stage / stages - 1) if stages else np.ones(len(sizes)))
+        step = _best(g[rows, :].left_multiplied(weights), 0.0, balance)
+        g, total = normalized(g, step), _composed(total, step)
+    assert total is not None
+    for _ in range(_REFINEMENTS):
+        if total.residual <= 10 * _GOOD:
             break
         try:
             again = _best(g[rows, :], 0.0, balance)
         except RiccatiError:
             break
-        if again.residual > step.residual / 2 and step.residual <= _ACCEPTABLE:
+        if again.residual > total.residual / 2 and total.residual <= _ACCEPTABLE:
             break
-        g, step, gain = normalized(g, again), again, np.linalg.solve(total.factor, again.gain)
-        total = Solution(step.p, total.gain + gain, step.factor @ total.factor, step.residual)
-    return g, _accepted(total)
+        g, total = normalized(g, again), _composed(total, again)
+    return g, _accepted(total if turn is None else total._replace(gain=total.gain @ turn.T))
+
+
+def _composed(first: Solution | None, then: Solution) -> Solution:
+    """The feedback and factor of two normalizations in a row."""
+    if first is None:
+        return then
+    gain = first.gain + np.linalg.solve(first.factor, then.gain)
+    return Solution(then.p, gain, then.factor @ first.factor, then.residual)
