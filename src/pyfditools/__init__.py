@@ -37,7 +37,7 @@ from .rational.solutions import ginv, glsol, grsol
 from .rational.spectral import glsfg, grsfg
 from .systems.analysis import gnrank, gpole, gzero, nrank
 from .systems.connections import block_diag, feedback, hstack, parallel, series, vstack
-from .systems.construction import c2d, dss, tf
+from .systems.construction import c2d, dss, tf, zpk
 from .systems.minimal import gir, gminreal, gss2ss
 from .systems.system import System
 
@@ -197,6 +197,7 @@ __all__ = [
     "tf",
     "verify",
     "vstack",
+    "zpk",
 ]
 
 

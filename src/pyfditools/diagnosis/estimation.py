@@ -16,7 +16,7 @@ from .._kernels.entry import documented, public
 from ..pencils.regions import Dynamics
 from ..systems.realization import Realization, diagonal
 from ..systems.stability import stable_realization
-from ..systems.system import System, SystemLike, common_time, is_sequence_of_systems
+from ..systems.system import System, SystemLike, adapted, common_time, is_sequence_of_systems
 from .approximate_matching import match_approximately
 from .banks import Bank, Synthesis, single_result
 from .exact_matching import match_exactly
@@ -195,6 +195,7 @@ def emmsyn(
     >>> R(0).real.round(10), info.M.poles().real.round(10)
     (array([[1.]]), array([-10.]))
     """
+    sysf = adapted(sysf, "sysf", sysr)
     model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
     dynamics = Dynamics.stabilizing(model.discrete, smarg, sdeg, poles)
     wishes = Matching(
@@ -298,6 +299,7 @@ def ammsyn(
     >>> Q.D.round(6), round(info.gammasub, 6)
     (array([[0.5]]), 0.707107)
     """
+    sysf = adapted(sysf, "sysf", sysr, Wd, Wu)
     model = FaultModel(sysf, carried=("aux",), tolmin=arguments.tolerance(tolmin, "tolmin"))
     dynamics = Dynamics.stabilizing(model.discrete, smarg, sdeg, poles)
     least = arguments.flag(mindeg, "mindeg")

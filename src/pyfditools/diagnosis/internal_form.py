@@ -12,7 +12,7 @@ from ..systems.balancing import evened, rescaled
 from ..systems.realization import Realization
 from ..systems.reduction import minimal
 from ..systems.signals import Signals
-from ..systems.system import System, SystemLike, as_system, is_sequence_of_systems
+from ..systems.system import System, SystemLike, adapted, as_system, is_sequence_of_systems
 from .model import FaultModel
 from .verification import Loop, filter_realization
 
@@ -62,7 +62,7 @@ def fdIFeval(Q: SystemLike | Sequence[SystemLike], sysf: SystemLike) -> Any:
     >>> round(R[:, "controls"].norm(np.inf), 6)
     0.1
     """
-    plant = as_system(sysf, "sysf")
+    plant = as_system(adapted(sysf, "sysf", Q), "sysf")
     model = FaultModel(plant)
 
     def form(q: SystemLike, name: str) -> System:

@@ -22,7 +22,7 @@ from ..systems.realization import Realization
 from ..systems.reduction import standard_if_proper
 from ..systems.response import Samples, finite_poles, frequencies_of, grid, values_at
 from ..systems.signals import Signals
-from ..systems.system import System, SystemLike, as_system, common_time
+from ..systems.system import System, SystemLike, adapted, as_system, common_time
 from .demands import norms
 from .model import FaultModel
 
@@ -308,7 +308,7 @@ def verify(
     >>> fdi.verify(fdi.hstack([1, -fdi.tf(1, [1, 1.01])]), sysf).passed
     False
     """
-    subject = subject_of(sysf)
+    subject = subject_of(adapted(sysf, "sysf", Q))
     bank = isinstance(Q, list | tuple) and any(hasattr(q, "dt") or q is None for q in Q)
     named = {f"Q[{i}]": q for i, q in enumerate(Q)} if bank else {"Q": Q}
     filters = [None if bank and q is None else subject.filter(q, name) for name, q in named.items()]

@@ -50,7 +50,7 @@ def _system(matrices: list[Any], dt: float, labels: dict[str, Any], suffix: str 
             key: np.ravel(x).astype(float) - 1 for key, x in groups.items()
         }
         options[f"{side.lower()}_names"] = _names(labels.get(f"{side}Name{suffix}", ()))
-    return dss(a, b, c, d, e if np.size(e) else None, dt, **options)
+    return dss(a, b, c, d, e, dt, **options)
 
 
 def _from_object(data: Any, labels: dict[str, Any], name: str) -> System:

@@ -17,6 +17,7 @@ from ..periodic.cycle import Cycle, stacked, units
 from ..periodic.schur import growth
 from ..periodic.system import PeriodicSystem, as_periodic, common_period
 from ..periodic.verification import steady_response
+from ..systems import sample_time
 from ..systems.construction import c2d
 from ..systems.signals import Signals
 from ..systems.system import System, as_system, is_model, proper_realization
@@ -31,13 +32,13 @@ def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
     """A discrete system. Inputs are held between samples, but the first few are `smooth`."""
     system = any_system(value, name)
     step = None if dt is None else arguments.number(dt, "dt", 0, strict=True)
-    if system.dt and step and abs(step - system.dt) > 1e-12 * step:
+    if system.dt and step and not sample_time.fits(system.dt, step):
         raise ValueError(f"{name} has dt = {system.dt:g}, but the sample time is {step:g}")
     if not isinstance(system, System):
         return system
     proper = system._with(proper_realization(system, name, "it cannot run sample by sample"))
     if system.dt:
-        return proper
+        return proper._at(sample_time.imposed(proper.dt, step or proper.dt))
     if step is None:
         raise ValueError(f"{name} is in continuous time, so dt must give the sample time")
     held, linear = (c2d(proper, step, method)._realization for method in ("zoh", "foh"))
@@ -106,11 +107,9 @@ class Filters:
             q._inputs.require_order_of(model._inputs, f"the inputs of {name}")
         plant = None if sysf is None else any_system(sysf, "sysf")
         inputs = _labelled(model._inputs, plant)
-        dt = (
-            dt
-            if dt is not None
-            else next((x.dt for x in (*given.values(), plant) if x and x.dt), None)
-        )
+        if dt is None:
+            times = [x.dt for x in (*given.values(), plant) if x and x.dt]
+            dt = max(times, key=sample_time.is_specified, default=None)
         smooth = inputs.count - len(inputs.group("controls"))
         bank = {name: sampled(q, name, dt, smooth) for name, q in given.items()}
         plant = plant and sampled(plant, "sysf", dt)

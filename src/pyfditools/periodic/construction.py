@@ -12,6 +12,7 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
 from ..diagnosis.setup import fault_columns, labelled
+from ..systems import sample_time
 from ..systems.construction import LABELS, c2d
 from ..systems.realization import Realization, diagonal_blocks
 from ..systems.signals import Signals
@@ -213,8 +214,10 @@ def multirate(
     system = as_system(sys, "sys")
     if not system.dt and dt is None:
         raise ValueError("sys is in continuous time, so dt must give the length of a step")
-    if system.dt and dt is not None and arguments.number(dt, "dt") != system.dt:
-        raise ValueError(f"dt is {dt:g}, but sys already has dt = {system.dt:g}")
+    if system.dt and dt is not None:
+        if not sample_time.fits(system.dt, step := arguments.number(dt, "dt")):
+            raise ValueError(f"dt is {dt:g}, but sys already has dt = {system.dt:g}")
+        system = system._at(step)
     system = system if system.dt or dt is None else c2d(system, dt)
     g = proper_realization(system, "sys", "it cannot be sampled")
     sampled = _rates(output_steps, "output_steps", system._outputs, "outputs")

@@ -17,9 +17,10 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
 from .._kernels.periodic import Simulator
-from ..systems import display
+from ..systems import display, sample_time
+from ..systems.foreign import time_of
 from ..systems.signals import Signals
-from ..systems.system import as_system, frozen
+from ..systems.system import adapted, as_system, frozen
 from .balancing import balance
 from .cycle import Cycle, ahead, diagonal
 from .equations import h2_norm
@@ -263,12 +264,10 @@ def as_periodic(value: Any, name: str, dt: float = 1.0) -> PeriodicSystem:
 
 def common_period(named: Mapping[str, Any]) -> list[PeriodicSystem]:
     """Convert several arguments to periodic systems of one sample time and period."""
-    times = {name: x.dt for name, x in named.items() if getattr(x, "dt", 0)}
-    first, dt = next(iter(times.items()), ("", 1.0))
-    systems = {name: as_periodic(x, name, dt) for name, x in named.items()}
-    for name, g in systems.items():
-        if abs(g.dt - dt) > 1e-12 * dt:
-            raise ValueError(f"sample times differ: {first} has dt = {dt:g}, {name} has {g.dt:g}")
+    given = {name: adapted(x, name, *named.values()) for name, x in named.items()}
+    times = {name: time_of(x) for name, x in given.items()}
+    dt = sample_time.agreed({name: x for name, x in times.items() if x}) or 1.0
+    systems = {name: as_periodic(x, name, dt) for name, x in given.items()}
     period = math.lcm(*(g.period for g in systems.values()))
     return [g._with(g._cycle.repeated(period)) for g in systems.values()]
 

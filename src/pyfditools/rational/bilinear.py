@@ -13,7 +13,7 @@ from ..systems.balancing import balance, tidied
 from ..systems.fractions import Fraction, to_fraction
 from ..systems.realization import Realization
 from ..systems.reduction import eliminate_nondynamic, irreducible, residualized
-from ..systems.system import System, SystemLike, as_system, from_fraction
+from ..systems.system import System, SystemLike, adapted, as_system, from_fraction
 from .common import SHARED
 
 
@@ -96,7 +96,10 @@ def gbilin(
     >>> G.dt, G.poles().real.round(10)
     (0.1, array([0.9]))
     """
-    system, change = as_system(sys, "sys"), as_system(sys1, "sys1")
+    system = as_system(sys, "sys")
+    change = as_system(adapted(sys1, "sys1", system), "sys1")
+    if system.dt:
+        system = adapted(system, "sys", change)
     tol = arguments.tolerance(tol, high=1)
     if system.dt and change.dt and system.dt != change.dt:
         raise ValueError(f"sample times differ: sys has {system.dt:g}, sys1 has {change.dt:g}")

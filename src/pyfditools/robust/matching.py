@@ -23,7 +23,7 @@ from ..diagnosis.verification import Verification
 from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import evaluated, time_scales
-from ..systems.system import SystemLike
+from ..systems.system import SystemLike, adapted
 from .minimax import POWERS, Whitened, descend, soft_peak
 from .plants import Plants
 from .search import SHARED, Criterion, Fit, Poles, grow
@@ -211,7 +211,7 @@ def rmmsyn(
     >>> Q.D.round(3), round(info.error, 4)
     (array([[ 0.5, -1. ]]), 0.7071)
     """
-    plants = Plants(models, band, weight)
+    plants = Plants(adapted(models, "models", sysr), band, weight)
     wishes = Poles(plants, order, poles, sdeg)
     target = plants.local(
         Reference.checked(sysr, "sysr", plants.first).target[:, : plants.inputs.count]

@@ -1,4 +1,4 @@
-"""Building systems from matrices, from polynomials, and by sampling."""
+"""Building systems from matrices, from polynomials, from roots, and by sampling."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,25 +9,41 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._kernels.entry import documented, public
-from .foreign import checked_fractions, checked_realization
+from . import sample_time
+from .factored import realize_factored
+from .foreign import checked_factors, checked_fractions, checked_realization
 from .fractions import Fraction, realize
 from .realization import Realization
 from .reduction import residualized
 from .signals import Signals
-from .system import System, SystemLike, as_system, proper_realization
+from .system import System, SystemLike, as_system, converted, proper_realization
 
 LABELS = {
+    "dt": """
+        dt : float or True, optional
+            The sample time; 0 for continuous time. True means discrete time with the sample time
+            left unspecified: it is 1, until the system is combined with one that has its own.
+        """,
     "labels": """
         input_names, output_names : sequence of str, optional
             A name for each signal.
         input_groups, output_groups : mapping, optional
             The indices or names of the signals in each group.
-        """
+        """,
 }
 
 
-def _sample_time(dt: Any) -> float:
-    return 0.0 if dt is None else arguments.number(dt, "dt", 0)
+def _retimed(sys: System, dt: float) -> System:
+    """A converted model at the sample time that was asked for."""
+    if not dt or (sys.dt and not sample_time.is_specified(dt)):
+        return sys
+    if (sys.order or sys.dt) and not sample_time.fits(sys.dt, dt):
+        remedy = "leave dt out" if sys.dt else "discretize it with c2d"
+        raise ValueError(
+            f"dt is {sample_time.encoded(dt)}, but the model has "
+            f"{sample_time.described(sys.dt)}; {remedy}"
+        )
+    return sys._at(dt)
 
 
 def _relabelled(signals: Signals, side: str, names: Any, groups: Any) -> Signals:
@@ -59,15 +75,14 @@ def dss(
     ----------
     A, B, C : array_like
         Real matrices. A vector is laid the way that fits. Given alone, `A` is converted: it may be
-        a system, a model of python-control or scipy.signal, or a constant gain.
+        a system, a model of python-control or scipy.signal, or a constant gain. A model whose
+        sample time is unspecified then takes `dt`.
     D : array_like, optional
         None and 0 stand for zero.
     E : array_like, optional
         None stands for the identity. E may be singular. If det(A - lambda E) vanishes identically,
         only `gpole` and `gzero` accept the result.
-    dt : float, optional
-        The sample time; 0 for continuous time.
-    %(labels)s
+    %(dt, labels)s
 
     Returns
     -------
@@ -85,18 +100,16 @@ def dss(
       C = [[1. 0.]]
       D = [[0.]]
     """
-    step = _sample_time(dt)
+    step = sample_time.checked(dt)
     if B is None and C is None and D is None and E is None:
-        sys = as_system(A, "A", step, singular=True)
-        if step and step != sys.dt:
-            raise ValueError(f"dt is {step:g}, but the model has dt = {sys.dt:g}; see c2d")
+        sys = _retimed(converted(A, "A", step, singular=True), step)
     elif B is None or C is None:
         raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
     else:
         sys = System(checked_realization(A, B, C, D, E, step))
     inputs = _relabelled(sys._inputs, "input", input_names, input_groups)
     outputs = _relabelled(sys._outputs, "output", output_names, output_groups)
-    return System(sys._realization, inputs, outputs, sys._fraction)
+    return System(sys._realization, inputs, outputs, sys._formula)
 
 
 @public
@@ -118,10 +131,8 @@ def tf(
     num, den : array_like
         Coefficients, highest power first. For a matrix, ``num[i][j]`` belongs to output i and input
         j, and one `den` may serve all entries. ``tf("s")`` and ``tf("z", dt=...)`` give the
-        variable itself, to compute with.
-    dt : float, optional
-        The sample time; 0 for continuous time. For ``"z"`` the default is 1.
-    %(labels)s
+        variable itself, to compute with. For ``"z"`` the default of `dt` is True.
+    %(dt, labels)s
 
     Returns
     -------
@@ -142,18 +153,76 @@ def tf(
     >>> fdi.tf([[[1], [1, 0]]], [1, 1]).order
     1
     """
-    step = _sample_time(dt)
+    step = sample_time.checked(dt)
     if isinstance(num, str):
         if den is not None:
             raise TypeError(f"tf({num!r}) takes no den; give a sample time as dt=...")
         if arguments.choice(num, "num", ("s", "z")) == "s" and step:
             raise ValueError(f"'s' is the variable of continuous time, but dt is {step:g}; use 'z'")
-        entries, step = [[Fraction(np.array([1.0, 0]), np.ones(1))]], step or float(num == "z")
+        entries = [[Fraction(np.array([1.0, 0]), np.ones(1))]]
+        step = step or (sample_time.ANY_DISCRETE if num == "z" else 0.0)
     elif den is None:
         raise TypeError("tf needs den as well as num; dss converts a model or a constant gain")
     else:
         entries = checked_fractions(num, den)
     g = realize(entries, step)
+    inputs = Signals.checked(g.inputs, "input", input_names, input_groups)
+    outputs = Signals.checked(g.outputs, "output", output_names, output_groups)
+    return System(g, inputs, outputs, entries[0][0] if g.d.shape == (1, 1) else None)
+
+
+@public
+@documented(LABELS)
+def zpk(
+    z: ArrayLike | Sequence[Sequence[ArrayLike]],
+    p: ArrayLike | Sequence[Sequence[ArrayLike]],
+    k: ArrayLike,
+    dt: float | None = 0,
+    *,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    input_groups: Mapping[str, arguments.Indices] | None = None,
+    output_groups: Mapping[str, arguments.Indices] | None = None,
+) -> System:
+    """Build the system k (s - z1) (s - z2) ... / ((s - p1) (s - p2) ...), which may be improper.
+
+    Parameters
+    ----------
+    z, p : array_like
+        The zeros and the poles. Complex ones come in conjugate pairs, and a zero that equals a pole
+        cancels it. For a matrix, the lists ``z[i][j]`` and ``p[i][j]`` belong to output i and input
+        j, and one list may serve all entries.
+    k : float or array_like
+        The leading coefficient, which is not the gain at frequency 0. For a matrix, ``k[i][j]``, or
+        one number for all entries.
+    %(dt, labels)s
+
+    Returns
+    -------
+    System
+        It has E = None exactly when it is proper. A scalar system remembers its roots, and so do
+        its inverse and its products with others from `zpk`: `poles` and `zeros` return them as
+        given. Sums and feedback loops are formed in state space.
+
+    Notes
+    -----
+    Each entry is a series of first and second order sections, whose matrices come straight from
+    the roots, so a high order or fast sampling does no harm. Zeros join the nearest poles. The
+    sections are ordered and scaled to keep the peak gain between them near 1, as is usual for
+    digital filters in cascade form. Staircase reductions remove the poles that entries share.
+
+    Examples
+    --------
+    >>> fdi.zpk([-2], [-1 + 3j, -1 - 3j, -5], 25)
+    System: 1 output, 1 input, 3 states, continuous time
+      zeros    -2
+      poles    -1+-3j, -5
+      gain     25
+    >>> fdi.zpk([[[], [0]]], [-1], [[2, 3]])(1).real
+    array([[1. , 1.5]])
+    """
+    entries = checked_factors(z, p, k)
+    g = realize_factored(entries, sample_time.checked(dt))
     inputs = Signals.checked(g.inputs, "input", input_names, input_groups)
     outputs = Signals.checked(g.outputs, "output", output_names, output_groups)
     return System(g, inputs, outputs, entries[0][0] if g.d.shape == (1, 1) else None)

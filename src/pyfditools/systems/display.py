@@ -1,15 +1,19 @@
 """Systems and tables as text."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arguments import Array
+from . import sample_time
+from .factored import Factored, Formula
 from .fractions import Fraction
 from .realization import Realization
 from .signals import Signals
 
 _LARGEST_SHOWN = 8
+_WIDTH = 100
 
 
 def counted(count: int, noun: str) -> str:
@@ -37,6 +41,20 @@ def _ratio(fraction: Fraction, variable: str) -> str:
     return num if den == "1" else " / ".join(f"({x})" if " " in x else x for x in (num, den))
 
 
+def _roots(roots: Array, title: str) -> list[str]:
+    texts = [
+        f"{x.real + 0.0:.6g}" + (f"+-{x.imag:.6g}j" if x.imag else "") for x in roots if x.imag >= 0
+    ]
+    head = f"  {title:8} "
+    return textwrap.wrap(
+        ", ".join(texts) or "none",
+        _WIDTH,
+        initial_indent=head,
+        subsequent_indent=" " * len(head),
+        break_on_hyphens=False,
+    )
+
+
 def _members(signals: Signals, members: Sequence[int]) -> str:
     if signals.names:
         return ", ".join(signals.names[k] or str(k) for k in members)
@@ -52,13 +70,16 @@ def describe_signals(signals: Signals, side: str) -> list[str]:
     return [f"  {'' if k else side:8} {text}" for k, text in enumerate(groups)]
 
 
-def describe(g: Realization, inputs: Signals, outputs: Signals, fraction: Fraction | None) -> str:
+def describe(g: Realization, inputs: Signals, outputs: Signals, formula: Formula | None) -> str:
     kind = "System" if g.e is None else "Descriptor system"
     sizes = counted(g.outputs, "output"), counted(g.inputs, "input"), counted(g.order, "state")
-    lines = [f"{kind}: {', '.join(sizes)}, {f'dt = {g.dt:g}' if g.discrete else 'continuous time'}"]
+    lines = [f"{kind}: {', '.join(sizes)}, {sample_time.described(g.dt)}"]
     lines += describe_signals(inputs, "inputs") + describe_signals(outputs, "outputs")
-    if fraction is not None:
-        lines.append("  " + _ratio(fraction, "z" if g.discrete else "s"))
+    if isinstance(formula, Factored):
+        lines += _roots(formula.zeros, "zeros") + _roots(formula.poles, "poles")
+        lines.append(f"  {'gain':8} {formula.gain:.6g}")
+    elif formula is not None:
+        lines.append("  " + _ratio(formula, "z" if g.discrete else "s"))
     elif max(g.order, *g.d.shape) <= _LARGEST_SHOWN:
         for name, x in zip("ABCDE", (g.a, g.b, g.c, g.d, g.e), strict=True):
             if x is not None and x.size:

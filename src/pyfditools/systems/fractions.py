@@ -20,6 +20,22 @@ def _trimmed(coefficients: Array) -> Array:
     return trimmed if len(trimmed) else np.zeros(1)
 
 
+def polynomial(roots: Array) -> Array:
+    """The monic polynomial with these self-conjugate roots.
+
+    The factors are multiplied in Leja's sequence, each root as far as can be from those before it.
+    Taken around a circle instead, partial products would grow exponentially and then cancel.
+    """
+    waiting, distances, ordered = roots, abs(roots), []
+    while len(waiting):
+        k = distances.argmax()
+        ordered.append(waiting[k])
+        waiting, distances = np.delete(waiting, k), np.delete(distances, k)
+        gaps = np.log(np.maximum(abs(waiting - ordered[-1]), np.finfo(float).tiny))
+        distances = gaps if len(ordered) == 1 else distances + gaps
+    return np.atleast_1d(np.poly(ordered)).real + 0.0
+
+
 @dataclass(frozen=True)
 class Fraction:
     """A scalar transfer function. Its arithmetic involves no rank decision."""
@@ -35,6 +51,14 @@ class Fraction:
         while not (num[-1] or den[-1]):
             num, den = num[:-1], den[:-1]
         return cls(num, den)
+
+    @property
+    def order(self) -> int:
+        """That of `realization`, where a polynomial part takes one state more than its degree."""
+        return len(self.num) if len(self.num) > len(self.den) else len(self.den) - 1
+
+    def monic(self) -> Fraction:
+        return Fraction(self.num / self.den[0] + 0.0, self.den / self.den[0] + 0.0)
 
     def __add__(self, other: Fraction) -> Fraction:
         if np.array_equal(self.den, other.den):
@@ -63,13 +87,25 @@ class Fraction:
         return proper + Realization(np.eye(k), np.eye(k, 1, 1 - k), c, 0 * d, np.eye(k, k=1), dt)
 
 
-def realize(entries: Sequence[Sequence[Fraction]], dt: float) -> Realization:
-    """A minimal realization of a matrix of fractions."""
-    columns = []
-    for column in zip(*entries, strict=True):
-        columns.append(irreducible(stacked([irreducible(x.realization(dt)) for x in column])))
+def _irreducible_realization(x: Fraction, dt: float) -> Realization:
+    g = x.realization(dt)
+    # An FIR filter has no common factor, however small its last taps are.
+    return g if g.e is None and not x.den[1:].any() else irreducible(g)
+
+
+def joined(parts: Sequence[Sequence[Realization]]) -> Realization:
+    """A minimal realization of a matrix, from irreducible ones of its entries."""
+    columns = [
+        irreducible(stacked(column)) if len(column) > 1 else column[0]
+        for column in zip(*parts, strict=True)
+    ]
     joint = side_by_side(columns)
     return minimal(joint) if len(columns) > 1 or joint.e is not None else joint
+
+
+def realize(entries: Sequence[Sequence[Fraction]], dt: float) -> Realization:
+    """A minimal realization of a matrix of fractions."""
+    return joined([[_irreducible_realization(x, dt) for x in row] for row in entries])
 
 
 def to_fraction(g: Realization) -> Fraction:
@@ -85,5 +121,4 @@ def to_fraction(g: Realization) -> Fraction:
     point = points[abs(points[:, None] - roots).min(axis=1, initial=np.inf).argmax()]
     logarithm = np.log(point - poles).sum() - np.log(point - zeros.finite).sum()
     gain = (direct_values(g, np.array([point]))[0, 0, 0] * np.exp(logarithm)).real
-    num, den = (np.atleast_1d(np.poly(x)).real + 0.0 for x in (zeros.finite, poles))
-    return Fraction(gain * num, den)
+    return Fraction(gain * polynomial(zeros.finite), polynomial(poles))

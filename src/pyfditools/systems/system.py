@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
 from functools import cached_property, reduce
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
@@ -17,8 +18,10 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
 from ..pencils.schur import SingularPencilError
-from . import display, foreign, norms, structure
-from .fractions import Fraction, realize, to_fraction
+from . import display, foreign, norms, sample_time, structure
+from .coefficients import verified_fractions
+from .factored import Factored, Formula, product, reciprocal
+from .fractions import Fraction, realize
 from .realization import Realization, diagonal
 from .reduction import minimal, standard_if_proper
 from .response import boundary_points, evaluated
@@ -41,7 +44,7 @@ def frozen(x: Array) -> Array:
 class System:
     """A linear time-invariant system, E x' = A x + B u, y = C x + D u.
 
-    Build one with `dss` or `tf`. Systems are immutable and can be pickled.
+    Build one with `dss`, `tf` or `zpk`. Systems are immutable and can be pickled.
 
     ``G * H`` and ``G @ H`` are the product of the transfer matrices, so the signal passes through H
     first. ``+``, ``-``, ``/`` and ``**`` work as for matrices, and a number or a scalar system acts
@@ -55,7 +58,8 @@ class System:
     E : ndarray or None
         None stands for the identity.
     dt : float
-        The sample time; 0 in continuous time.
+        The sample time; 0 in continuous time. One that was left unspecified with ``dt=True`` reads
+        as 1, and yields to the sample time of any system that it is combined with.
     shape : tuple of int
         The numbers of outputs and of inputs.
     order : int
@@ -78,7 +82,7 @@ class System:
         realization: Realization,
         inputs: Signals | None = None,
         outputs: Signals | None = None,
-        fraction: Fraction | None = None,
+        formula: Formula | None = None,
     ) -> None:
         g = realization
         if not isinstance(g, Realization):
@@ -87,23 +91,24 @@ class System:
             raise AccuracyError("the result overflows; rescale the model")
         a, b, c, d = map(frozen, (g.a, g.b, g.c, g.d))
         self._realization = Realization(
-            a, b, c, d, None if g.e is None else frozen(g.e), float(g.dt)
+            a, b, c, d, None if g.e is None else frozen(g.e), sample_time.decoded(g.dt)
         )
         self._inputs, self._outputs = inputs or Signals(g.inputs), outputs or Signals(g.outputs)
-        self._fraction = fraction  # for scalars from `tf`, so that their algebra stays exact
+        self._formula = formula
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain values only, so that a stored system does not depend on our private classes.
         labels = [(side.names, dict(side.groups)) for side in (self._inputs, self._outputs)]
-        fraction = self._fraction and (self._fraction.num, self._fraction.den)
-        return System._unpickle, (self.A, self.B, self.C, self.D, self.E, self.dt, labels, fraction)
+        formula = self._formula and astuple(self._formula)
+        matrices = self.A, self.B, self.C, self.D, self.E
+        return System._unpickle, (*matrices, sample_time.encoded(self.dt), labels, formula)
 
     @classmethod
     def _unpickle(cls, *state: Any) -> System:
-        *matrices, (inputs, outputs), fraction = state
-        g = Realization(*matrices)
+        a, b, c, d, e, dt, (inputs, outputs), formula = state
+        g = Realization(a, b, c, d, e, sample_time.decoded(dt))
         sides = Signals(g.inputs, *inputs), Signals(g.outputs, *outputs)
-        return cls(g, *sides, fraction and Fraction(*fraction))
+        return cls(g, *sides, formula and (Fraction if len(formula) == 2 else Factored)(*formula))
 
     @property
     def A(self) -> Array:
@@ -166,8 +171,18 @@ class System:
         """Another system with the same signals."""
         return System(realization, self._inputs, self._outputs)
 
+    def _at(self, dt: float) -> System:
+        """The same matrices with another sample time."""
+        if dt == self.dt and sample_time.is_specified(dt) == sample_time.is_specified(self.dt):
+            return self
+        return System(self._realization.with_(dt=dt), self._inputs, self._outputs, self._formula)
+
+    def _settled(self) -> System:
+        """In continuous time if either would do, for results that hold in only one of the two."""
+        return self._at(self.dt or 0.0)
+
     def __repr__(self) -> str:
-        return display.describe(self._realization, self._inputs, self._outputs, self._fraction)
+        return display.describe(self._realization, self._inputs, self._outputs, self._formula)
 
     def _repr_html_(self) -> str:
         return _html.summary(repr(self))
@@ -179,9 +194,9 @@ class System:
             self._outputs.locate(key[0], "outputs"),
             self._inputs.locate(key[1], "inputs"),
         )
-        return System(
-            self._realization[rows, columns], self._inputs.take(columns), self._outputs.take(rows)
-        )
+        kept = isinstance(self._formula, Factored) and len(rows) == len(columns) == 1
+        sides = self._inputs.take(columns), self._outputs.take(rows)
+        return System(self._realization[rows, columns], *sides, self._formula if kept else None)
 
     @public
     def __call__(self, point: ArrayLike) -> Array:
@@ -203,11 +218,15 @@ class System:
     @public
     def poles(self) -> Array:
         """The finite eigenvalues of A - lambda E. See `gpole` for the infinite ones."""
+        if isinstance(self._formula, Factored):
+            return self._formula.poles.copy()
         return structure.pole_structure(self._checked()).finite
 
     @public
     def zeros(self) -> Array:
         """The finite invariant zeros. See `gzero` for the infinite ones."""
+        if isinstance(self._formula, Factored):
+            return self._formula.zeros.copy()
         return structure.zero_structure(self._checked()).finite
 
     @public
@@ -231,12 +250,12 @@ class System:
     @property
     def T(self) -> System:
         """The transpose."""
-        return System(self._realization.transpose, self._outputs, self._inputs, self._fraction)
+        return System(self._realization.transpose, self._outputs, self._inputs, self._formula)
 
     @public
     def conjugate(self) -> System:
         """G(-s)', or G(1/z)' in discrete time."""
-        return System(structure.conjugate(self._checked()), self._outputs, self._inputs)
+        return System(structure.conjugate(self._settled()._checked()), self._outputs, self._inputs)
 
     @public
     def inv(self) -> System:
@@ -244,8 +263,7 @@ class System:
         g = self._checked()
         if g.outputs != g.inputs:
             raise ValueError(f"only a square system has an inverse, not one of shape {self.shape}")
-        if self._fraction and self._fraction.num.any():
-            flipped = Fraction(self._fraction.den, self._fraction.num)
+        if flipped := reciprocal(self._formula):
             return from_fraction(flipped, self.dt, self._outputs, self._inputs)
         if (rank := structure.normal_rank(g)) < g.inputs:
             raise ValueError(f"the system has no inverse: its normal rank is {rank} of {g.inputs}")
@@ -255,36 +273,52 @@ class System:
     def to_tf(self) -> Polynomials:
         """The entries in lowest terms: `num[i][j]` and monic `den[i][j]`, highest power first.
 
+        Warns
+        -----
+        AccuracyWarning
+            If the polynomials miss the frequency response by more than a relative 1e-6. Many poles
+            close together, as after fast sampling, cannot be told apart by rounded coefficients.
+
+        Notes
+        -----
+        A scalar system from `tf` returns its own coefficients, and an FIR filter its impulse
+        response. Otherwise the polynomials come from the poles, and from the zeros or the Markov
+        parameters, whichever reproduces the frequency response better.
+
         Examples
         --------
         >>> num, den = fdi.dss(-2, 1, 3, 0).to_tf()
         >>> num[0][0].round(10), den[0][0]
         (array([3.]), array([1., 2.]))
         """
-        g = self._checked()
-        entries = [[to_fraction(g[[i], [j]]) for j in range(g.inputs)] for i in range(g.outputs)]
+        entries = verified_fractions(self._checked(), self._formula)
         return Polynomials(
             *([[getattr(x, part) for x in row] for row in entries] for part in ("num", "den"))
         )
 
     @public
     def to_control(self) -> Any:
-        """As a `StateSpace` of python-control, or a `TransferFunction` if improper."""
+        """As a `StateSpace` of python-control, or a `TransferFunction` if improper.
+
+        python-control needs distinct names without dots. A dot becomes an underscore, a missing
+        name becomes ``u[k]`` or ``y[k]``, and underscores are appended where the name is taken.
+        All other names stay on their signals.
+
+        Examples
+        --------
+        >>> fdi.dss([[1, 2, 3]], input_names=["pump", "", "tank.level"]).to_control().input_labels
+        ['pump', 'u[1]', 'tank_level']
+        """
         try:
             import control
         except ImportError as error:
             raise ImportError("to_control needs python-control: pip install control") from error
-        sides = {"inputs": self.input_names, "outputs": self.output_names}
-        # python-control keys its signals by name, and reserves the dot.
-        labels = {
-            side: list(names)
-            for side, names in sides.items()
-            if names and len(set(names) - {""}) == len(names) and "." not in "".join(names)
-        }
-        g = standard_if_proper(self._checked())
+        sides = ("inputs", "u", self.input_names), ("outputs", "y", self.output_names)
+        labels = {side: foreign.control_labels(names, x) for side, x, names in sides if names}
+        g, dt = standard_if_proper(self._checked()), sample_time.encoded(self.dt)
         if g.e is None:
-            return control.ss(*map(np.array, (g.a, g.b, g.c, g.d)), self.dt, **labels)
-        return control.tf(*self.to_tf(), self.dt, **labels)
+            return control.ss(*map(np.array, (g.a, g.b, g.c, g.d)), dt, **labels)
+        return control.tf(*self.to_tf(), dt, **labels)
 
     @public
     def to_scipy(self) -> Any:
@@ -292,7 +326,7 @@ class System:
         import scipy.signal
 
         g = proper_realization(self, "the system", "scipy.signal cannot hold it; use to_tf()")
-        options = {"dt": self.dt} if self.dt else {}
+        options = {"dt": sample_time.encoded(self.dt)} if self.dt else {}
         return scipy.signal.StateSpace(*map(np.array, (g.a, g.b, g.c, g.d)), **options)
 
     def __neg__(self) -> System:
@@ -331,28 +365,36 @@ class System:
         power = arguments.integer(exponent, "the exponent", -1000, 1000)
         if self.shape[0] != self.shape[1]:
             raise ValueError(f"only a square system has powers, not one of shape {self.shape}")
-        unit = as_system(np.eye(self.shape[0]), "the identity", self.dt)
+        unit = converted(np.eye(self.shape[0]), "the identity", self.dt)
         return reduce(operator.mul, [self if power >= 0 else self.inv()] * abs(power), unit)
 
 
 def from_fraction(
-    fraction: Fraction, dt: float, inputs: Signals | None = None, outputs: Signals | None = None
+    formula: Formula, dt: float, inputs: Signals | None = None, outputs: Signals | None = None
 ) -> System:
-    if not (np.isfinite(fraction.num).all() and np.isfinite(fraction.den / fraction.den[0]).all()):
+    if isinstance(formula, Factored):
+        return System(formula.realization(dt), inputs, outputs, formula)
+    if not (np.isfinite(formula.num).all() and np.isfinite(formula.den / formula.den[0]).all()):
         raise AccuracyError("the coefficients of the transfer function overflow")
-    return System(realize([[fraction]], dt), inputs, outputs, fraction)
+    return System(realize([[formula]], dt), inputs, outputs, formula)
 
 
 def as_system(value: SystemLike, name: str, dt: float = 0.0, singular: bool = False) -> System:
     """Convert an argument. A constant matrix gets `dt`; a singular pencil passes if `singular`."""
+    return converted(value, name, dt, singular)._settled()
+
+
+def converted(value: SystemLike, name: str, dt: float = 0.0, singular: bool = False) -> System:
+    """As `as_system`, but a model that fits either kind of time still does."""
     if isinstance(value, System):
         if not singular:
             value._checked(name)
         return value
-    if model := foreign.imported(value):
+    if model := foreign.imported(value, name):
         g = model.realization
         inputs = Signals.checked(g.inputs, "input", model.input_names, None)
-        return System(g, inputs, Signals.checked(g.outputs, "output", model.output_names, None))
+        outputs = Signals.checked(g.outputs, "output", model.output_names, None)
+        return System(g, inputs, outputs, model.formula)
     if hasattr(value, "period"):
         raise TypeError(
             f"{name} is periodic: use the functions of pyfditools.periodic, or its lift"
@@ -363,7 +405,7 @@ def as_system(value: SystemLike, name: str, dt: float = 0.0, singular: bool = Fa
         kind = type(value).__name__
         raise TypeError(f"{name} must be a system or a constant matrix, not {kind}") from None
     fraction = Fraction.of(d[0], np.ones(1)) if d.shape == (1, 1) else None
-    return System(Realization.static(d, dt), fraction=fraction)
+    return System(Realization.static(d, dt), formula=fraction)
 
 
 def realization_of(value: SystemLike, name: str = "sys") -> Realization:
@@ -391,18 +433,29 @@ def is_sequence_of_systems(value: Any) -> bool:
 
 
 def common_time(named: Mapping[str, SystemLike]) -> list[System]:
-    """Convert several arguments to systems of one sample time. Constant gains adapt."""
-    systems = {name: as_system(value, name) for name, value in named.items()}
-    timed = {name: g.dt for name, g in systems.items() if g.order or g.dt}
-    first, dt = next(iter(timed.items()), ("", 0.0))
-    for name, other in timed.items():
-        if abs(other - dt) > 1e-12 * dt:
-            times = [f"dt = {x:g}" if x else "dt = 0 (continuous time)" for x in (dt, other)]
-            raise ValueError(f"sample times differ: {first} has {times[0]}, {name} has {times[1]}")
-    return [
-        g if g.dt == dt else System(g._realization.with_(dt=dt), g._inputs, g._outputs, g._fraction)
-        for g in systems.values()
-    ]
+    """Convert several arguments to systems of one sample time.
+
+    Constant gains adapt, and so do systems whose sample time is unspecified.
+    """
+    systems = {name: converted(value, name) for name, value in named.items()}
+    dt = sample_time.agreed({name: g.dt for name, g in systems.items() if g.order or g.dt})
+    return [g._at(dt) for g in systems.values()]
+
+
+def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
+    """A model, or a sequence of them, whose unspecified sample time yields to the partners'.
+
+    Partners may be sequences too. Anything else is left as it is, for the caller to check.
+    """
+    if is_sequence_of_systems(value):
+        return [adapted(x, f"{name}[{k}]", *partners) for k, x in enumerate(value)]
+    if not is_model(value) or sample_time.is_specified(foreign.time_of(value)):
+        return value
+    system = converted(value, name)
+    members = [x for p in partners for x in (p if is_sequence_of_systems(p) else [p])]
+    for dt in filter(None, map(foreign.time_of, members)):
+        system = system._at(sample_time.imposed(system.dt, dt))
+    return system
 
 
 @public
@@ -414,9 +467,9 @@ def _operate(operation: Callable[[System, System], System], left: Any, right: An
 
 def add(g: System, h: System) -> System:
     """The parallel connection. A scalar is added to every entry."""
-    if g._fraction and h._fraction:
+    if isinstance(g._formula, Fraction) and isinstance(h._formula, Fraction):
         sides = g._inputs.merged(h._inputs), g._outputs.merged(h._outputs)
-        return from_fraction(g._fraction + h._fraction, g.dt, *sides)
+        return from_fraction(g._formula + h._formula, g.dt, *sides)
     if g.shape != h.shape:
         if (1, 1) not in (g.shape, h.shape):
             raise ValueError(f"systems of shapes {g.shape} and {h.shape} cannot be added")
@@ -437,8 +490,8 @@ def multiply(g: System, h: System) -> System:
     if h.shape == (1, 1):
         inputs = inputs.merged(g._inputs) if g.shape[1] == 1 else g._inputs
         right = diagonal([right] * g.shape[1]) if g.shape[1] else Realization.identity(0, g.dt)
-    if g._fraction and h._fraction:
-        return from_fraction(g._fraction * h._fraction, g.dt, inputs, outputs)
+    if formula := product(g._formula, h._formula):
+        return from_fraction(formula, g.dt, inputs, outputs)
     if left.inputs != right.outputs:
         raise ValueError(
             f"systems of shapes {g.shape} and {h.shape} cannot be connected in series: "
@@ -453,6 +506,6 @@ def _divide(g: System, h: System) -> System:
     # Dividing by a polynomial, as in G * s / (s + 1), should not leave algebraic states behind.
     return (
         quotient
-        if quotient.E is None or quotient._fraction
+        if quotient.E is None or quotient._formula
         else quotient._with(minimal(quotient._realization))
     )
