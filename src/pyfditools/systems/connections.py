@@ -11,13 +11,13 @@ from .realization import Realization, diagonal, diagonal_blocks, side_by_side, s
 from .reduction import residualized
 from .signals import Signals
 from .structure import is_regular
-from .system import System, SystemLike, add, common_time, is_model, multiply
+from .system import System, SystemLike, add, connectable, is_model, multiply
 
 
 def _operands(systems: Iterable[SystemLike]) -> list[System]:
     if is_model(systems) or not np.iterable(systems):
         raise TypeError("systems must be a sequence of systems")
-    parts = common_time({f"systems[{k}]": g for k, g in enumerate(systems)})
+    parts = connectable({f"systems[{k}]": g for k, g in enumerate(systems)})
     if not parts:
         raise ValueError("systems is empty")
     return parts
@@ -173,7 +173,7 @@ def feedback(sys1: SystemLike, sys2: SystemLike = None, sign: int = -1) -> Syste
     >>> fdi.feedback(fdi.tf(1, [1, 0]), 3).poles().real
     array([-3.])
     """
-    plant, controller = common_time({"sys1": sys1, "sys2": 1 if sys2 is None else sys2})
+    plant, controller = connectable({"sys1": sys1, "sys2": 1 if sys2 is None else sys2})
     (p, m), direction = plant.shape, arguments.choice(sign, "sign", (-1, 1))
     if controller.shape == (1, 1) and p == m:
         controller = multiply(controller, System(Realization.identity(p, plant.dt)))

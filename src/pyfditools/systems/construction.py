@@ -209,7 +209,8 @@ def zpk(
     Each entry is a series of first and second order sections, whose matrices come straight from
     the roots, so a high order or fast sampling does no harm. Zeros join the nearest poles. The
     sections are ordered and scaled to keep the peak gain between them near 1, as is usual for
-    digital filters in cascade form. Staircase reductions remove the poles that entries share.
+    digital filters in cascade form. Staircase reductions merge the poles that entries share. If
+    that would spoil the response, each entry keeps its own states, with an `AccuracyWarning`.
 
     Examples
     --------

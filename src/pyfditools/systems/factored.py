@@ -9,8 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arguments import Array
+from .._errors import AccuracyWarning, warn
+from .fidelity import ACCEPTABLE, Reference
 from .fractions import Fraction, joined, polynomial
 from .realization import Realization, side_by_side, stacked
+from .response import direct_values
 from .sections import cascade
 
 # Roots from complex arithmetic are conjugate only up to rounding times their condition number.
@@ -101,7 +104,7 @@ def reciprocal(x: Formula | None) -> Formula | None:
 
 
 def realize_factored(entries: Sequence[Sequence[Factored]], dt: float) -> Realization:
-    """A minimal realization of a matrix of factored entries."""
+    """A realization of a matrix of factored entries, which is minimal unless that does harm."""
     parts = [[x.realization(dt) for x in row] for row in entries]
     owners = Counter(
         pole
@@ -109,7 +112,19 @@ def realize_factored(entries: Sequence[Sequence[Factored]], dt: float) -> Realiz
         for x in row
         for pole in {*x.poles.tolist(), *[np.inf] * (len(x.zeros) > len(x.poles))}
     )
-    if max(owners.values(), default=1) > 1:
-        return joined(parts)
-    # Without a shared pole there is nothing to remove, and the sections stay as they are.
-    return stacked([side_by_side(row) for row in parts])
+    whole = stacked([side_by_side(row) for row in parts])
+    if max(owners.values(), default=1) == 1:  # no pole is shared, so there is nothing to remove
+        return whole
+    smallest, reference = joined(parts), Reference.of(whole)
+    # Even an entry that is zero gets rounding from the others, once they share states.
+    sizes = np.where(reference.values.any(axis=0), reference.sizes, np.inf)
+    error = reference._replace(sizes=sizes).error(direct_values(smallest, reference.points))
+    if error <= ACCEPTABLE:
+        return smallest
+    warn(
+        f"merging the poles that entries share would change the response by a relative {error:.1e}"
+        ", so each entry keeps its own states; to avoid that, build the common factor as a scalar "
+        "system and multiply by it",
+        AccuracyWarning,
+    )
+    return whole

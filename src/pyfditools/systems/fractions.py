@@ -109,8 +109,12 @@ def realize(entries: Sequence[Sequence[Fraction]], dt: float) -> Realization:
 
 
 def to_fraction(g: Realization) -> Fraction:
-    """A scalar system in lowest terms, with a monic denominator, from its poles and zeros."""
-    g = minimal(g)
+    """A scalar system in lowest terms, with a monic denominator."""
+    return expanded_roots(minimal(g))
+
+
+def expanded_roots(g: Realization) -> Fraction:
+    """The polynomials whose roots are the zeros and the poles of a scalar realization."""
     zeros = zero_structure(g)
     if zeros.rank == g.order:
         return Fraction(np.zeros(1), np.ones(1))

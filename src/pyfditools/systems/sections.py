@@ -99,14 +99,15 @@ def _log_gains(sections: list[_Section], rates: Array, dt: float) -> Array:
     return np.array([logarithm(x.zeros) - logarithm(x.poles) for x in sections])
 
 
-def _in_series(sections: list[_Section], gain: float, dt: float) -> Realization:
+def _in_series(sections: list[_Section], dt: float) -> tuple[Realization, int]:
     """Connect sections so that the signals between them have a peak gain near 1.
 
     Each next section is the one that least amplifies rounding: it minimizes the peak gain up to
-    its output times the peak gain from there on.
+    its output times the peak gain from there on. The result is the product of the sections
+    divided by 2^exponent, and that exponent.
     """
     if not sections:
-        return Realization.static(np.array([[gain]]), dt)
+        return Realization.identity(1, dt), 0
     rates = _rates(np.array([root for x in sections for root in x.poles + x.zeros]), dt)
     logs, waiting = _log_gains(sections, rates, dt), list(range(len(sections)))
     total, passed, exponent, chain = logs.sum(axis=0), np.zeros(logs.shape[1]), 0, []
@@ -117,20 +118,21 @@ def _in_series(sections: list[_Section], gain: float, dt: float) -> Realization:
         previous, exponent = exponent, round(passed.max())
         section = sections[k].realization(dt, float(rates.min()))
         chain.append(section.scaled(np.ldexp(1.0, previous - exponent)))
-    # B and C share the gain. Its exponent is kept apart, since the factors alone may overflow.
-    mantissa, power = np.frexp(gain)
-    half = (power + exponent) // 2
-    g = reduce(operator.matmul, reversed(chain)).scaled(np.ldexp(mantissa, power + exponent - half))
-    return g.right_multiplied(np.ldexp(np.ones((1, 1)), half))
+    return reduce(operator.matmul, reversed(chain)), exponent
 
 
 def cascade(zeros: Array, poles: Array, gain: float, dt: float) -> Realization:
     """Of gain * prod(x - zeros) / prod(x - poles), where conjugate pairs are exact."""
     sections, left = _paired(zeros, poles, dt)
-    if not left:
-        return _in_series(sections, gain, dt)
-    # The surplus zeros are the poles of a strictly proper system, whose inverse needs no
-    # arithmetic. A real pole that found no zero goes with them, which keeps the order minimal.
-    lone = np.array([x.poles[0] for x in sections if not x.zeros], complex)
-    surplus = cascade(lone, np.array(left), 1.0, dt).descriptor_inverse()
-    return _in_series([x for x in sections if x.zeros], gain, dt) @ surplus
+    g, exponent = _in_series([x for x in sections if x.zeros or not left], dt)
+    if left:
+        # The surplus zeros are the poles of a strictly proper system, whose inverse needs no
+        # arithmetic. A real pole that found no zero goes with them, which keeps the order minimal.
+        lone = np.array([x.poles[0] for x in sections if not x.zeros], complex)
+        surplus, own = _in_series(_paired(lone, np.array(left), dt)[0], dt)
+        g, exponent = g @ surplus.descriptor_inverse(), exponent - own
+    # B and C share the gain. Exponents are added, since 2^exponent alone may overflow.
+    mantissa, power = np.frexp(gain)
+    half = (power + exponent) // 2
+    g = g.scaled(np.ldexp(mantissa, power + exponent - half))
+    return g.right_multiplied(np.ldexp(np.ones((1, 1)), half))

@@ -276,8 +276,9 @@ class System:
         Warns
         -----
         AccuracyWarning
-            If the polynomials miss the frequency response by more than a relative 1e-6. Many poles
-            close together, as after fast sampling, cannot be told apart by rounded coefficients.
+            If the polynomials miss the frequency response by more than a relative 1e-6, where it is
+            within 100 dB of its peak. Rounded coefficients cannot tell apart many poles that lie
+            close together, as they do after fast sampling.
 
         Notes
         -----
@@ -437,6 +438,11 @@ def common_time(named: Mapping[str, SystemLike]) -> list[System]:
 
     Constant gains adapt, and so do systems whose sample time is unspecified.
     """
+    return [g._settled() for g in connectable(named)]
+
+
+def connectable(named: Mapping[str, SystemLike]) -> list[System]:
+    """As `common_time`, for plain algebra, whose result holds in either kind of time."""
     systems = {name: converted(value, name) for name, value in named.items()}
     dt = sample_time.agreed({name: g.dt for name, g in systems.items() if g.order or g.dt})
     return [g._at(dt) for g in systems.values()]
@@ -462,7 +468,7 @@ def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
 def _operate(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
     if not all(is_model(x) or np.asarray(x, object).ndim or np.isscalar(x) for x in (left, right)):
         return NotImplemented
-    return operation(*common_time({"the left operand": left, "the right operand": right}))
+    return operation(*connectable({"the left operand": left, "the right operand": right}))
 
 
 def add(g: System, h: System) -> System:
