@@ -113,6 +113,30 @@ def systems(draw, kinds=KINDS, stable=False, least=0, most=3, deficient=False):
     return random_system(rng, n, p, m, dt, kind, stable, feedthrough=draw(st.booleans()) or not n)
 
 
+def with_hidden_modes(g, rng, finite=True, infinite=True):
+    """G in dense coordinates, with finite and infinite modes that each side cannot reach.
+
+    The finite ones include an unstable one on each side.
+    """
+    a, e, b, c = g.A, np.eye(g.order) if g.E is None else g.E, g.B, g.C
+    for _ in range(2):
+        poles = [rng.uniform(1.2, 3), rng.uniform(-0.9, -0.2)] * finite
+        index = rng.integers(1, 4) * infinite
+        k = len(poles) + index
+        hidden_a = scipy.linalg.block_diag(np.diag(poles), np.eye(index))
+        hidden_e = scipy.linalg.block_diag(np.eye(len(poles)), np.eye(index, k=1))
+        # They drive the other states and show in the outputs, but no input drives them.
+        a = np.block([[a, 0.5 * rng.normal(size=(len(a), k))], [np.zeros((k, len(a))), hidden_a]])
+        e = scipy.linalg.block_diag(e, hidden_e)
+        b, c = np.vstack([b, np.zeros((k, b.shape[1]))]), np.c_[c, rng.normal(size=(len(c), k))]
+        a, e, b, c = a.T, e.T, c.T, b.T
+    z = orthogonal(rng, len(a))
+    if g.E is None and not infinite:
+        return fdi.dss(z.T @ a @ z, z.T @ b, c @ z, g.D, dt=g.dt)
+    q = orthogonal(rng, len(a))
+    return fdi.dss(q @ a @ z, q @ b, c @ z, g.D, q @ e @ z, g.dt)
+
+
 def rescale(g, rng, decades=6, time_decades=3):
     """The same system in other units, and the factors of its outputs, inputs and time."""
     x, y, u = (10 ** rng.uniform(-decades, decades, k) for k in (g.order, *g.shape))

@@ -52,7 +52,7 @@ def test_gap():
 
 
 def test_matching_error():
-    assert fdi.fdimmperf(R) == fdi.fdimmperf(R, R[:, "faults"]) == pytest.approx(1)
+    assert [fdi.fdimmperf(R), fdi.fdimmperf(R, R[:, "faults"])] == pytest.approx([1, 1])
     assert fdi.fdimmperf(R, nrmflag=2) == np.inf
     assert fdi.fdimmperf(R, R[:, "noise"] + 1e-14 * np.ones((2, 1)), np.inf) > 3
     masked = peak(lambda x: at(R, x) * [[0, 1, 1], [1, 0, 1]], 0)

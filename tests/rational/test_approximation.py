@@ -198,3 +198,11 @@ class TestSectionSix:
         reduced = fdi.gspa(fdi.tf(num, np.poly([-(2.5**0.5), -10, -3, -158.9])), 2).sysr
         assert_same_points(reduced.poles(), [-2.564, -10.17], 0.01)
         assert self.residual(reduced) == pytest.approx(0.1511, abs=1e-4)
+
+
+def test_an_unstable_plant_keeps_its_poles():
+    g = fdi.tf([1, 1], [1, -1])
+    assert_close(at(fdi.grasol(g, g).sysx), 1)
+    # At every frequency the error is at least 1 / sqrt(2 + omega^2), and X = 1/2 attains its peak.
+    tall = fdi.vstack([fdi.tf(1, [1, -1]), 1])
+    assert fdi.grasol(tall, [[0], [1]]).info.mindist == pytest.approx(0.5**0.5, rel=1e-4)

@@ -57,7 +57,7 @@ def test_bad_options(options):
 @given(systems(deficient=True), st.booleans(), st.booleans(), st.booleans())
 def test_inner_denominator(g, left, mindeg, mininf):
     factorize = fdi.glcfid if left else fdi.grcfid
-    if not g.dt and not fdi.gpole(fdi.gir(g, jobopt="obs" if left else "contr")).info.proper:
+    if not g.dt and not fdi.gpole(fdi.gir(g)).info.proper:
         with pytest.raises(fdi.NoSolutionError, match="improper"):
             factorize(g)
         return

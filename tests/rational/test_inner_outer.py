@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -117,3 +119,14 @@ def test_special_form_flags_and_refusal():
     assert fdi.gsklf(1 / s, 0, "noQ").Q is None
     with pytest.raises(ValueError, match="not controllable at infinity"):
         fdi.gsklf(fdi.dss(1, 0, 1, 0, 0))
+
+
+@pytest.mark.parametrize("order", [2, 4, 6])
+def test_a_lag_with_a_pade_delay(order):
+    weights = [
+        math.factorial(order + k) / math.factorial(k) / math.factorial(order - k)
+        for k in range(order + 1)
+    ]
+    delay = fdi.tf(weights * (-1.0) ** np.arange(order + 1), weights)
+    outer, points = fdi.giofac(delay * fdi.tf(1, [10, 1])).syso, np.array([0, 0.1j, 1j, 10j])
+    assert_close(abs(at(outer, points).ravel() * (10 * points + 1)), 1)

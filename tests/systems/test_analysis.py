@@ -104,3 +104,38 @@ def test_h2_norm(g):
 )
 def test_norms_of_awkward_systems(g, h2, peak_gain):
     assert (g.norm(2), g.norm("inf")) == pytest.approx((h2, peak_gain), rel=1e-7, abs=0)
+
+
+@pytest.mark.parametrize("dt", [1e-3, 1e-5])
+@pytest.mark.parametrize(
+    "eulerian", [[1, 4, 1], [1, 11, 11, 1], [1, 120, 1191, 2416, 1191, 120, 1]], ids=len
+)
+def test_zeros_of_a_sampled_system(eulerian, dt):
+    """They tend to exp(zero dt), and to the roots of a polynomial of Eulerian numbers."""
+    g = fdi.tf([1, 5, 6], np.poly(-np.linspace(0.5, 1, len(eulerian) + 2)))
+    zeros = fdi.c2d(g, dt).zeros()
+    inherited = abs(zeros - 1) < 0.1
+    assert_same_points(np.log(zeros[inherited]) / dt, [-2, -3], 1e-3)
+    assert_same_points(np.log(-zeros[~inherited]), np.log(-np.roots(eulerian)), 10 * dt)
+
+
+@pytest.mark.parametrize("power", [1, 2, 5])
+def test_peak_gain_of_an_improper_discrete_system(power):
+    z = fdi.tf("z", dt=0.1)
+    g = fdi.dss([[0.5, 1], [0, -0.2]], [0, 1], [1, 1], dt=0.1) * (z - 1) ** (power + 2)
+    assert g.norm(np.inf) == pytest.approx(peak(lambda points: at(g, points), g.dt), rel=1e-6)
+
+
+@pytest.mark.parametrize("pole", [0, 1e-17, 1e-14, 1e-11, 1e-8, 1e-5, 1e-2])
+def test_conjugate_of_a_tiny_pole(pole):
+    points = np.exp([0.3j, 2j])
+    values = at(fdi.dss(pole, 1, 1, dt=1).conjugate(), points).ravel()
+    assert_close(values, points / (1 - pole * points), 1e-9)
+
+
+@pytest.mark.parametrize("rounding", [3e-16, -1e-16])
+def test_rounding_in_e_is_not_dynamics(rounding):
+    a, e = [[-1, 1, 0], [0.5, -2, 1], [0, 1, 1]], np.diag([1, rounding, -rounding])
+    g, exact = (fdi.dss(a, [1, 1, 1], [1, 1, 1], E=x) for x in (e, e.round()))
+    assert_same_points(g.poles(), exact.poles())
+    assert g.norm(np.inf) == pytest.approx(exact.norm(np.inf))

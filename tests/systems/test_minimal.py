@@ -88,3 +88,8 @@ def test_rounding_in_a_computed_model_does_not_steer_the_balancing():
     noisy = fdi.dss(g.A + 1e-13 * rng.normal(size=g.A.shape), g.B, g.C, g.D)
     assert fdi.gminreal(noisy).sysmin.order == 5
     assert_same_points(noisy.zeros(), [0, 0], 1e-5)
+
+
+def test_a_slow_mode_of_a_graded_model_stays():
+    g = fdi.zpk(-3 * np.logspace(-4, 4, 5), -np.logspace(-5, 5, 8), 7)
+    assert fdi.gminreal(g).sysmin.order == 8

@@ -58,8 +58,7 @@ def _best(g: Realization, gamma: float, balance: bool) -> Solution:
     )
     unit = g.right_multiplied(np.diag(1 / sizes))
     states = _state_scales(unit, balance)
-    a, b, c = unit.a * states / states[:, None], unit.b / states[:, None], unit.c * states
-    equation = _Equation(unit.with_(a=a, b=b, c=c), np.diag((gamma / sizes) ** 2))
+    equation = _Equation(_in_states(unit, states), np.diag((gamma / sizes) ** 2))
 
     best = None
     for candidate in equation.candidates(balance):
@@ -70,6 +69,10 @@ def _best(g: Realization, gamma: float, balance: bool) -> Solution:
         raise RiccatiError(_FAILURE)
     p, gain = best.p / states / states[:, None], best.gain / states / sizes[:, None]
     return Solution(p, gain, best.factor * sizes, best.residual)
+
+
+def _in_states(g: Realization, scales: Array) -> Realization:
+    return g.with_(a=g.a * scales / scales[:, None], b=g.b / scales[:, None], c=g.c * scales)
 
 
 def _state_scales(g: Realization, each: bool) -> Array:
@@ -222,7 +225,10 @@ def made_inner(
         if again.residual > total.residual / 2 and total.residual <= _ACCEPTABLE:
             break
         g, total = normalized(g, again), _composed(total, again)
-    return g, _accepted(total if turn is None else total._replace(gain=total.gain @ turn.T))
+    if turn is None:
+        return g, _accepted(total)
+    g = _in_states(g, _state_scales(g[rows, :], balance))
+    return g, _accepted(total._replace(gain=total.gain @ turn.T))
 
 
 def _composed(first: Solution | None, then: Solution) -> Solution:

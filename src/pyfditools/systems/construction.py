@@ -18,6 +18,8 @@ from .realization import Realization
 from .signals import Signals
 from .system import System, SystemLike, as_system, converted, proper_realization
 
+_FULL_DEGREE = 4.0
+
 LABELS = {
     "dt": """
         dt : float or True, optional
@@ -241,7 +243,10 @@ def _held(g: Realization, dt: float, linear: bool) -> Realization:
     ]
     generator[:n] /= scale
     balanced, (states, _) = scipy.linalg.matrix_balance(generator, permute=False, separate=True)
-    flow = (scipy.linalg.expm(balanced) * states[:, None] / states * scale)[:n]
+    # For a short step expm would settle for a low degree, which loses the tiny entries of B that
+    # decide the zeros. One more, uncoupled mode of this size makes it take its highest.
+    padded = scipy.linalg.block_diag(balanced, -_FULL_DEGREE)
+    flow = (scipy.linalg.expm(padded)[:-1, :-1] * states[:, None] / states * scale)[:n]
     a, step, ramp = np.hsplit(flow, [n, n + m])
     if linear:
         return Realization(a, step + a @ ramp - ramp, g.c, g.d + g.c @ ramp, None, dt)

@@ -21,7 +21,7 @@ _NOISE = 1e-8
 _EVEN_POINTS = 24
 
 
-def _value(g: Realization, point: complex) -> tuple[Array, Array]:
+def value_and_sensitivity(g: Realization, point: complex) -> tuple[Array, Array]:
     """G(point), and its sensitivity to relative changes of the entries, which has no units."""
     pencil = point * g.full_e - g.a
     right, left = np.linalg.solve(pencil, g.b), np.linalg.solve(pencil.T, g.c.T).T
@@ -46,7 +46,7 @@ class Reference(NamedTuple):
         noise = np.zeros(values.shape)
         for k, point in enumerate(points):
             with suppress(np.linalg.LinAlgError):  # a point that hits a pole is left out
-                values[k], noise[k] = _value(g, point)
+                values[k], noise[k] = value_and_sensitivity(g, point)
         kept = np.isfinite(values + noise).all(axis=(1, 2))
         moduli = abs(values[kept])
         floor = _DEPTH * moduli.max(axis=0, initial=0) + _NOISE * noise[kept]

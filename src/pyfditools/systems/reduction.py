@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
@@ -12,6 +15,7 @@ from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.schur import SingularPencilError, deflate_infinite
 from .balancing import balance
+from .fidelity import value_and_sensitivity
 from .modes import drop_finite_modes, drop_infinite_modes
 from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
@@ -19,6 +23,10 @@ from .response import Response, Samples, discrepancy
 
 # A reduced model must agree with the original this well, column by column and point by point.
 _AGREEMENT = 1e-9
+# An error of this share of the peak gain is gross, and is looked into at a few points.
+_GROSS, _GROSS_POINTS = 1e-4, 3
+# The relative error that an entry of a computed model may have.
+_ENTRY_ERROR = 1e-12
 
 
 def _drop_finite(g: Realization, level: float) -> Realization:
@@ -127,6 +135,25 @@ def _reductions(g: Realization, tol: float, tests: Tests) -> Iterator[Reduction]
         yield Reduction(flushed(clean, g.a, g.b, g.c, 0 * g.d, g.full_e), *removed)
 
 
+def _agrees(g: Realization, smaller: Realization, reference: Samples) -> bool:
+    values = Response(smaller)(reference.points)
+    if discrepancy(reference, values) > _AGREEMENT:
+        return False
+    # That allows for rounding relative to the largest entries, which excuses anything in a graded
+    # model. So a gross error must also be one that rounding of each single entry could cause.
+    errors, gains = (np.linalg.norm(x, axis=1) for x in (values - reference.values, values))
+    excess = (errors / (_GROSS * gains.max(axis=0, initial=0) + _AGREEMENT)).max(axis=1, initial=0)
+    for k in np.argsort(-excess)[: min(int((excess > 1).sum()), _GROSS_POINTS)]:
+        with suppress(np.linalg.LinAlgError):
+            value, sensitivity = value_and_sensitivity(g, reference.points[k])
+            allowed = (
+                _GROSS * gains.max(axis=0) + _AGREEMENT + _ENTRY_ERROR * sensitivity.max(axis=0)
+            )
+            if (abs(values[k] - value) > allowed).any():
+                return False
+    return True
+
+
 def reduce_safely(
     g: Realization, tests: Tests = ALL, first: float = 0.0, reference: Samples | None = None
 ) -> Reduction:
@@ -135,7 +162,7 @@ def reduce_safely(
         candidate = None
         for candidate in _reductions(g, tol, tests):
             reference = reference or Response(g).sample()
-            if discrepancy(reference, Response(candidate.system)(reference.points)) <= _AGREEMENT:
+            if _agrees(g, candidate.system, reference):
                 return candidate
         if candidate is None:
             break

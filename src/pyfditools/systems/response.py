@@ -33,15 +33,22 @@ def frequencies_of(points: Array, discrete: bool) -> Array:
     return abs(np.angle(points)) if discrete else points.imag
 
 
-def direct_values(g: Realization, points: Array) -> Array:
-    """By one LU factorization for each point, which respects small entries. Infinite at a pole."""
+def direct_values(g: Realization, points: Array, refine: bool = False) -> Array:
+    """By one LU factorization for each point. Infinite at a pole.
+
+    One step to `refine` the solution makes it respect small entries however G is scaled.
+    """
     if len(points) == 1 or len(points) * g.order**2 < 2**20:
         try:
-            return g.c @ np.linalg.solve(points[:, None, None] * g.full_e - g.a, g.b[None]) + g.d
+            pencils = points[:, None, None] * g.full_e - g.a
+            states = np.linalg.solve(pencils, g.b[None])
+            if refine:
+                states += np.nan_to_num(np.linalg.solve(pencils, g.b - pencils @ states))
+            return g.c @ states + g.d
         except np.linalg.LinAlgError:
             if len(points) == 1:
                 return np.full((1, *g.d.shape), np.inf, complex)
-    return np.concatenate([direct_values(g, half) for half in np.array_split(points, 2)])
+    return np.concatenate([direct_values(g, half, refine) for half in np.array_split(points, 2)])
 
 
 def values_at(g: Realization, points: Array) -> Array:
@@ -52,8 +59,8 @@ def values_at(g: Realization, points: Array) -> Array:
 def evaluated(g: Realization, points: Array) -> Array:
     """The values of a system in any units."""
     balanced = balance(g)
-    evaluate = direct_values if g.order <= 64 else values_at
-    values = evaluate(balanced.system, points / balanced.time)
+    h, points = balanced.system, points / balanced.time
+    values = direct_values(h, points, refine=True) if g.order <= 64 else values_at(h, points)
     return values / np.outer(balanced.outputs, balanced.inputs)
 
 

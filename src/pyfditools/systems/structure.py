@@ -81,11 +81,11 @@ def _with_sampling_zeros(g: Realization, near: Spectrum) -> Spectrum:
     if graded is None:
         return near
     far = _spectrum(graded.system_pencil(), 1.0, 0.0)
-    finite = np.r_[
-        near.finite[abs(near.finite - 1) <= _NEAR_ONE], far.finite[abs(far.finite - 1) > _NEAR_ONE]
-    ]
+    gained = far.finite[abs(far.finite - 1) > _NEAR_ONE]
+    inherited = near.finite[np.argsort(abs(near.finite - 1))][: len(far.finite) - len(gained)]
+    finite = np.r_[inherited, gained]
     agree = far.rank == near.rank and len(near.finite) <= len(finite) == len(far.finite)
-    return far._replace(finite=finite) if agree else near
+    return far._replace(finite=finite) if agree and not np.sign(finite.imag).sum() else near
 
 
 def is_regular(g: Realization) -> bool:
