@@ -1,12 +1,21 @@
 """Sweeps over a period, and periodic Schur forms. Axis 0 of every array is the step k."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
-from .slicot import call
+from .schur import reorder as _reordered
+from .slicot import call, check
+
+# Of a Schur form, relative to each factor: rounding, with room for many sweeps and swaps.
+_RESIDUAL = 1e-11
+# MB03BD stalls in about half of all bases on the worst matrices that are known.
+_BASES = 24
+# Rounding splits a double multiplier by up to this much, so closer ones may share a block.
+_DOUBLE = 1e-6
 
 
 def _given(x: Array) -> Array:
@@ -98,31 +107,97 @@ def _as_slicot(t: Array, z: Array) -> tuple[Array, Array]:
     return _given(t[::-1]), _given(np.roll(z[::-1], 1, axis=0))
 
 
-def _from_slicot(result: tuple[Array, Array, int], name: str) -> tuple[Array, Array]:
-    t, q, info = result
-    if info:
-        raise AccuracyError(f"SLICOT's {name} failed with INFO = {info}")
+def _from_slicot(t: Array, q: Array) -> tuple[Array, Array]:
     n = len(t)
     return _taken(t, n, n)[::-1], np.roll(_taken(q, n, n)[::-1], 1, axis=0)
 
 
-def schur(a: Array) -> tuple[Array, Array]:
-    """T_k = Z_{k+1}' A_k Z_k, triangular but for the last, which is quasi-triangular (MB03BD)."""
+def scaled_product(a: Array) -> tuple[Array, float]:
+    """A_{N-1} ... A_0 of a short block, as a matrix of norm 1 and the logarithm of its factor."""
+    scale = 0.0
+    while True:
+        sizes = np.maximum(np.linalg.norm(a, axis=(1, 2)), 1e-300)
+        a, scale = a / sizes[:, None, None], scale + float(np.log(sizes).sum())
+        if len(a) == 1:
+            return a[0], scale
+        a = np.concatenate([a[1::2] @ a[:-1:2], a[len(a) - len(a) % 2 :]])
+
+
+def is_schur_form(a: Array, t: Array, z: Array) -> bool:
+    """Whether A_k Z_k = Z_{k+1} T_k holds up to rounding."""
+    residual, size = (
+        abs(x).max(axis=(1, 2), initial=0) for x in (a @ z - np.roll(z, -1, 0) @ t, a)
+    )
+    return bool((residual <= _RESIDUAL * a.shape[1] * size).all())
+
+
+def _has_real_pair(t: Array) -> bool:
+    """Whether a block of order 2 holds two distinct real multipliers, as SLICOT 5.0 may leave."""
+    for i in np.flatnonzero(t[-1].diagonal(-1)):
+        first, second = np.linalg.eigvals(scaled_product(t[:, i : i + 2, i : i + 2])[0])
+        if abs((first - second).real) > _DOUBLE * abs(first):
+            return True
+    return False
+
+
+def _in_other_bases(a: Array) -> Iterator[tuple[Array, Array | None]]:
+    """A itself, and then Q_{k+1}' A_k Q_k with Q, for a fixed sequence of random orthogonal Q."""
+    yield a, None
+    rng = np.random.default_rng(0)
+    for _ in range(_BASES):
+        q = np.linalg.qr(rng.normal(size=a.shape)).Q
+        yield np.roll(q, -1, axis=0).mT @ a @ q, q
+
+
+def _hessenberg(a: Array) -> tuple[Array, Array]:
+    """The periodic Hessenberg form and its bases, in SLICOT's layout."""
     n = a.shape[1]
-    if not np.isfinite(a).all():
-        raise AccuracyError("a periodic matrix has overflowed")
-    if n < 2:
-        return a, np.ones_like(a)
     reflected, tau = call("mb03vd", n, 1, n, _given(a[::-1]))
-    q = call("mb03vy", n, 1, n, reflected, tau)
     h = reflected * np.triu(np.ones((n, n)))[:, :, None]
     h[:, :, 0] = np.triu(reflected[:, :, 0], -1)
-    return _from_slicot(_compiled.mb03bd(h, q), "MB03BD")
+    return h, call("mb03vy", n, 1, n, reflected, tau)
+
+
+def schur(a: Array) -> tuple[Array, Array]:
+    """T_k = Z_{k+1}' A_k Z_k, triangular but for the last, which is quasi-triangular (MB03BD).
+
+    The iteration can stall on matrices with a symmetric pattern, which a change of basis breaks.
+    """
+    n = a.shape[1]
+    if not np.isfinite(a).all():
+        raise AccuracyError("a periodic matrix has overflowed; rescale the states")
+    if n < 2:
+        return a, np.ones_like(a)
+    form = None
+    for rotated, basis in _in_other_bases(a):
+        t, q, iwarn, info = _compiled.mb03bd(*_hessenberg(rotated))
+        t, z = _from_slicot(t, q)
+        z = z if basis is None else basis @ z
+        if not info and is_schur_form(a, t, z):
+            form = t, z
+            # With an IWARN the form is valid. Below n it tells of a block that did not resolve,
+            # and from n on of doubts about SLICOT's own eigenvalues, which are not used.
+            if not (0 < iwarn < n or _has_real_pair(t)):
+                break
+    if form is None:
+        raise AccuracyError(
+            f"the periodic Schur form (SLICOT's MB03BD) did not converge in any of {_BASES + 1} "
+            "bases; rescale the states"
+        )
+    return form
 
 
 def reorder(t: Array, z: Array, leading: Array) -> tuple[Array, Array]:
     """Bring the selected multipliers to the top (MB03KD). The factors must be invertible."""
     if len(t) > 1:
-        return _from_slicot(_compiled.mb03kd(leading, *_as_slicot(t, z)), "MB03KD")
-    form, vectors, *_, info = lapack.dtrsen(leading, t[0], z[0], job="N")
-    return _from_slicot((form[:, :, None], vectors[:, :, None], info), "DTRSEN")
+        # On a zero multiplier MB03KD may search for a pivot beyond the start of its workspace.
+        moving = np.maximum.accumulate(~leading) & np.maximum.accumulate(leading[::-1])[::-1]
+        zeros, pairs = t.diagonal(axis1=1, axis2=2) == 0, t[-1].diagonal(-1) != 0
+        zeros[-1] &= ~(np.r_[pairs, False] | np.r_[False, pairs])
+        if zeros[:, moving].any():
+            raise AccuracyError("a zero multiplier cannot be reordered; remove its states first")
+        form, vectors, info = _compiled.mb03kd(leading, *_as_slicot(t, z))
+        check("mb03kd", info)
+        return _from_slicot(form, vectors)
+    form, _, vectors, _ = _reordered(t[0], None, leading)
+    return form[None], z @ vectors

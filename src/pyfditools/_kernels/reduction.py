@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from .slicot import call
+from .slicot import call_compiled
 
 
 def truncation(
@@ -14,10 +14,18 @@ def truncation(
 
     With tol = 0, those above rounding stay.
     """
-    n, m, p = len(a), b.shape[1], len(c)
-    modes = "D" if discrete else "C", "B" if balance else "N", "N"
-    work = n * (4 * n + m + p + 70)
-    _, a, b, c, values = call("ab09ad", *modes, n, m, p, a, b, c, tol=tol, ldwork=work)
+    k, a, b, c, values = call_compiled("ab09ad", discrete, balance, a, b, c, tol)
     if not np.isfinite(values).all():
-        raise AccuracyError("the Hankel singular values overflow")
-    return a, b, c, values
+        raise AccuracyError("the Hankel singular values overflow; rescale the model")
+    return a[:k, :k], b[:k], c[:, :k], values
+
+
+def residualization(
+    a: Array, b: Array, c: Array, d: Array, discrete: bool, order: int
+) -> tuple[Array, Array, Array, Array]:
+    """(A, B, C, D) with all but the first `order` states held at their steady state (AB09DD).
+
+    The driver AB09BD would balance as well, but misses the static gain in discrete time.
+    """
+    a, b, c, d = call_compiled("ab09dd", discrete, order, a, b, c, d)
+    return a[:order, :order], b[:order], c[:, :order], d

@@ -1,4 +1,4 @@
-"""Condensed forms for frequency responses, and the peak gain."""
+"""Condensed forms for frequency responses, the peak gain and the H2 norm."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from .._arguments import Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
-from .slicot import call
+from .slicot import call, check
 
 
 def hessenberg(a: Array) -> tuple[Array, Array]:
@@ -25,8 +25,7 @@ def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Arra
         form = h, np.eye(len(a), order="F"), q.T @ b, c @ q
     else:
         *form, info = _compiled.tg01bd(a, e, b, c)
-        if info:
-            raise AccuracyError(f"SLICOT's TG01BD failed with INFO = {info}")
+        check("tg01bd", info)
     return tuple(np.asfortranarray(x) for x in form)
 
 
@@ -49,3 +48,13 @@ def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[f
     modes = "D" if discrete else "C", "I", "N", "D"
     gain, frequency = call("ab13dd", *modes, n, m, p, a, np.eye(n), b, c, d, 1e-10)
     return float(gain), float(frequency)
+
+
+def h2_norm(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> float:
+    """Of a stable standard system, by AB13BD. In continuous time D is left out."""
+    n, (p, m) = len(a), d.shape
+    direct = float(np.linalg.norm(d)) if discrete else 0.0
+    if not (n and d.size):
+        return direct
+    dynamic = call("ab13bd", "D" if discrete else "C", "H", n, m, p, a, b, c, 0 * d)
+    return float(np.hypot(dynamic, direct))

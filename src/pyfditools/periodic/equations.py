@@ -11,14 +11,14 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels import periodic as kernels
 from .cycle import Cycle, blocks, units
-from .schur import growth, scaled_product
+from .schur import growth
 
 _DOUBLINGS = 64
 
 
 def monodromy(a: Array) -> Array:
     """For a stable A."""
-    product, scale = scaled_product(a)
+    product, scale = kernels.scaled_product(a)
     return product * np.exp(scale)
 
 

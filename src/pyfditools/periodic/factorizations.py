@@ -10,11 +10,12 @@ import scipy.linalg
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels import periodic as kernels
+from .._kernels.periodic import scaled_product
 from ..pencils.dislocation import place_pair
 from ..pencils.regions import Dynamics, Targets
 from .cycle import Cycle, ahead, blocks, packed, units
 from .equations import kalman, stabilizing_gain, sylvester
-from .schur import invariant_bases, scaled_product, schur_form
+from .schur import invariant_bases, schur_form
 from .staircase import Staircase, compact, complement, observable_basis
 
 

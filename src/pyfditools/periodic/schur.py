@@ -9,22 +9,11 @@ import numpy as np
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels import periodic as kernels
+from .._kernels.periodic import scaled_product
 from .cycle import ahead, backward
 from .staircase import complement
 
 _SINGULAR = 1e-13
-_RESIDUAL = 1e-11
-
-
-def scaled_product(a: Array) -> tuple[Array, float]:
-    """A_{N-1} ... A_0 of a short block, as a matrix of norm 1 and the logarithm of its factor."""
-    scale = 0.0
-    while True:
-        sizes = np.maximum(np.linalg.norm(a, axis=(1, 2)), 1e-300)
-        a, scale = a / sizes[:, None, None], scale + float(np.log(sizes).sum())
-        if len(a) == 1:
-            return a[0], scale
-        a = np.concatenate([a[1::2] @ a[:-1:2], a[len(a) - len(a) % 2 :]])
 
 
 def logarithms(t: Array) -> Array:
@@ -88,11 +77,10 @@ def schur_form(
         t, z = t.copy(), z.copy()
         t[:, :k, :k], q = kernels.reorder(t[:, :k, :k], np.tile(np.eye(k), (len(a), 1, 1)), chosen)
         t[:, :k, k:], z[:, :, :k] = ahead(q).mT @ t[:, :k, k:], z[:, :, :k] @ q
-    if not (
-        np.linalg.norm(a @ z - ahead(z) @ t, axis=(1, 2))
-        <= _RESIDUAL * np.linalg.norm(a, axis=(1, 2))
-    ).all():
-        raise AccuracyError("a periodic Schur form failed the check of its residual")
+    if not kernels.is_schur_form(a, t, z):
+        raise AccuracyError(
+            "a periodic Schur form failed the check of its residual; rescale the states"
+        )
     logs = logarithms(t)
     logs[k:] = -np.inf
     return t, z, logs
