@@ -9,7 +9,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import SQRT_EPS, Array
 from .._kernels.entry import documented, public
-from .._kernels.reduction import truncation
+from .._kernels.reduction import residualization, truncation
 from ..systems.balancing import tidied
 from ..systems.realization import Realization
 from ..systems.stability import stable_realization
@@ -50,6 +50,12 @@ _SHARED = SHARED | {
     "stable": """
         sys : System
             Stable and proper. It may have non-dynamic modes.
+        """,
+    "band": """
+        offset : float, optional
+            Poles within this distance of the stability boundary are refused, unless they are
+            uncontrollable or unobservable. By default a stable pole may be as slow as rounding
+            allows to tell it from the boundary.
         """,
     "cut": """
         tol : float, optional
@@ -173,9 +179,9 @@ def gspa(
 
     Notes
     -----
-    The weak states of a balanced realization are held at their steady state. See Y. Liu and
-    B. D. O. Anderson, Singular perturbation approximation of balanced systems, Int. J. Control 50,
-    1989.
+    The weak states of a balanced realization are held at their steady state, by SLICOT's AB09AD
+    and AB09DD. See Y. Liu and B. D. O. Anderson, Singular perturbation approximation of balanced
+    systems, Int. J. Control 50, 1989.
 
     Examples
     --------
@@ -185,9 +191,8 @@ def gspa(
     """
     system, g = _stable(sys, offset)
     g, values = balanced_realization(g)
-    k, n = min(_kept(values, tol, order), g.order), g.order
-    whole = np.block([[g.a, g.b], [g.c, g.d]])
-    pivot = g.discrete * np.eye(n - k) - g.a[k:, k:]
-    whole = whole + whole[:, k:n] @ np.linalg.solve(pivot, whole[k:n])
-    reduced = g.with_(a=whole[:k, :k], b=whole[:k, n:], c=whole[n:, :k], d=whole[n:, n:])
-    return ReducedModel(system._with(reduced), values)
+    k = min(_kept(values, tol, order), g.order)
+    if k < g.order:
+        a, b, c, d = residualization(g.a, g.b, g.c, g.d, g.discrete, k)
+        g = g.with_(a=a, b=b, c=c, d=d)
+    return ReducedModel(system._with(g), values)
