@@ -94,8 +94,6 @@ def test_sylvester_and_lyapunov(g, rng):
 
 def test_one_side_of_a_sylvester_equation_may_grow():
     assert periodic.psylvester([3] * 1000, [0.25] * 1000, 1)[0].item() == pytest.approx(4)
-    with pytest.raises(ValueError, match="product below 1"):
-        periodic.plyapunov([1, 1.1], 1)
 
 
 @given(periodic_systems(("standard",), inputs=(3, 4), outputs=(1, 2)))

@@ -137,3 +137,9 @@ def tidied(g: Cycle) -> Cycle:
     """The same system, with balanced states."""
     balanced = balance(g)
     return balanced.restore(balanced.system)
+
+
+def state_factors(a: Array) -> Array:
+    """Powers of two D_k that even out the entries of D_{k+1}^-1 A_k D_k."""
+    g = Cycle.full(a, a[:, :, :0], a[:, :0], a[:, :0, :0])
+    return np.exp2(np.clip(np.round(_evened(g, _fit(g)).states), -500, 500))

@@ -12,8 +12,8 @@ from .._arguments import Array
 from .._kernels.entry import public
 from .construction import padded, sequences, sizes
 from .cycle import ahead, leading
-from .equations import sylvester
-from .schur import growth, schur_form
+from .schur import schur_form
+from .sylvester import unique_solution
 from .system import Multipliers, unpadded
 
 
@@ -45,7 +45,8 @@ def pschur(A: Any, sort: str | Callable[[Multipliers], Any] | None = None) -> Pe
 
     Notes
     -----
-    SLICOT's MB03BD and MB03KD. The latter can fail silently on singular factors, so zero
+    SLICOT's MB03BD and MB03KD. Where the former stalls, it starts again in another orthogonal
+    basis, from a fixed sequence. The latter can fail silently on singular factors, so zero
     multipliers are deflated first, and the residual is checked.
 
     Examples
@@ -74,15 +75,28 @@ def psylvester(F: Any, G: Any, W: Any) -> tuple[Array, ...]:
     Parameters
     ----------
     F, G, W : sequence of array_like
-        Their sizes may vary. The largest multipliers of F and G must have a product below 1.
+        Their sizes may vary. They need not be stable.
 
     Returns
     -------
     tuple of ndarray
 
+    Raises
+    ------
+    ValueError
+        If the solution is not unique: a multiplier of F and one of G have the product 1.
+
+    Warns
+    -----
+    AccuracyWarning
+        If back substitution leaves a relative error above 1e-6.
+
     Notes
     -----
-    Two sweeps over the period, between which X_0 is found by doubling.
+    If all products of multipliers are below 1, two sweeps over the period, between which X_0 is
+    found by doubling. Otherwise back substitution on the periodic Schur forms of F and G, whose
+    error is estimated from a second solution with perturbed data. Both take a time that is linear
+    in the period.
 
     Examples
     --------
@@ -96,11 +110,7 @@ def psylvester(F: Any, G: Any, W: Any) -> tuple[Array, ...]:
         padded(g, "G", ahead(m), m),
         padded(w, "W", ahead(n), ahead(m)),
     )
-    if not (rate := growth(f) + growth(g)) < -1e-14:
-        raise ValueError(
-            f"the largest multipliers must have a product below 1, not {np.exp(rate):.6g} per step"
-        )
-    return unpadded(sylvester(f, g, w), leading(n, n.max()), leading(m, m.max()))
+    return unpadded(unique_solution(f, g, w), leading(n, n.max()), leading(m, m.max()))
 
 
 @public
@@ -110,7 +120,8 @@ def plyapunov(A: Any, W: Any) -> tuple[Array, ...]:
     Parameters
     ----------
     A, W : sequence of array_like
-        A must be stable.
+        A may be unstable, but no two of its multipliers may have the product 1, which also rules
+        out the unit circle. A stable A and W >= 0 give P >= 0.
 
     Returns
     -------
