@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_close, assert_same_points, random_system, seeds, systems
+from support import assert_close, assert_same_points, orthogonal, random_system, seeds, systems
 
 import pyfditools as fdi
 
@@ -70,3 +70,54 @@ def test_single_real_pole_with_only_pairs_left():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         fdi.gsfstab(np.eye(2), np.diag([1, 0]), [1, 1], **options)
+
+
+def assert_true_info(a, e, b, F, info):
+    assert_close(info.Q @ (a + b @ F) @ info.Z, info.Acl, 1e-11)
+    assert_close(info.Q @ e @ info.Z, info.Ecl, 1e-11)
+    assert_close(info.Q @ b, info.Bcl, 1e-11)
+    assert_close([info.Q @ info.Q.T, info.Z @ info.Z.T], np.eye(len(a)), 1e-13)
+    assert not np.tril(info.Acl, -2).any()
+    assert not np.tril(info.Ecl, -1).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", ["standard", "descriptor", "singular", "uncontrollable"])
+@pytest.mark.parametrize("poles", [[-1, -2, -3, -4, -5, -6], [-1 + 2j, -1 - 2j, -3, -3, -5, -7]])
+def test_targets_far_from_the_open_loop(seed, kind, poles):
+    rng = np.random.default_rng(seed)
+    a, b, e = -300 * rng.random((7, 7)), 100 * rng.normal(size=(7, 2)), np.eye(7)
+    a[6, :6] = 0
+    if kind == "singular":
+        e[6, 6] = 0
+    elif kind == "uncontrollable":
+        b[6] = 0
+    else:
+        a, b, e = a[:6, :6], b[:6], np.eye(6) if kind == "standard" else orthogonal(rng, 6)
+    F, info = fdi.gsfstab(a, e, b, poles, sepinf=True)
+    assert (info.ninf, info.naf, info.nuf) == (kind == "singular", 6, kind == "uncontrollable")
+    assert_true_info(a, e, b, F, info)
+    closed = a + b @ F
+    if kind == "singular":
+        closed = closed[:6, :6] - np.outer(closed[:6, 6], closed[6, :6]) / closed[6, 6]
+    assert_same_points(np.linalg.eigvals(np.linalg.solve(e[:6, :6], closed[:6, :6])), poles, 1e-4)
+
+
+@pytest.mark.parametrize("inputs", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_placement_in_any_units(inputs, seed):
+    rng, units = np.random.default_rng(seed), np.logspace(-6, 6, 5)[:, None]
+    a, b = rng.normal(size=(5, 5)) * units / units.T, rng.normal(size=(5, inputs)) * units
+    F, info = fdi.gsfstab(a, None, b, -np.arange(1, 6))
+    assert_true_info(a, np.eye(5), b, F, info)
+    assert_same_points(np.linalg.eigvals(a + b @ F), -np.arange(1, 6), 1e-6)
+
+
+def test_a_miss_is_reported():
+    with pytest.warns(fdi.AccuracyWarning, match="in place of .* relative error of .* add inputs"):
+        fdi.gsfstab(np.diag(np.arange(1.0, 13)), None, np.ones(12), -np.arange(1, 13))
+
+
+def test_repeated_targets_may_scatter():
+    a, b = np.eye(6, k=1), np.eye(6)[:, -1:]
+    assert_close(fdi.gsfstab(a, None, b, [-1] * 6).F, [-1, -6, -15, -20, -15, -6])
