@@ -3,7 +3,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # The import hook of an editable install would take precedence over PYTHONPATH.
 UNHOOKED = MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*)
 
-.PHONY: install demo test bench fuzz lint docs notebooks dist check-dist clean
+.PHONY: install demo test bench fuzz valgrind lint docs notebooks dist check-dist clean
 
 install: .venv/installed
 
@@ -36,6 +36,10 @@ fuzz: install
 	  --target build/checked --config-settings setup-args=-Dfortran_args=-fcheck=all .
 	$(UNHOOKED) PYTHONPATH=build/checked .venv/bin/python tests/fuzzing.py $(ROUNDS) \
 	  > build/fuzz.log 2>&1; status=$$?; cat build/fuzz.log; test $$status = 0 -a ! -s build/fuzz.log
+
+# The kernels that tests/fuzzing.py lists, under valgrind's memcheck.
+valgrind: install
+	.venv/bin/python tests/memcheck.py
 
 lint: install
 	.venv/bin/ruff check .

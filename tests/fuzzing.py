@@ -125,7 +125,13 @@ class Draw:
         yield partial(periodic.sylvester_sweep, cycle[0], cycle[0], cycle[0], 0.0)
         yield partial(periodic.schur, cycle[0])
         yield partial(periodic.Simulator(*cycle).run, self.array(self.p, self.m), np.zeros(n))
+        yield partial(response.h2_norm, stable, b, c, d, discrete)
+        yield partial(fdi.periodic.pschur, cycle[0], "iuc")
         if b.size and c.size:
+            yield lambda: periodic.reorder(*periodic.schur(cycle[0]), np.arange(n) >= n // 2)
+            yield lambda: response.hessenberg_eigenvalues(response.hessenberg(a)[0])
+            yield partial(reduction.truncation, stable, b, c, discrete, False)
+            yield partial(reduction.residualization, stable, b, c, d, discrete, n // 2)
             yield partial(schur.schur, a, e)
             yield partial(periodic.collapse, cycle[0], cycle[0][::-1])
             yield partial(equations.riccati, a, b, c.T @ c, d.T @ d, c.T @ d, discrete)
