@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import LinAlgWarning
 
 import pyfditools as fdi
-from pyfditools._kernels import equations, periodic, reduction, response, schur
+from pyfditools._kernels import equations, periodic, reduction, response, schur, structure
 
 EXPECTED = ValueError, TypeError, fdi.NoSolutionError, fdi.AccuracyError
 
@@ -127,7 +127,10 @@ class Draw:
         yield partial(periodic.Simulator(*cycle).run, self.array(self.p, self.m), np.zeros(n))
         yield partial(response.h2_norm, stable, b, c, d, discrete)
         yield partial(fdi.periodic.pschur, cycle[0], "iuc")
+        yield partial(structure.kronecker_structure, a, np.eye(n), b, c, d, 1e-10)
         if b.size and c.size:
+            yield partial(structure.controllable_part, a, None, b, c, 1e-10)
+            yield partial(structure.controllable_part, a, a.T, b, c, 1e-10)
             yield lambda: periodic.reorder(*periodic.schur(cycle[0]), np.arange(n) >= n // 2)
             yield lambda: response.hessenberg_eigenvalues(response.hessenberg(a)[0])
             yield partial(reduction.truncation, stable, b, c, discrete, False)

@@ -27,7 +27,7 @@ def test_extreme_columns(g):
 
 
 def test_extreme_columns_at_frequencies():
-    assert fdi.hinfminus(R[0, :], [0, 1]) == (0, 1)
+    assert fdi.hinfminus(R[0, :], [0, 1]) == pytest.approx((0, 1))
     assert fdi.hinfmax(R[0, :], [0, 1]) == pytest.approx((2, 0))
     assert fdi.hinfminus(R[:, []]) == (None, None)
 

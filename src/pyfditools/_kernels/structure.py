@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
-from .._errors import AccuracyError
-from . import _compiled  # type: ignore[attr-defined]
-from .slicot import call
+from .slicot import call, call_compiled
 
 # SLICOT's tolerances are relative and must lie strictly between 0 and 1; 0 asks for its default.
 _LEAST_TOL, _MOST_TOL = 1e-300, 0.99
@@ -42,11 +40,7 @@ def controllable_part(
         padded = _padded(b, n, width), _padded(c, width, n)
         a, b, c, k = call("tb01pd", n, m, width, a, *padded, job="C", equil="N", tol=tol)
     else:
-        if not all(np.isfinite(x).all() for x in (a, e, b)):
-            raise AccuracyError("the data are too extreme for SLICOT's TG01JD")
-        a, e, b, c, k, info = _compiled.tg01jd(a, e, b, _padded(c, width, n), tol)
-        if info:
-            raise AccuracyError(f"SLICOT's TG01JD failed with INFO = {info}")
+        a, e, b, c, k = call_compiled("tg01jd", a, e, b, _padded(c, width, n), tol)
     return a[:k, :k], e if e is None else e[:k, :k], b[:k, :m], c[:p, :k]
 
 

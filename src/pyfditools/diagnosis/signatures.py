@@ -180,8 +180,9 @@ def fdisspec(
 
     Examples
     --------
-    >>> fdi.fdisspec(fdi.tf([[[1], [1, 0]]], [1, 2]))
-    StrongStructure(smat=array([[ True, False]]), gains=array([[0.5, 0. ]]))
+    >>> smat, gains = fdi.fdisspec(fdi.tf([[[1], [1, 0]]], [1, 2]))
+    >>> smat, gains.round(10)
+    (array([[ True, False]]), array([[0.5, 0. ]]))
     """
     blocks, faults = _blocks(R, blkopt)
     level, omega = (

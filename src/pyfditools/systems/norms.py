@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
-from .._kernels.equations import gramian_factor
+from .._kernels.response import h2_norm as stable_h2_norm
 from .._kernels.response import peak_gain
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
@@ -49,12 +49,7 @@ def h2_norm(g: Realization) -> float:
     if not g.discrete and ranks.size(balanced.system.d) > (0 if g.e is None else ranks.DESCRIPTOR):
         return np.inf
     h = balanced.with_original_signals
-    dynamic = float(np.linalg.norm(gramian_factor(h.a, h.c, h.discrete) @ h.b))
-    return (
-        float(np.hypot(dynamic, np.linalg.norm(h.d)))
-        if g.discrete
-        else dynamic * balanced.time**0.5
-    )
+    return stable_h2_norm(h.a, h.b, h.c, h.d, h.discrete) * balanced.time**0.5
 
 
 def linf_norm(g: Realization) -> Peak:

@@ -234,7 +234,7 @@ class System:
         """The H2 norm (p = 2) or the peak gain (p = inf).
 
         The peak gain is the H-infinity norm of a stable system, and the L-infinity norm of any
-        other. The H2 norm of an unstable system is infinite. SLICOT's AB13DD and SB03OD do the
+        other. The H2 norm of an unstable system is infinite. SLICOT's AB13DD and AB13BD do the
         work.
 
         Examples
