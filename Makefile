@@ -45,6 +45,7 @@ lint: install
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/python scripts/find_literals.py
 	$(UNHOOKED) PYTHONPATH=src .venv/bin/lint-imports
 	.venv/bin/fortitude check fortran
 

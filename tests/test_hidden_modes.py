@@ -6,8 +6,7 @@ Each check gets a minimal G and a disguised realization of it, and judges by the
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from support import (
     POINTS,
     adjoint,

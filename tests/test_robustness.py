@@ -11,7 +11,7 @@ from support import assert_close, at, boundary, dense_plant, driven, leak_to_fau
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyfditools as fdi
-from pyfditools.diagnosis import compression
+from pyfditools.diagnosis.steps import compress as compression
 
 
 def test_fuzzing_finds_nothing():

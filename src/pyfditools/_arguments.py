@@ -9,10 +9,16 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = int | str | Iterable[int | str]
+#: None and 0 both ask for the automatic threshold.
+Tolerance: TypeAlias = float | None
+#: None asks for the default, as [] does in MATLAB.
+Flag: TypeAlias = bool | None
 T = TypeVar("T")
 
 EPS = float(np.finfo(float).eps)
 SQRT_EPS = EPS**0.5
+#: Added to a divisor, or to the argument of a logarithm, that may be zero.
+TINY = 1e-300
 
 
 def numeric(value: Any, name: str) -> Array:

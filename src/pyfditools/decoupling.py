@@ -13,21 +13,25 @@ from ._arguments import Array
 from ._errors import AccuracyError, NoSolutionError, warn
 from ._html import Record
 from ._kernels.entry import documented, public
+from ._storage import stored
 from .pencils import ranks, regions
 from .pencils.dislocation import place
 from .pencils.pencil import Pencil, basic_form
 from .pencils.regions import Dynamics
 from .pencils.schur import eigenvalues
 from .pencils.staircase import deflate
-from .rational.common import SHARED, verified
-from .rational.updating import Gentle
+from .rational.accuracy import verified
+from .rational.equations.updating_factor import LeastChange
+from .rational.sides import SHARED
 from .systems.balancing import balance
 from .systems.realization import Realization
 from .systems.response import Response, direct_values, sampled_rank
+from .systems.signals import outputs_of
 from .systems.structure import pole_structure
-from .systems.system import System, SystemLike, as_system
+from .systems.system import System, SystemLike, as_system, realization_of
 
 
+@stored
 class BlockSizes(NamedTuple):
     """The block rows are n1, n2 and n3, and the block columns n1, `n2_tilde` and the rank of C."""
 
@@ -37,6 +41,7 @@ class BlockSizes(NamedTuple):
     n3: int
 
 
+@stored
 class CondensedForm(NamedTuple):
     At: Array
     Et: Array
@@ -100,11 +105,11 @@ def _plant(sys: SystemLike) -> tuple[System, Realization]:
             "sys has a nonzero D, but the method is for y = C x; make the inputs that it "
             "passes on into states"
         )
-    if pole_structure(system._realization).jordan_sizes:
+    if pole_structure(realization_of(system)).jordan_sizes:
         raise ValueError(
             "sys has a singular E, so some states have no derivative to feed back; see gss2ss"
         )
-    return system, system._realization.without_e()
+    return system, realization_of(system).without_e()
 
 
 @public
@@ -146,6 +151,7 @@ def pdform(sys: SystemLike, *, tol: float | None = 0) -> CondensedForm:
     return _condensed(_plant(sys)[1], arguments.tolerance(tol, high=1))
 
 
+@stored
 @dataclass(frozen=True)
 class DecouplingInfo(Record):
     """The loop that `pddecouple` closed.
@@ -177,6 +183,7 @@ class DecouplingInfo(Record):
     error: float
 
 
+@stored
 class DecouplingFeedback(NamedTuple):
     F: Array
     G: Array
@@ -282,7 +289,7 @@ def pddecouple(
     balanced, given = balance(plant), Dynamics.stabilizing(False, sdeg, sdeg, poles)
     g, time, states = balanced.system, balanced.time, balanced.states[1]
     # Without a bound, a pole within rounding of the axis has to move, too.
-    gentle = Gentle(False, -1e-4 * time, None, given.poles, (time, time))
+    gentle = LeastChange(False, -1e-4 * time, None, given.poles, (time, time))
     dynamics = (gentle if sdeg is None else given).in_time_unit(time)
     if (rank := sampled_rank(Response(g).sample())) < g.outputs:
         sizes = _condensed(g, arguments.tolerance(tol, high=1)).sizes
@@ -312,7 +319,7 @@ def pddecouple(
         )
     if len(regions.with_conjugates(given.poles)) > len(local.assigned):
         warn(f"poles has more entries than the {len(local.assigned)} free poles")
-    loop = System(law.closed(system._realization), system._outputs, system._outputs)
+    loop = System(law.closed(realization_of(system)), outputs_of(system), outputs_of(system))
     info = DecouplingInfo(
         *law.sizes, loop, fixed, local.assigned * time, not len(bad), _error(local.closed(g))
     )

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from ._arguments import Array
 from ._kernels.entry import documented, public
-from .diagnosis.isolability import isolability
-from .diagnosis.signatures import members, require_flat
+from .diagnosis.measures.isolability import isolability
+from .diagnosis.measures.signatures import members, require_flat
 from .monitoring.report import Report
 from .systems.response import common_grid, frequencies_of
-from .systems.system import as_system
+from .systems.signals import inputs_of
+from .systems.system import as_system, realization_of
 
 _SHARED = {
     "figure": """
@@ -283,7 +284,7 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
     shown = {i: r for i, r in enumerate(forms) if r}
     dt, frequencies = next(iter(shown.values())).dt, arguments.frequencies(omega, "omega")
     if frequencies is None:
-        points = common_grid([r._realization for r in shown.values()])
+        points = common_grid([realization_of(r) for r in shown.values()])
         coarse = frequencies_of(points, dt > 0) / (dt or 1)
         frequencies = np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
     figure, axes = _figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
@@ -296,7 +297,7 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
         curves = [
             (name, [j], f"C{k}", "-")
             for k, (name, j) in enumerate(
-                zip(r._inputs.take(faults).titles("fault"), faults, strict=True)
+                zip(inputs_of(r).take(faults).titles("fault"), faults, strict=True)
             )
         ]
         styles = {"noise": "--", "controls": ":", "disturbances": "-."}

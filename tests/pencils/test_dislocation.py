@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import assert_close, assert_same_points, orthogonal, random_system, seeds, systems
 
 import pyfditools as fdi

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from periodic_support import lifted, monodromy, periodic_systems, radius, random_periodic, rank
 from support import adjoint, assert_close, assert_same_points, seeds
 

@@ -2,8 +2,7 @@ import control
 import numpy as np
 import pytest
 import scipy.signal
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import POINTS, assert_close, at, random_system, seeds, systems
 
 import pyfditools as fdi

@@ -3,8 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import KINDS, POINTS, assert_close, at, random_system, rescale, seeds, systems
 
 import pyfditools as fdi

@@ -13,7 +13,8 @@ import numpy as np
 from .._arguments import Array
 from .._files import replacing
 from .._kernels.entry import public
-from ..systems.system import System, as_system, is_model
+from ..systems.signals import inputs_of, outputs_of
+from ..systems.system import System, as_system, is_model, realization_of
 from . import encoding
 
 # The field that tells our structs from any other, and the version of their layout.
@@ -43,10 +44,10 @@ def _system(g: System, name: str) -> dict[str, Any]:
         "B": g.B,
         "C": g.C,
         "D": g.D,
-        "E": g._realization.full_e,
+        "E": realization_of(g).full_e,
         "Ts": np.array(g.dt),
     }
-    for side, signals in (("Input", g._inputs), ("Output", g._outputs)):
+    for side, signals in (("Input", inputs_of(g)), ("Output", outputs_of(g))):
         groups = {key: np.array([members], float) + 1 for key, members in signals.groups.items()}
         fields[f"{side}Name"] = _cell(signals.names or [""] * signals.count)
         fields[f"{side}Group"] = _struct(groups, f"the groups of {name}")

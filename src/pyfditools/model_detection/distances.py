@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
-from ..diagnosis.gains import block_gain, quotient
-from ..diagnosis.jobs import JOBS, Progress, Runner
-from ..rational.common import SHARED as RATIONAL
-from ..rational.nugap import Graph, gap
+from .._storage import stored
+from ..diagnosis.measures.gains import block_gain, quotient
+from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
+from ..rational.approximation.nugap import Graph, gap
+from ..rational.sides import SHARED as RATIONAL
 from ..systems.norms import h2_norm
 from ..systems.realization import Realization
 from ..systems.reduction import irreducible
@@ -108,6 +109,7 @@ def ranking(table: Array, index: Any) -> tuple[Array, Array]:
     return np.argsort(table, axis=1, kind="stable"), np.asarray(relative)
 
 
+@stored
 class Distances(NamedTuple):
     dist: Array
     fpeak: Array
@@ -168,6 +170,7 @@ def mddist(
     return Distances(dist, fpeak, *ranking(dist, MDIndex))
 
 
+@stored
 class DistancesTo(NamedTuple):
     dist: Array
     fpeak: Array

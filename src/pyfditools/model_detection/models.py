@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._kernels.entry import public
-from ..diagnosis.setup import labelled
+from ..diagnosis.model.groups import labelled
 from ..systems.realization import Realization
-from ..systems.system import System, SystemLike, common_time, is_model
+from ..systems.signals import inputs_of
+from ..systems.system import System, SystemLike, common_time, is_model, realization_of
 
 
 def model_set(value: Any, name: str = "sysm", **more: SystemLike) -> list[System]:
@@ -33,11 +34,11 @@ def compared_inputs(system: System, disturbances: bool) -> list[int]:
     """The controls, and perhaps the disturbances. Without any groups, all inputs are controls."""
     if not system.input_groups:
         return list(range(system.shape[1]))
-    return system._inputs.group("controls", *["disturbances"] * disturbances)
+    return inputs_of(system).group("controls", *["disturbances"] * disturbances)
 
 
 def channel(system: System, disturbances: bool) -> Realization:
-    return system._realization[:, compared_inputs(system, disturbances)]
+    return realization_of(system)[:, compared_inputs(system, disturbances)]
 
 
 def _for_each(value: Any, name: str, count: int) -> list[Any]:

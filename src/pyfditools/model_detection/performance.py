@@ -13,13 +13,22 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
-from ..diagnosis.gains import block_gain
-from ..diagnosis.internal_form import fdIFeval
-from ..diagnosis.jobs import Progress, Runner
-from ..diagnosis.performance import Gap
-from ..diagnosis.signatures import members
+from .._storage import stored
+from ..diagnosis.measures.gains import block_gain
+from ..diagnosis.measures.internal_form import fdIFeval
+from ..diagnosis.measures.performance import Gap
+from ..diagnosis.measures.signatures import members
+from ..diagnosis.procedures.jobs import Progress, Runner
 from ..systems.norms import Peak, linf_norm
-from ..systems.system import System, SystemLike, as_system, is_model, is_sequence_of_systems
+from ..systems.signals import inputs_of, outputs_of
+from ..systems.system import (
+    System,
+    SystemLike,
+    as_system,
+    is_model,
+    is_sequence_of_systems,
+    realization_of,
+)
 from .distances import SHARED, ranking
 from .models import channel, model_set
 
@@ -55,7 +64,7 @@ def gain_row(row: Sequence[System | None], omega: Array | None, disturbances: bo
 
 
 def noise_gain(r: System | None) -> float:
-    return 0.0 if r is None else linf_norm(r._realization[:, r._inputs.group("noise")]).gain
+    return 0.0 if r is None else linf_norm(realization_of(r)[:, inputs_of(r).group("noise")]).gain
 
 
 def _table(
@@ -72,6 +81,7 @@ def _table(
     return gains, frequencies, {i: grid[i][i] for i in selected}
 
 
+@stored
 class ModelGains(NamedTuple):
     mdgain: Array
     fpeak: Array
@@ -153,6 +163,7 @@ def mdgap(
     return Gap(np.array(beta), np.array([noise_gain(r) for r in own.values()]))
 
 
+@stored
 class ModelMatch(NamedTuple):
     mdgain: Array
     fpeak: Array
@@ -206,7 +217,9 @@ def mdmatch(
     """
     bank, plant = _bank(Q), as_system(sys, "sys")
     if not plant.input_groups:
-        plant = System(plant._realization, plant._inputs.as_group("controls"), plant._outputs)
+        plant = System(
+            realization_of(plant), inputs_of(plant).as_group("controls"), outputs_of(plant)
+        )
     omega, both = arguments.frequencies(MDFreq, "MDFreq"), arguments.flag(cdinp, "cdinp")
     jobs = {i: partial(_response, q, plant, omega, both) for i, q in enumerate(bank)}
     gains, frequencies = np.array(list(Runner(executor, progress).run(jobs).values())).T

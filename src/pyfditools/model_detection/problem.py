@@ -10,19 +10,20 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import NoSolutionError
-from ..diagnosis.approximate import noisy_rows
-from ..diagnosis.demands import Demand, norms
-from ..diagnosis.internal_form import internal_form
-from ..diagnosis.matroid import Remainders
-from ..diagnosis.model import FaultModel
-from ..diagnosis.options import Options, Thresholds
-from ..diagnosis.problem import Problem
-from ..diagnosis.routes import Outcome, first_verified
-from ..diagnosis.steps import scale
-from ..diagnosis.verification import Loop
-from ..diagnosis.whitening import Treatment
-from ..rational.bases import Basis
+from ..diagnosis.measures.internal_form import internal_form
+from ..diagnosis.measures.verification import DrivenFilter
+from ..diagnosis.model.fault_model import FaultModel
+from ..diagnosis.model.options import Options, Thresholds
+from ..diagnosis.model.sampled_ranks import ProjectedColumns
+from ..diagnosis.procedures.afd import noisy_rows
+from ..diagnosis.procedures.problem import Problem
+from ..diagnosis.procedures.routes import Outcome, first_verified
+from ..diagnosis.steps.design import scale
+from ..diagnosis.steps.row_tests import RowTests, norms
+from ..diagnosis.steps.whiten import Treatment
+from ..rational.spaces.staircase_basis import Basis
 from ..systems.response import Samples
+from ..systems.system import realization_of
 from .performance import gain_row, noise_gain
 
 
@@ -61,7 +62,9 @@ class ModelProblem(Problem):
                 np.dstack([samples.values, values]),
                 np.hstack([samples.sizes, sizes]),
             )
-            rest = Remainders.of(both, level=self.options.thresholds.weak).without(own.disturbances)
+            rest = ProjectedColumns.of(both, level=self.options.thresholds.weak).without(
+                own.disturbances
+            )
             hidden += [] if rest.visible[0, own.plant.inputs :].any() else [j]
         return hidden
 
@@ -70,8 +73,8 @@ class ModelProblem(Problem):
         ranked: list[int] | None = None,
         whitened: bool = False,
         thresholds: Thresholds | None = None,
-    ) -> Demand:
-        return _ModelDemand(self, thresholds or self.options.thresholds, ranked, whitened)
+    ) -> RowTests:
+        return _ModelRowTests(self, thresholds or self.options.thresholds, ranked, whitened)
 
     def name(self, targets: list[int]) -> str:
         return f"model{'s' * (len(targets) > 1)} {', '.join(map(str, targets))}"
@@ -88,7 +91,7 @@ class ModelProblem(Problem):
             self.refuse(self.hidden, f": {cause} difference from this one")
 
 
-class _ModelDemand(Demand):
+class _ModelRowTests(RowTests):
     def __init__(
         self,
         problem: ModelProblem,
@@ -122,9 +125,7 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
     """Procedure EMD, or with a `treatment` Procedure AMD. The filter is not yet scaled."""
     model, frequencies = problem.model, problem.options.thresholds.frequencies
     problem.require_solvable()
-    rank = (
-        problem.remainders.without(model.noise).rank - problem.remainders.rank if treatment else 0
-    )
+    rank = problem.projected.without(model.noise).rank - problem.projected.rank if treatment else 0
 
     # Step 1. Q1 decouples the controls and disturbances of the filter's own model.
     def attempt(basis: Basis, options: Options) -> Outcome:
@@ -142,7 +143,7 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
         outcome = replace(problem, wanted=[]).outcome(basis, result)
 
         # Step 4. The response to each model is a product, which is safe as all are stable.
-        loops = [Loop(other, outcome.q._realization) for other in problem.models]
+        loops = [DrivenFilter(other, realization_of(outcome.q)) for other in problem.models]
         seen = {
             f"model {j}": loops[j].gains(problem.compared(j)).max(initial=0) for j in problem.wanted
         }

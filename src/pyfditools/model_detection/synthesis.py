@@ -15,16 +15,19 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._html import Record
 from .._kernels.entry import documented, public
-from ..diagnosis.banks import Bank, Synthesis
-from ..diagnosis.gains import quotient
-from ..diagnosis.jobs import Progress, Runner
-from ..diagnosis.model import FaultModel
-from ..diagnosis.options import SHARED, Options, Thresholds, free_dynamics
-from ..diagnosis.routes import Outcome
-from ..diagnosis.verification import Verification
-from ..diagnosis.whitening import TREATMENT, Treatment
+from .._storage import stored
+from ..diagnosis.measures.gains import quotient
+from ..diagnosis.measures.verification import Verification
+from ..diagnosis.model.fault_model import FaultModel
+from ..diagnosis.model.options import Options, Thresholds, free_dynamics
+from ..diagnosis.procedures.banks import Bank, Synthesis
+from ..diagnosis.procedures.jobs import Progress, Runner
+from ..diagnosis.procedures.option_texts import SHARED
+from ..diagnosis.procedures.routes import Outcome
+from ..diagnosis.steps.whiten import TREATMENT, Treatment
+from ..systems.signals import inputs_of, outputs_of
 from ..systems.stability import stable_realization
-from ..systems.system import System, SystemLike
+from ..systems.system import System, SystemLike, realization_of, with_realization
 from .models import model_set
 from .problem import ModelProblem, detect_models
 
@@ -76,6 +79,7 @@ _SHARED = (
 )
 
 
+@stored
 @dataclass(frozen=True)
 class ModelDetectionInfo(Record):
     """How `emdsyn` reached its bank.
@@ -99,6 +103,7 @@ class ModelDetectionInfo(Record):
     notes: tuple[str, ...]
 
 
+@stored
 @dataclass(frozen=True)
 class NoisyModelDetectionInfo(ModelDetectionInfo):
     """How `amdsyn` reached its bank. It has the fields of `ModelDetectionInfo` too.
@@ -117,12 +122,13 @@ def _models(sysm: Any, tolmin: Any, noisy: bool = False) -> tuple[FaultModel, ..
     models = []
     for k, g in enumerate(model_set(sysm)):
         if not g.input_groups:
-            g = System(g._realization, g._inputs.as_group("controls"), g._outputs)
-        groups = {key: g._inputs.group(key) for key in ("controls", "disturbances", "noise")}
-        stable = g._with(
+            g = System(realization_of(g), inputs_of(g).as_group("controls"), outputs_of(g))
+        groups = {key: inputs_of(g).group(key) for key in ("controls", "disturbances", "noise")}
+        stable = with_realization(
+            g,
             stable_realization(
-                g._realization, f"sysm[{k}]", advice="model detection needs the closed loop"
-            )
+                realization_of(g), f"sysm[{k}]", advice="model detection needs the closed loop"
+            ),
         )
         level = arguments.tolerance(tolmin, "tolmin")
         models.append(
@@ -150,7 +156,10 @@ def _scaled(outcome: Outcome, i: int, first: Outcome | None) -> Outcome:
     gains = outcome.fields["gains"]
     least = min(np.delete(gains, i), default=1.0)
     k = first.fields["MDperf"][i] / gains[0] if first else 1 / least
-    q, *forms = (g._with(g._realization.scaled(k)) for g in (outcome.q, *outcome.fields["forms"]))
+    q, *forms = (
+        with_realization(g, realization_of(g).scaled(k))
+        for g in (outcome.q, *outcome.fields["forms"])
+    )
     gap = quotient(least, outcome.fields["noise"])
     return replace(outcome, q=q).having(forms=forms, MDperf=k * gains, MDgap=gap)
 

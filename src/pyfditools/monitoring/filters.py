@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +11,25 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import warn
-from ..diagnosis.internal_form import fdIFeval
-from ..diagnosis.signatures import require_flat
-from ..diagnosis.verification import verify
+from ..diagnosis.measures.internal_form import fdIFeval
+from ..diagnosis.measures.signatures import require_flat
+from ..diagnosis.measures.verification import verify
 from ..periodic.cycle import Cycle, stacked, units
 from ..periodic.schur import growth
-from ..periodic.system import PeriodicSystem, as_periodic, common_period
+from ..periodic.system import PeriodicSystem, as_periodic, common_period, standard_cycle
 from ..periodic.verification import steady_response
 from ..systems import sample_time
 from ..systems.construction import c2d
-from ..systems.signals import Signals
-from ..systems.system import System, as_system, is_model, proper_realization
+from ..systems.signals import Signals, inputs_of, outputs_of
+from ..systems.system import (
+    System,
+    as_system,
+    is_model,
+    proper_realization,
+    realization_of,
+    with_realization,
+    with_sample_time,
+)
 from .logs import grouped
 
 
@@ -36,15 +45,17 @@ def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
         raise ValueError(f"{name} has dt = {system.dt:g}, but the sample time is {step:g}")
     if not isinstance(system, System):
         return system
-    proper = system._with(proper_realization(system, name, "it cannot run sample by sample"))
+    proper = with_realization(
+        system, proper_realization(system, name, "it cannot run sample by sample")
+    )
     if system.dt:
-        return proper._at(sample_time.imposed(proper.dt, step or proper.dt))
+        return with_sample_time(proper, sample_time.imposed(proper.dt, step or proper.dt))
     if step is None:
         raise ValueError(f"{name} is in continuous time, so dt must give the sample time")
-    held, linear = (c2d(proper, step, method)._realization for method in ("zoh", "foh"))
+    held, linear = (realization_of(c2d(proper, step, method)) for method in ("zoh", "foh"))
     first = np.arange(held.inputs) < smooth
-    return system._with(
-        held.with_(b=np.where(first, linear.b, held.b), d=np.where(first, linear.d, held.d))
+    return with_realization(
+        system, held.with_(b=np.where(first, linear.b, held.b), d=np.where(first, linear.d, held.d))
     )
 
 
@@ -68,14 +79,16 @@ def _bank(value: Any, name: str, rows: int) -> dict[str, Any]:
 
 def _in_sequence(q: Any) -> Any:
     """With the outputs of the plant first, and then its controls."""
-    return q[:, q._inputs.group("outputs", "controls")] if "outputs" in q.input_groups else q
+    return q[:, inputs_of(q).group("outputs", "controls")] if "outputs" in q.input_groups else q
 
 
 def _labelled(inputs: Signals, plant: Any) -> Signals:
     """The inputs of a filter, with the plant's names and groups where it has none."""
     if plant is None:
         return inputs if "outputs" in inputs.groups else Signals(inputs.count, inputs.names)
-    fed = Signals.joined([plant._outputs, plant._inputs.take(plant._inputs.group("controls"))])
+    fed = Signals.joined(
+        [outputs_of(plant), inputs_of(plant).take(inputs_of(plant).group("controls"))]
+    )
     inputs.require_order_of(fed, "the inputs of Q")
     names = inputs.names or (fed.names if fed.count == inputs.count else None)
     return grouped(Signals(inputs.count, names), plant.shape[0])
@@ -104,9 +117,9 @@ class Filters:
                 raise ValueError(
                     f"{name} has shape {q.shape}; filters need residuals, and the inputs of {first}"
                 )
-            q._inputs.require_order_of(model._inputs, f"the inputs of {name}")
+            inputs_of(q).require_order_of(inputs_of(model), f"the inputs of {name}")
         plant = None if sysf is None else any_system(sysf, "sysf")
-        inputs = _labelled(model._inputs, plant)
+        inputs = _labelled(inputs_of(model), plant)
         if dt is None:
             times = [x.dt for x in (*given.values(), plant) if x and x.dt]
             dt = max(times, key=sample_time.is_specified, default=None)
@@ -129,7 +142,7 @@ class Filters:
             forms = [_internal_form(q, plant) for q in bank.values()] if plant else []
 
         systems = common_period(bank | {f"R[{i}]": r for i, r in enumerate(forms)})
-        cycles = [g._standard() for g in systems]
+        cycles = [standard_cycle(g) for g in systems]
         for name, g in zip(
             [*bank, *["the internal form; pass R"] * len(forms)], cycles, strict=True
         ):
@@ -143,9 +156,18 @@ class Filters:
             float(dt),
             inputs,
             cycles[k:] or None,
-            forms[0]._inputs if forms else None,
+            inputs_of(forms[0]) if forms else None,
             leak,
         )
+
+    @classmethod
+    def from_plain(cls, values: Mapping[str, Any]) -> Filters:
+        """The inverse of `dataclasses.asdict`."""
+        cycles, forms = ([Cycle(**g) for g in values[key] or ()] for key in ("cycles", "forms"))
+        inputs, plant = (
+            values[key] and Signals(**values[key]) for key in ("inputs", "plant_inputs")
+        )
+        return cls(cycles, values["dt"], inputs, forms or None, plant, values["leak"])
 
     @property
     def memory(self) -> float:
@@ -192,7 +214,7 @@ def _internal_form(q: Any, plant: Any) -> Any:
     if isinstance(q, System) and isinstance(plant, System):
         return fdIFeval(q, plant)
     plant = as_periodic(plant, "sysf")
-    g = plant._standard("sysf")
-    feed = Cycle.static(units(g.input_mask))[plant._inputs.group("controls"), :]
-    feed = feed.with_(output_mask=g.input_mask[:, plant._inputs.group("controls")])
-    return q * PeriodicSystem(stacked([g, feed]), plant.dt, plant._inputs)
+    g = standard_cycle(plant, "sysf")
+    feed = Cycle.static(units(g.input_mask))[inputs_of(plant).group("controls"), :]
+    feed = feed.with_(output_mask=g.input_mask[:, inputs_of(plant).group("controls")])
+    return q * PeriodicSystem(stacked([g, feed]), plant.dt, inputs_of(plant))

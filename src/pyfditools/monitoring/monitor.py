@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _arguments as arguments
-from .. import _html
+from .. import _arguments as arguments, _html
 from .._arguments import SQRT_EPS, Array
 from .._errors import warn
 from .._kernels.entry import public
@@ -27,6 +27,7 @@ from .report import Decision, Report
 from .thresholds import for_rate, largest_norm, require_enough, steady_norms
 
 _LONGEST_RECOVERY = 100  # samples, by default
+_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery"
 
 
 class Monitor:
@@ -144,9 +145,31 @@ class Monitor:
             min(math.ceil(arguments.number(x, name, 0) / self.dt - 1e-9), 2**31 - 1)
             for x, name in ((settling, "settling"), (recovery, "recovery"))
         )
+        self._lay_out()
+        self.reset()
+
+    def _lay_out(self) -> None:
+        filters = self._filters
         self._loop = SampleLoop([g.matrices for g in filters.cycles], filters.used, filters.due)
         self._present = filters.present
-        self.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values only, so that a stored monitor does not depend on our private classes."""
+        parts = {
+            key: asdict(getattr(self, f"_{key}")) for key in ("filters", "signatures", "evaluation")
+        }
+        numbers = {key: getattr(self, f"_{key}") for key in _NUMBERS}
+        return parts | numbers | {"state": tuple(self._state)}
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        if "_filters" in values:  # release 0.1.0 stored the attributes as they were
+            vars(self).update(values)
+            return
+        self._filters = Filters.from_plain(values["filters"])
+        self._signatures = Signatures(**values["signatures"])
+        self._evaluation, self._state = Evaluation(**values["evaluation"]), State(*values["state"])
+        vars(self).update({f"_{key}": values[key] for key in _NUMBERS})
+        self._lay_out()
 
     @property
     def thresholds(self) -> Array:

@@ -12,11 +12,13 @@ import numpy as np
 
 from .. import _html
 from .._arguments import Array
+from .._storage import stored
 from ..systems import display
 
 _MOST_SHOWN = 10
 
 
+@stored
 class Decision(NamedTuple):
     """One sample of a `Report`, whose attributes of the same names it has."""
 
@@ -30,6 +32,7 @@ class Decision(NamedTuple):
     missing: bool
 
 
+@stored
 class Event(NamedTuple):
     """A run of samples with one verdict other than healthy.
 
@@ -53,6 +56,7 @@ class Event(NamedTuple):
     label: str
 
 
+@stored
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
     """The result of `Monitor.run`. Time runs along axis 0. It prints as a table of its events.

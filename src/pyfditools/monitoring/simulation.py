@@ -13,13 +13,15 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import documented, public
+from .._storage import stored
 from ..periodic.system import PeriodicSystem, as_periodic
-from ..systems.signals import Signals
+from ..systems.signals import Signals, inputs_of
 from . import logs
 from .evaluation import for_each, positive
 from .filters import sampled
 
 
+@stored
 @dataclass(frozen=True)
 class Fault:
     """The course of one fault in a simulation.
@@ -78,6 +80,7 @@ class Fault:
         )
 
 
+@stored
 class Simulation(NamedTuple):
     """Time runs along axis 0. An output that a multirate plant does not sample is NaN."""
 
@@ -132,7 +135,7 @@ class Scenario:
         faults: Any = None,
     ) -> None:
         self.plant: PeriodicSystem = as_periodic(sampled(sysf, "sysf", dt), "sysf")
-        inputs = self.plant._inputs
+        inputs = inputs_of(self.plant)
         self.inputs = inputs if inputs.groups else inputs.as_group("controls")
         given = {"controls": u, "disturbances": disturbances, "noise": noise, "faults": faults}
         names = {"controls": "u"}

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments as arguments
-from .. import _html
+from .. import _arguments as arguments, _html
 from .._arguments import Array
 from .._kernels.entry import documented, public
+from .._storage import stored
 from ..systems import display
 from .monitor import Monitor
 from .report import Report
 from .simulation import SHARED, Fault, Scenario, listed
 
 
+@stored
 @dataclass(frozen=True, repr=False, eq=False)
 class Trials:
     """The result of `monte_carlo`, with a row for each case. It prints as a table.

@@ -24,6 +24,7 @@ from .._arguments import SQRT_EPS, Array
 from .._errors import AccuracyError, AccuracyWarning, warn
 from .._html import Record
 from .._kernels.entry import public
+from .._storage import stored
 from . import ranks, regions
 from .kronecker import Levels
 from .pencil import Pencil
@@ -194,6 +195,7 @@ class Dislocation:
         self.start += self.stop - first
 
 
+@stored
 @dataclass(frozen=True)
 class PlacementInfo(Record):
     """The closed loop that `gsfstab` reached.
@@ -220,6 +222,7 @@ class PlacementInfo(Record):
     nuf: int
 
 
+@stored
 class StateFeedback(NamedTuple):
     F: Array
     info: PlacementInfo

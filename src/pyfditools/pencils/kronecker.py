@@ -12,6 +12,7 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._html import Record
 from .._kernels.entry import public
+from .._storage import stored
 from . import ranks
 from .pencil import Pencil, basic_form
 from .staircase import Staircase, blocks, deflate, impose, normalize
@@ -86,6 +87,7 @@ def triangularize_steps(pencil: Pencil, steps: list[int]) -> None:
         pencil.m[step, step] = r
 
 
+@stored
 @dataclass(frozen=True)
 class KroneckerInfo(Record):
     """Block sizes of a Kronecker-like form, each listed from top left to bottom right.
@@ -133,6 +135,7 @@ def kronecker_form(pencil: Pencil, levels: Levels, complete: bool = True) -> Kro
     return KroneckerInfo(mr, nr, minf, finite, rows, columns)
 
 
+@stored
 class KroneckerForm(NamedTuple):
     At: Array
     Et: Array

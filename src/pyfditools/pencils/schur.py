@@ -12,6 +12,7 @@ from .._arguments import Array
 from .._errors import warn
 from .._kernels import schur as kernels
 from .._kernels.entry import public
+from .._storage import stored
 from . import ranks, regions
 from .kronecker import Levels, triangularize_steps
 from .pencil import Pencil, basic_form
@@ -144,6 +145,7 @@ def _mixed_form(
     return Blocks(simple, good, n - simple - good, [])
 
 
+@stored
 class OrderedSchurForm(NamedTuple):
     At: Array
     Et: Array

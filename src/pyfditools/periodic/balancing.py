@@ -133,7 +133,7 @@ def balance(g: Cycle) -> Balanced:
     return Balanced(scaled, outputs, inputs)
 
 
-def tidied(g: Cycle) -> Cycle:
+def with_balanced_states(g: Cycle) -> Cycle:
     """The same system, with balanced states."""
     balanced = balance(g)
     return balanced.restore(balanced.system)

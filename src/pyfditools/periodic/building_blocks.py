@@ -11,6 +11,8 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
 from .._kernels.entry import documented, public
+from .._storage import stored
+from ..systems.signals import inputs_of, outputs_of
 from .balancing import Balanced, balance
 from .covers import left_cover
 from .cycle import Cycle, ahead
@@ -18,9 +20,8 @@ from .equations import kalman, stabilizing_gain
 from .factorizations import coprime, whitening
 from .schur import growth
 from .staircase import Staircase, annihilator, minimal
-from .synthesis import SHARED as SYNTHESIS
-from .synthesis import checked_dynamics, checked_offset
-from .system import PeriodicSystem, as_periodic, unpadded
+from .synthesis import SHARED as SYNTHESIS, checked_dynamics, checked_offset
+from .system import PeriodicSystem, as_periodic, cycle_of, standard_cycle, unpadded, with_cycle
 
 _SHARED = SYNTHESIS | {
     "psys": """
@@ -48,15 +49,15 @@ _SHARED = SYNTHESIS | {
 def _balanced(psys: Any, tol: Any) -> tuple[PeriodicSystem, Balanced, float]:
     """The argument, a minimal and balanced realization of it, and the tolerance."""
     system, relative = as_periodic(psys, "psys"), arguments.tolerance(tol, high=1)
-    balanced = balance(system._standard("psys"))
+    balanced = balance(standard_cycle(system, "psys"))
     return system, balanced._replace(system=minimal(balanced.system, relative)), relative
 
 
 def _without_e(psys: Any) -> tuple[PeriodicSystem, Cycle]:
     system = as_periodic(psys, "psys")
-    if system._cycle.e is not None:
+    if cycle_of(system).e is not None:
         raise ValueError("psys has an E; pminreal gives a standard realization")
-    return system, system._cycle
+    return system, cycle_of(system)
 
 
 @public
@@ -83,9 +84,10 @@ def pminreal(psys: PeriodicSystem, tol: float | None = 0) -> PeriodicSystem:
     array([1, 1])
     """
     system, balanced, _ = _balanced(psys, tol)
-    return system._with(balanced.restore(balanced.system))
+    return with_cycle(system, balanced.restore(balanced.system))
 
 
+@stored
 class PeriodicStaircase(NamedTuple):
     Z: tuple[Array, ...]
     ranks: Array
@@ -157,13 +159,14 @@ def plnull(psys: PeriodicSystem, *, m2: int = 0, tol: float | None = 0) -> Perio
     (1, 2)
     """
     system = as_periodic(psys, "psys")
-    (g, outputs, inputs), (p, m) = balance(system._cycle), system.shape
+    (g, outputs, inputs), (p, m) = balance(cycle_of(system)), system.shape
     first = m - arguments.integer(m2, "m2", 0, m)
     t = annihilator(g, [], list(range(first)), arguments.tolerance(tol, high=1))
     t = t.injected(stabilizing_gain(t)).scaled(1.0, np.r_[outputs, 1 / inputs])
     return PeriodicSystem(t[:, np.r_[:p, p + first : p + m]], system.dt)
 
 
+@stored
 class PeriodicCover(NamedTuple):
     psysx: PeriodicSystem
     psysy: PeriodicSystem
@@ -212,10 +215,11 @@ def plmcover(
     )
     x, y = x.scaled(1 / outputs, 1 / inputs)[:k, :], y.scaled(1 / outputs, outputs)[:k, k:]
     return PeriodicCover(
-        PeriodicSystem(x, system.dt, system._inputs), PeriodicSystem(y, system.dt), condition
+        PeriodicSystem(x, system.dt, inputs_of(system)), PeriodicSystem(y, system.dt), condition
     )
 
 
+@stored
 class PeriodicInnerOuter(NamedTuple):
     psysi: PeriodicSystem
     psyso: PeriodicSystem
@@ -255,11 +259,12 @@ def poifac(
     inverse = np.linalg.pinv(mixing, rcond=1e-15)
     outer = g.with_(b=-gain @ inverse, d=inverse, input_mask=inner.output_mask).scaled(1 / outputs)
     return PeriodicInnerOuter(
-        PeriodicSystem(inner, system.dt, system._inputs),
-        PeriodicSystem(outer, system.dt, None, system._outputs),
+        PeriodicSystem(inner, system.dt, inputs_of(system)),
+        PeriodicSystem(outer, system.dt, None, outputs_of(system)),
     )
 
 
+@stored
 class PeriodicKalman(NamedTuple):
     P: tuple[Array, ...]
     K: tuple[Array, ...]
@@ -314,6 +319,7 @@ def priccati(psys: PeriodicSystem) -> PeriodicKalman:
     )
 
 
+@stored
 class PeriodicCoprimeFactors(NamedTuple):
     psysn: PeriodicSystem
     psysm: PeriodicSystem
@@ -326,12 +332,12 @@ def _coprime(left: bool, psys: Any, tol: Any, *options: Any) -> PeriodicCoprimeF
     if not growth(n.a) < 0:
         raise AccuracyError("the multipliers could not be moved accurately")
     scale, side = (
-        (1 / balanced.outputs, system._outputs) if left else (balanced.inputs, system._inputs)
+        (1 / balanced.outputs, outputs_of(system)) if left else (balanced.inputs, inputs_of(system))
     )
     denominator = PeriodicSystem(
         minimal(m, relative).scaled(scale, 1 / scale), system.dt, side, side
     )
-    return PeriodicCoprimeFactors(system._with(balanced.restore(n)), denominator)
+    return PeriodicCoprimeFactors(with_cycle(system, balanced.restore(n)), denominator)
 
 
 @public

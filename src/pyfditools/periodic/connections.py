@@ -10,9 +10,16 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._kernels.entry import public
-from ..systems.signals import Signals
+from ..systems.signals import Signals, inputs_of, outputs_of
 from .cycle import blocks, diagonal, side_by_side, stacked
-from .system import PeriodicSystem, common_period, require_same
+from .system import (
+    PeriodicSystem,
+    common_period,
+    cycle_of,
+    require_same,
+    standard_cycle,
+    with_cycle,
+)
 
 
 def _operands(systems: Iterable[Any]) -> list[PeriodicSystem]:
@@ -43,10 +50,10 @@ def hstack(systems: Iterable[Any]) -> PeriodicSystem:
     for g in parts:
         require_same(parts[0].output_mask, g.output_mask, "the outputs of the systems")
     sides = (
-        Signals.joined([g._inputs for g in parts]),
-        reduce(Signals.merged, [g._outputs for g in parts]),
+        Signals.joined([inputs_of(g) for g in parts]),
+        reduce(Signals.merged, [outputs_of(g) for g in parts]),
     )
-    return PeriodicSystem(side_by_side([g._cycle for g in parts]), parts[0].dt, *sides)
+    return PeriodicSystem(side_by_side([cycle_of(g) for g in parts]), parts[0].dt, *sides)
 
 
 @public
@@ -71,10 +78,10 @@ def vstack(systems: Iterable[Any]) -> PeriodicSystem:
     for g in parts:
         require_same(parts[0].input_mask, g.input_mask, "the inputs of the systems")
     sides = (
-        reduce(Signals.merged, [g._inputs for g in parts]),
-        Signals.joined([g._outputs for g in parts]),
+        reduce(Signals.merged, [inputs_of(g) for g in parts]),
+        Signals.joined([outputs_of(g) for g in parts]),
     )
-    return PeriodicSystem(stacked([g._cycle for g in parts]), parts[0].dt, *sides)
+    return PeriodicSystem(stacked([cycle_of(g) for g in parts]), parts[0].dt, *sides)
 
 
 @public
@@ -95,8 +102,11 @@ def block_diag(*systems: Any) -> PeriodicSystem:
     (2, 2)
     """
     parts = _operands(systems)
-    sides = Signals.joined([g._inputs for g in parts]), Signals.joined([g._outputs for g in parts])
-    return PeriodicSystem(diagonal([g._cycle for g in parts]), parts[0].dt, *sides)
+    sides = (
+        Signals.joined([inputs_of(g) for g in parts]),
+        Signals.joined([outputs_of(g) for g in parts]),
+    )
+    return PeriodicSystem(diagonal([cycle_of(g) for g in parts]), parts[0].dt, *sides)
 
 
 @public
@@ -120,9 +130,9 @@ def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PeriodicSystem:
     array([0.75])
     """
     plant, controller = common_period({"sys1": sys1, "sys2": sys2})
-    plant = plant._with(plant._standard("sys1"))
-    loop = (controller._with(controller._standard("sys2")) * plant)._cycle
-    g, loop = plant._cycle, loop.scaled(arguments.choice(sign, "sign", (-1, 1)))
+    plant = with_cycle(plant, standard_cycle(plant, "sys1"))
+    loop = cycle_of(with_cycle(controller, standard_cycle(controller, "sys2")) * plant)
+    g, loop = cycle_of(plant), loop.scaled(arguments.choice(sign, "sign", (-1, 1)))
     require_same(loop.output_mask, g.input_mask, "the outputs of sys2 and the inputs of sys1")
     difference = np.eye(g.inputs) - loop.d
     if g.inputs and (posed := np.linalg.cond(difference) < 1e13).min() == 0:
@@ -139,4 +149,4 @@ def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PeriodicSystem:
         d=g.d @ inverse,
         output_mask=g.output_mask,
     )
-    return plant._with(closed)
+    return with_cycle(plant, closed)

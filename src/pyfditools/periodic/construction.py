@@ -11,14 +11,14 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
-from ..diagnosis.setup import fault_columns, labelled
+from ..diagnosis.model.groups import fault_columns, labelled
 from ..systems import sample_time
 from ..systems.construction import LABELS, c2d
 from ..systems.realization import Realization, diagonal_blocks
-from ..systems.signals import Signals
-from ..systems.system import System, SystemLike, as_system, proper_realization
+from ..systems.signals import Signals, inputs_of, outputs_of
+from ..systems.system import System, SystemLike, as_system, proper_realization, with_sample_time
 from .cycle import Cycle, ahead, leading, side_by_side, units
-from .system import PeriodicSystem, as_periodic
+from .system import PeriodicSystem, as_periodic, cycle_of
 
 _LONGEST = 10**6
 
@@ -153,8 +153,8 @@ def pss(
 
 @labelled.register
 def _fault_model(value: PeriodicSystem, lists: Mapping[str, Any], name: str = "sys") -> Any:
-    g = value._cycle
-    columns, inputs = fault_columns(value._inputs, value._outputs, lists)
+    g = cycle_of(value)
+    columns, inputs = fault_columns(inputs_of(value), outputs_of(value), lists)
     extended = side_by_side([g, Cycle.static(units(g.output_mask))])
     return PeriodicSystem(
         extended[:, columns], value.dt, inputs, Signals(g.outputs, value.output_names)
@@ -217,11 +217,11 @@ def multirate(
     if system.dt and dt is not None:
         if not sample_time.fits(system.dt, step := arguments.number(dt, "dt")):
             raise ValueError(f"dt is {dt:g}, but sys already has dt = {system.dt:g}")
-        system = system._at(step)
+        system = with_sample_time(system, step)
     system = system if system.dt or dt is None else c2d(system, dt)
     g = proper_realization(system, "sys", "it cannot be sampled")
-    sampled = _rates(output_steps, "output_steps", system._outputs, "outputs")
-    updated = _rates(input_steps, "input_steps", system._inputs, "inputs")
+    sampled = _rates(output_steps, "output_steps", outputs_of(system), "outputs")
+    updated = _rates(input_steps, "input_steps", inputs_of(system), "inputs")
     if (period := math.lcm(*sampled.tolist(), *updated.tolist())) > _LONGEST:
         raise ValueError(f"the steps have the common period {period}, above {_LONGEST}")
 
@@ -230,8 +230,8 @@ def multirate(
     kept, fresh = units(held)[:, :, slow], units(~held)
     store = ahead(kept).mT
     hold = Cycle.full(store @ kept, store @ fresh, kept, fresh).with_(state_mask=held[:, slow])
-    plant = as_periodic(System(g), "sys")._cycle.repeated(period).mixed(units(present), present)
-    return PeriodicSystem(plant @ hold, system.dt, system._inputs, system._outputs)
+    plant = cycle_of(as_periodic(System(g), "sys")).repeated(period).mixed(units(present), present)
+    return PeriodicSystem(plant @ hold, system.dt, inputs_of(system), outputs_of(system))
 
 
 def _lifted_signals(signals: Signals, mask: Array) -> Signals:
@@ -270,7 +270,10 @@ def lift(psys: PeriodicSystem) -> System:
            [1., 0.]])
     """
     g = as_periodic(psys, "psys")
-    sides = _lifted_signals(g._inputs, g.input_mask), _lifted_signals(g._outputs, g.output_mask)
+    sides = (
+        _lifted_signals(inputs_of(g), g.input_mask),
+        _lifted_signals(outputs_of(g), g.output_mask),
+    )
     if max(sides[0].count, sides[1].count, 0 if g.E is None else g.orders.sum()) > 20000:
         raise ValueError(f"a period of {g.period} is too long to lift")
     first, dt = g.orders[0], g.dt * g.period

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import public
+from .._storage import stored
 from .construction import padded, sequences, sizes
 from .cycle import ahead, leading
 from .schur import schur_form
@@ -17,6 +18,7 @@ from .sylvester import unique_solution
 from .system import Multipliers, unpadded
 
 
+@stored
 class PeriodicSchurForm(NamedTuple):
     T: Array
     Z: Array

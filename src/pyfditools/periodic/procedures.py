@@ -11,7 +11,7 @@ import numpy as np
 from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
 from .._kernels.periodic import extend_bases
-from ..diagnosis.routes import Outcome, first_verified
+from ..diagnosis.procedures.routes import Outcome, first_verified
 from ..pencils import ranks
 from ..pencils.regions import Dynamics
 from .covers import left_cover
@@ -20,7 +20,7 @@ from .equations import h2_norm, stabilizing_gain, sylvester
 from .factorizations import coprime, whitening
 from .schur import growth
 from .staircase import Staircase, annihilator, compact, minimal, observable
-from .system import PeriodicSystem
+from .system import PeriodicSystem, cycle_of
 from .verification import PeriodicLoop, PeriodicModel
 
 _GROUPS = ("faults", "noise", "aux")
@@ -50,7 +50,7 @@ def _verified(
     """An optimal filter may be blind to a fault. If `lenient`, that is a note and no failure."""
     filter_, form = model.published(q, r, _GROUPS)
     loop, silent = (
-        PeriodicLoop(model, filter_._cycle),
+        PeriodicLoop(model, cycle_of(filter_)),
         model.controls + model.disturbances + ignored,
     )
     blind = [
@@ -196,7 +196,7 @@ def match_in_h2(
         )
         outcome = _matched(model, p.scaled(size * _size(q4)), m, reference, tol)
         achieved = (
-            h2_norm(m @ reference - outcome.r._cycle[:, : len(inputs)])
+            h2_norm(m @ reference - cycle_of(outcome.r)[:, : len(inputs)])
             if outcome.check.stable
             else np.inf
         )

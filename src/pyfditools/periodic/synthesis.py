@@ -14,18 +14,20 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._html import Record
 from .._kernels.entry import documented, public
-from ..diagnosis.banks import Bank, Synthesis, single_result, specification
-from ..diagnosis.jobs import Progress, Runner
-from ..diagnosis.options import SHARED as TIME_INVARIANT
-from ..diagnosis.options import one_for_each
-from ..diagnosis.reference import reference_groups
-from ..diagnosis.verification import Verification
+from .._storage import stored
+from ..diagnosis.measures.verification import Verification
+from ..diagnosis.model.options import one_for_each
+from ..diagnosis.model.reference import reference_groups
+from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
+from ..diagnosis.procedures.jobs import Progress, Runner
+from ..diagnosis.procedures.option_texts import SHARED as TIME_INVARIANT
 from ..pencils.regions import Dynamics
-from .balancing import tidied
+from ..systems.signals import inputs_of
+from .balancing import with_balanced_states
 from .cycle import Cycle
 from .procedures import Settings, detect, match_exactly, match_in_h2
 from .schur import growth
-from .system import PeriodicSystem, as_periodic, common_period
+from .system import PeriodicSystem, as_periodic, common_period, standard_cycle
 from .verification import PeriodicModel
 
 SHARED = TIME_INVARIANT | {
@@ -85,6 +87,7 @@ def _settings(
     )
 
 
+@stored
 @dataclass(frozen=True)
 class PeriodicInfo(Record):
     """What goes with a periodic filter or bank.
@@ -100,6 +103,7 @@ class PeriodicInfo(Record):
     notes: tuple[str, ...]
 
 
+@stored
 @dataclass(frozen=True)
 class PeriodicMatchingInfo(PeriodicInfo):
     """What goes with a filter of `pemmsyn`, beside the fields of `PeriodicInfo`.
@@ -113,6 +117,7 @@ class PeriodicMatchingInfo(PeriodicInfo):
     M: PeriodicSystem
 
 
+@stored
 @dataclass(frozen=True)
 class PeriodicOptimumInfo(PeriodicMatchingInfo):
     """What goes with a filter of `pammsyn`, beside the fields of `PeriodicMatchingInfo`.
@@ -253,14 +258,14 @@ def _problem(psysf: Any, psysr: Any, *keys: str) -> tuple[PeriodicModel, Cycle]:
     plant, reference = common_period({"psysf": psysf, "psysr": psysr})
     model = PeriodicModel(plant)
     groups, inputs = (
-        reference_groups(reference._inputs, model.inputs, "psysr"),
+        reference_groups(inputs_of(reference), model.inputs, "psysr"),
         model.inputs.group(*keys),
     )
     if others := set(groups) - set(keys):
         raise ValueError(
             f"psysr may respond only to {' and '.join(keys)}, not to {', '.join(sorted(others))}"
         )
-    g = tidied(reference._standard("psysr"))
+    g = with_balanced_states(standard_cycle(reference, "psysr"))
     if not g.outputs:
         raise ValueError("psysr has no outputs")
     if not (rate := growth(g.a)) < -1e-14:

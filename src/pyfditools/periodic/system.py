@@ -5,22 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _arguments as arguments
-from .. import _html
+from .. import _arguments as arguments, _html
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
 from .._kernels.periodic import Simulator
+from .._storage import stored
 from ..systems import display, sample_time
 from ..systems.foreign import time_of
-from ..systems.signals import Signals
-from ..systems.system import adapted, as_system, frozen
+from ..systems.signals import Labelled, Signals, inputs_of, outputs_of
+from ..systems.system import adapted, as_system, frozen, realization_of
 from .balancing import balance
 from .cycle import Cycle, ahead, diagonal
 from .equations import h2_norm
@@ -28,6 +27,7 @@ from .schur import growth, schur_form
 from .staircase import minimal, standard
 
 
+@stored
 class Multipliers(NamedTuple):
     """Characteristic multipliers, largest first. Over a long period only their logarithms fit.
 
@@ -53,7 +53,7 @@ def unpadded(x: Array, rows: Array, columns: Array) -> tuple[Array, ...]:
     return tuple(frozen(m[i][:, j]) for m, i, j in zip(x, rows, columns, strict=True))
 
 
-class PeriodicSystem:
+class PeriodicSystem(Labelled):
     """A periodic system, E_k x(k + 1) = A_k x(k) + B_k v(k), y(k) = C_k x(k) + D_k v(k).
 
     Build one with `pss` or `multirate`. It is immutable and can be pickled. ``G * H``, ``G @ H``,
@@ -132,13 +132,8 @@ class PeriodicSystem:
     period = property(lambda self: self._cycle.period)
     orders = property(lambda self: self._cycle.state_mask.sum(axis=1))
     order = property(lambda self: int(self.orders.max()))
-    shape = property(lambda self: (self._outputs.count, self._inputs.count))
     output_mask = property(lambda self: self._cycle.output_mask.copy())
     input_mask = property(lambda self: self._cycle.input_mask.copy())
-    input_names = property(lambda self: self._inputs.names)
-    output_names = property(lambda self: self._outputs.names)
-    input_groups = property(lambda self: MappingProxyType(self._inputs.groups))
-    output_groups = property(lambda self: MappingProxyType(self._outputs.groups))
 
     def __repr__(self) -> str:
         def span(mask: Array, noun: str) -> str:
@@ -169,24 +164,13 @@ class PeriodicSystem:
         sides = self._inputs.take(columns), self._outputs.take(rows)
         return PeriodicSystem(self._cycle[rows, columns], self.dt, *sides)
 
-    def _with(self, cycle: Cycle) -> PeriodicSystem:
-        return PeriodicSystem(cycle, self.dt, self._inputs, self._outputs)
-
-    def _standard(self, name: str = "the system") -> Cycle:
-        if self._cycle.e is None:
-            return self._cycle
-        balanced = balance(self._cycle)
-        if (g := standard(balanced.system)) is None:
-            raise ValueError(f"{name} is not causal, or its equations do not determine its output")
-        return balanced.restore(g)
-
     @public
     def multipliers(self) -> Multipliers:
         """The eigenvalues of A_{N-1} ... A_0, from a periodic Schur form.
 
         With a singular E, those of a standard realization of the causal system.
         """
-        g = self._standard()
+        g = standard_cycle(self)
         logs = schur_form(balance(g).system.a)[2]
         logs = logs[np.argsort(-logs.real, kind="stable")][: g.state_mask[0].sum()]
         return Multipliers(logs.real, logs.imag)
@@ -215,7 +199,7 @@ class PeriodicSystem:
         >>> fdi.periodic.pss([0.5, 2], [1, 1], [1, 1]).simulate([1, 0, 0, 0]).ravel()
         array([0., 1., 2., 1.])
         """
-        g, v = self._standard(), np.array(arguments.numeric(inputs, "inputs"))
+        g, v = standard_cycle(self), np.array(arguments.numeric(inputs, "inputs"))
         steps = np.arange(len(np.atleast_1d(v))) % self.period
         if v.shape == (len(steps), g.inputs):
             v = np.where(g.input_mask[steps], v, 0)
@@ -228,7 +212,7 @@ class PeriodicSystem:
         return np.where(g.output_mask[np.arange(len(y)) % self.period], y, np.nan)
 
     def __neg__(self) -> PeriodicSystem:
-        return self._with(self._cycle.scaled(-1.0))
+        return with_cycle(self, self._cycle.scaled(-1.0))
 
     def __add__(self, other: Any) -> PeriodicSystem:
         return _operate(_add, self, other)
@@ -248,18 +232,38 @@ class PeriodicSystem:
     __radd__, __matmul__, __rmatmul__ = __add__, __mul__, __rmul__
 
 
+def cycle_of(system: PeriodicSystem) -> Cycle:
+    """The bare matrices of all steps."""
+    return system._cycle
+
+
+def with_cycle(system: PeriodicSystem, cycle: Cycle) -> PeriodicSystem:
+    """Another system with the same signals and sample time."""
+    return PeriodicSystem(cycle, system.dt, inputs_of(system), outputs_of(system))
+
+
+def standard_cycle(system: PeriodicSystem, name: str = "the system") -> Cycle:
+    """The matrices of a causal system, without E."""
+    if system._cycle.e is None:
+        return system._cycle
+    balanced = balance(system._cycle)
+    if (g := standard(balanced.system)) is None:
+        raise ValueError(f"{name} is not causal, or its equations do not determine its output")
+    return balanced.restore(g)
+
+
 def as_periodic(value: Any, name: str, dt: float = 1.0) -> PeriodicSystem:
     """A time-invariant system has the period 1, and a constant gain takes `dt`."""
     if isinstance(value, PeriodicSystem):
         return value
     system = as_system(value, name)
-    g = system._realization
+    g = realization_of(system)
     if g.order and not g.dt:
         raise ValueError(f"{name} is in continuous time; discretize it with c2d")
     cycle = Cycle.full(
         g.a[None], g.b[None], g.c[None], g.d[None], None if g.e is None else g.e[None]
     )
-    return PeriodicSystem(cycle, g.dt or dt, system._inputs, system._outputs)
+    return PeriodicSystem(cycle, g.dt or dt, inputs_of(system), outputs_of(system))
 
 
 def common_period(named: Mapping[str, Any]) -> list[PeriodicSystem]:
@@ -269,7 +273,7 @@ def common_period(named: Mapping[str, Any]) -> list[PeriodicSystem]:
     dt = sample_time.agreed({name: x for name, x in times.items() if x}) or 1.0
     systems = {name: as_periodic(x, name, dt) for name, x in given.items()}
     period = math.lcm(*(g.period for g in systems.values()))
-    return [g._with(g._cycle.repeated(period)) for g in systems.values()]
+    return [with_cycle(g, g._cycle.repeated(period)) for g in systems.values()]
 
 
 def require_same(first: Array, second: Array, what: str) -> None:
@@ -290,7 +294,7 @@ def _operate(
 def _add(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
     require_same(g.input_mask, h.input_mask, "the inputs of the terms")
     require_same(g.output_mask, h.output_mask, "the outputs of the terms")
-    sides = g._inputs.merged(h._inputs), g._outputs.merged(h._outputs)
+    sides = inputs_of(g).merged(inputs_of(h)), outputs_of(g).merged(outputs_of(h))
     return PeriodicSystem(g._cycle + h._cycle, g.dt, *sides)
 
 
@@ -301,10 +305,10 @@ def _spread(scalar: PeriodicSystem, mask: Array) -> Cycle:
 
 
 def _multiply(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
-    left, right, inputs, outputs = g._cycle, h._cycle, h._inputs, g._outputs
+    left, right, inputs, outputs = g._cycle, h._cycle, inputs_of(h), outputs_of(g)
     if g.shape == (1, 1) and h.shape[0] and left.output_mask.all() and left.input_mask.all():
-        left, outputs = _spread(g, right.output_mask), h._outputs
+        left, outputs = _spread(g, right.output_mask), outputs_of(h)
     if h.shape == (1, 1) and g.shape[1] and right.output_mask.all() and right.input_mask.all():
-        right, inputs = _spread(h, left.input_mask), g._inputs
+        right, inputs = _spread(h, left.input_mask), inputs_of(g)
     require_same(left.input_mask, right.output_mask, "the signals between the factors")
     return PeriodicSystem(left @ right, g.dt, inputs, outputs)

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._arguments import Array
-from ..diagnosis.model import Channels
-from ..diagnosis.verification import FilterCheck, Subject, subject_of
-from ..systems.signals import Signals
-from .balancing import balance, tidied
+from ..diagnosis.measures.verification import FilterCheck, Subject, subject_of
+from ..diagnosis.model.fault_model import Channels
+from ..systems.signals import Signals, inputs_of, outputs_of
+from .balancing import balance, with_balanced_states
 from .cycle import Cycle, blocks, units
 from .schur import growth
-from .system import PeriodicSystem, common_period
+from .system import PeriodicSystem, common_period, cycle_of, standard_cycle
 
 
 def steady_response(g: Cycle, z: complex, inputs: Array) -> Array:
@@ -50,8 +50,8 @@ class PeriodicModel(Channels):
     """A periodic fault model in balanced units. P = [Q | R] is laid out as in `FaultModel`."""
 
     def __init__(self, psysf: PeriodicSystem) -> None:
-        self.dt, columns = psysf.dt, self._sort(psysf._inputs, psysf._outputs)
-        self.original = psysf._cycle[:, columns]
+        self.dt, columns = psysf.dt, self._sort(inputs_of(psysf), outputs_of(psysf))
+        self.original = cycle_of(psysf)[:, columns]
         self.plant, outputs, inputs = balance(self.original)
         self.units = np.r_[outputs, 1 / inputs[self.controls], 1 / inputs]
         self.fed = np.hstack([self.plant.output_mask, self.plant.input_mask[:, self.controls]])
@@ -115,7 +115,7 @@ class PeriodicLoop:
         )
         if r is not None:
             inputs = model.inputs.group(*r.input_groups)
-            balanced = r._cycle.scaled(1.0, 1 / model.units[model.columns(inputs)])
+            balanced = cycle_of(r).scaled(1.0, 1 / model.units[model.columns(inputs)])
             mismatch = float(self.gains(inputs, balanced).max(initial=0))
         return FilterCheck(self.order, self.stable, leaks, gains, mismatch)
 
@@ -124,7 +124,7 @@ def _filter(plant: PeriodicSystem, model: PeriodicModel, value: Any, name: str) 
     q = common_period({"the plant": plant, name: value})[1]
     if q.period != plant.period:
         raise ValueError(f"the period of {name} must divide the plant's, which is {plant.period}")
-    g = tidied(q._standard(name))
+    g = with_balanced_states(standard_cycle(q, name))
     counts = g.input_mask.sum(axis=1), model.fed.sum(axis=1)
     if (counts[0] != counts[1]).any():
         k = int((counts[0] != counts[1]).argmax())

@@ -16,11 +16,12 @@ from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
-from ..diagnosis.banks import Bank, Synthesis, single_result, specification
-from ..diagnosis.fitting import Family, real_rows
-from ..diagnosis.jobs import JOBS, Progress, Runner
-from ..diagnosis.routes import Outcome
-from ..diagnosis.verification import Verification
+from .._storage import stored
+from ..diagnosis.measures.verification import Verification
+from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
+from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
+from ..diagnosis.procedures.routes import Outcome
+from ..diagnosis.steps.filter_family import Family, real_rows
 from ..systems.realization import Realization
 from ..systems.response import evaluated
 from .minimax import POWERS, Whitened, descend, soft_maximum, soft_peak
@@ -147,11 +148,11 @@ class _WorstGap(Criterion):
         ).min(axis=(1, 2))
 
 
-def _detect(plants: Plants, row: Array, wishes: Poles, omega: Array | None) -> Outcome:
+def _detect(plants: Plants, row: Array, settings: Poles, omega: Array | None) -> Outcome:
     if not row.any():
         raise NoSolutionError("there is no fault to detect")
-    criterion = _WorstGap(plants, row, wishes.fixed, omega)
-    fit = grow(criterion, 1, wishes)
+    criterion = _WorstGap(plants, row, settings.fixed, omega)
+    fit = grow(criterion, 1, settings)
     q, models = fit.q, plants.driven
     gains = criterion.gains(q, models)
     if not 0 < gains.min() < np.inf:
@@ -176,6 +177,7 @@ def _detect(plants: Plants, row: Array, wishes: Poles, omega: Array | None) -> O
     return outcome
 
 
+@stored
 @dataclass(frozen=True)
 class RobustDetectionInfo(Record):
     """What the filter of `rfdsyn` achieves. For a bank, each field has an entry for each filter.
@@ -268,10 +270,10 @@ def rfdsyn(
     (array([[1., 2.]]), 10.0)
     """
     plants, runner = Plants(models, band, weight), Runner(executor, progress)
-    wishes, omega = Poles(plants, order, poles, sdeg), arguments.frequencies(FDFreq, "FDFreq")
+    settings, omega = Poles(plants, order, poles, sdeg), arguments.frequencies(FDFreq, "FDFreq")
     omega = None if omega is None else plants.local_frequencies(omega)
     rows = specification(SFDI, None, plants.first)[0]
-    jobs = {i: partial(_detect, plants, row, wishes, omega) for i, row in enumerate(rows)}
+    jobs = {i: partial(_detect, plants, row, settings, omega) for i, row in enumerate(rows)}
     if SFDI is None:
         return single_result(runner.run(jobs)[0], RobustDetectionInfo)
     fields = dict.fromkeys(("gains", "leaks", "noise", "gaps", "gap"))

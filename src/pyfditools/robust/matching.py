@@ -15,11 +15,12 @@ from .._arguments import Array
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
-from ..diagnosis.banks import Synthesis, single_result
-from ..diagnosis.fitting import Family, real_rows
-from ..diagnosis.reference import Reference
-from ..diagnosis.routes import Outcome
-from ..diagnosis.verification import Verification
+from .._storage import stored
+from ..diagnosis.measures.verification import Verification
+from ..diagnosis.model.reference import Reference
+from ..diagnosis.procedures.banks import Synthesis, single_result
+from ..diagnosis.procedures.routes import Outcome
+from ..diagnosis.steps.filter_family import Family, real_rows
 from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import evaluated, time_scales
@@ -135,6 +136,7 @@ class _WorstError(Criterion):
         return np.array([self.plants.norm(q @ g, self.h2, self.target) for g in plants])
 
 
+@stored
 @dataclass(frozen=True)
 class RobustMatchingInfo(Record):
     """What the filter of `rmmsyn` achieves.
@@ -212,12 +214,12 @@ def rmmsyn(
     (array([[ 0.5, -1. ]]), 0.7071)
     """
     plants = Plants(adapted(models, "models", sysr), band, weight)
-    wishes = Poles(plants, order, poles, sdeg)
+    settings = Poles(plants, order, poles, sdeg)
     target = plants.local(
         Reference.checked(sysr, "sysr", plants.first).target[:, : plants.inputs.count]
     )
-    criterion = _WorstError(plants, target, arguments.flag(H2syn, "H2syn"), wishes.fixed)
-    fit = grow(criterion, target.outputs, wishes)
+    criterion = _WorstError(plants, target, arguments.flag(H2syn, "H2syn"), settings.fixed)
+    fit = grow(criterion, target.outputs, settings)
     errors = criterion.errors(fit.q, plants.driven)
     outcome = Outcome(
         *plants.published(fit.padded(fit.q), []), {"errors": errors, "error": float(errors.max())}

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from ..diagnosis.fitting import real_rows
+from ..diagnosis.steps.filter_family import real_rows
 
 # The maximum is smoothed by these powers in turn. The last is off by less than 0.2 %.
 POWERS = 2, 8, 32, 128, 512, 2048

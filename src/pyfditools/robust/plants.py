@@ -13,18 +13,18 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from ..diagnosis.fitting import fitting_grid
-from ..diagnosis.gains import matching_error
-from ..diagnosis.model import GROUPS, FaultModel
-from ..diagnosis.verification import FilterCheck, Loop
+from ..diagnosis.measures.gains import matching_error
+from ..diagnosis.measures.verification import DrivenFilter, FilterCheck
+from ..diagnosis.model.fault_model import GROUPS, FaultModel
+from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
-from ..rational.hankel import pruned
-from ..systems.balancing import rescaled, tidied
+from ..systems.balancing import rescaled, with_balanced_states
+from ..systems.gramians import without_negligible_states
 from ..systems.realization import Realization, diagonal, stacked
 from ..systems.response import boundary_points, evaluated, frequencies_of
 from ..systems.signals import Signals
 from ..systems.stability import stable_realization
-from ..systems.system import System, SystemLike, common_time, is_sequence_of_systems
+from ..systems.system import System, SystemLike, common_time, is_sequence_of_systems, realization_of
 
 _ADVICE = "pass the closed loop, as no fixed filter can cancel an unstable pole of several plants"
 
@@ -59,13 +59,13 @@ class Plants:
         self.dt, self.time = first.dt, first.time
         self.inputs = first.inputs.take(range(first.plant.inputs - len(first.aux)))
         self.driven = [self._driven(x, name) for x, name in zip(self.models, listed, strict=True)]
-        self.weight = self.local(stable_realization(shaping._realization, "weight", advice=""))
+        self.weight = self.local(stable_realization(realization_of(shaping), "weight", advice=""))
         if not (self.weight.d.any() or self.weight.c.any()):
             raise ValueError("weight is zero")
         self.band = None if band is None else self._checked_band(band)
 
     def local(self, g: Realization) -> Realization:
-        return tidied(rescaled(g, 1.0, 1.0, self.time))
+        return with_balanced_states(rescaled(g, 1.0, 1.0, self.time))
 
     def local_frequencies(self, omega: Array) -> Array:
         """In radians per step, if time is discrete."""
@@ -88,7 +88,7 @@ class Plants:
     @cached_property
     def reduced(self) -> list[Realization]:
         """Equal to rounding, and for a large plant much cheaper."""
-        return [pruned(g) for g in self.driven]
+        return [without_negligible_states(g) for g in self.driven]
 
     @cached_property
     def poles(self) -> Array:
@@ -157,7 +157,8 @@ class Plants:
         )
         systems = [System(r, self.inputs, residuals) for r in forms]
         checks = [
-            Loop(x, own).check([], wanted, r) for x, r in zip(self.models, systems, strict=True)
+            DrivenFilter(x, own).check([], wanted, r)
+            for x, r in zip(self.models, systems, strict=True)
         ]
         gains = {
             key: min(list(x.gains.values())[k] for x in checks)

@@ -14,10 +14,10 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from ..diagnosis.fitting import Family
-from ..diagnosis.options import free_dynamics
+from ..diagnosis.model.options import free_dynamics
+from ..diagnosis.steps.filter_family import Family
 from ..pencils.regions import abscissa, with_conjugates
-from ..rational.vectors import orthonormal_functions
+from ..rational.spaces.least_degree import orthonormal_functions
 from ..systems.balancing import rescaled
 from ..systems.realization import Realization, stacked
 from ..systems.response import natural_frequencies

@@ -12,10 +12,11 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from .._html import Record
 from .._kernels.entry import documented, public
+from .._storage import stored
 from ..pencils import ranks, regions
 from .balancing import balance
 from .structure import Spectrum, normal_rank, pole_structure, zero_structure
-from .system import SystemLike, as_system, realization_of
+from .system import SystemLike, as_realization, as_system, realization_of
 
 #: Descriptions of the options that many functions take.
 SHARED = {
@@ -57,6 +58,7 @@ def _multiplicities(s: Spectrum) -> Array:
     return np.bincount(np.array(s.jordan_sizes, int))[2:]
 
 
+@stored
 @dataclass(frozen=True)
 class PoleInfo(_PencilInfo):
     """The structure of A - lambda E.
@@ -95,6 +97,7 @@ class PoleInfo(_PencilInfo):
     stable: bool
 
 
+@stored
 class Poles(NamedTuple):
     poles: Array
     info: PoleInfo
@@ -131,7 +134,7 @@ def gpole(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -
     >>> poles.real.round(10), info.proper
     (array([-2., inf]), False)
     """
-    g = as_system(sys, "sys", singular=True)._realization
+    g = realization_of(as_system(sys, "sys", singular=True))
     s = pole_structure(g, arguments.tolerance(tol, high=1))
     counts = stability_counts(s.finite, g.discrete, arguments.boundary_offset(offset))
     regular = s.rank == g.order
@@ -150,6 +153,7 @@ def gpole(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -
     return Poles(np.r_[s.finite, [np.inf] * s.infinite, [np.nan] * (g.order - s.rank)], info)
 
 
+@stored
 @dataclass(frozen=True)
 class ZeroInfo(_PencilInfo):
     """The structure of the system pencil [A - lambda E, B; C, D].
@@ -177,6 +181,7 @@ class ZeroInfo(_PencilInfo):
     minphase: bool
 
 
+@stored
 class Zeros(NamedTuple):
     z: Array
     info: ZeroInfo
@@ -209,7 +214,7 @@ def gzero(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -
     >>> z.real.round(10), info.nfuz
     (array([ 1., inf]), 1)
     """
-    g = as_system(sys, "sys", singular=True)._realization
+    g = realization_of(as_system(sys, "sys", singular=True))
     s = zero_structure(g, arguments.tolerance(tol, high=1))
     counts = stability_counts(s.finite, g.discrete, arguments.boundary_offset(offset))
     info = ZeroInfo(
@@ -249,7 +254,7 @@ def gnrank(sys: SystemLike, tol: float | None = 0, freq: ArrayLike | None = None
     >>> fdi.gnrank(G * np.ones((3, 2)))
     1
     """
-    g, relative = realization_of(sys), arguments.tolerance(tol, high=1)
+    g, relative = as_realization(sys), arguments.tolerance(tol, high=1)
     points = arguments.complex_array([] if freq is None else freq, "freq").ravel()
     if not points.size:
         return normal_rank(g, relative)

@@ -52,15 +52,15 @@ class Balanced:
 
     def restore(self, g: Realization) -> Realization:
         """Take a system with the inputs and outputs of G back to the original units."""
-        return evened(rescaled(g, 1 / self.outputs, 1 / self.inputs, 1 / self.time))
+        return with_even_gains(rescaled(g, 1 / self.outputs, 1 / self.inputs, 1 / self.time))
 
     @property
     def with_original_signals(self) -> Realization:
         """For problems that depend on the units of the signals. Time stays scaled."""
-        return evened(rescaled(self.system, 1 / self.outputs, 1 / self.inputs))
+        return with_even_gains(rescaled(self.system, 1 / self.outputs, 1 / self.inputs))
 
 
-def evened(g: Realization) -> Realization:
+def with_even_gains(g: Realization) -> Realization:
     """Scale all states alike, so that B and C are of one size."""
     b, c = size(g.b), size(g.c)
     factor = np.exp2(np.round((np.log2(c) - np.log2(b)) / 2)) if b and c else 1.0
@@ -104,11 +104,13 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     return Balanced(system, np.exp2(rows[n:]), np.exp2(columns[n:]), speed, states)
 
 
-def unscaled(g: Realization) -> Balanced:
+def balance_inputs(g: Realization) -> Balanced:
     """For a system computed from balanced data: only the sizes of its inputs are evened out."""
     inputs = unit_factors(np.vstack([g.b * size(g.c), g.d]), 0)
     ones = np.ones(g.order)
-    return Balanced(evened(rescaled(g, 1.0, inputs)), np.ones(g.outputs), inputs, 1.0, (ones, ones))
+    return Balanced(
+        with_even_gains(rescaled(g, 1.0, inputs)), np.ones(g.outputs), inputs, 1.0, (ones, ones)
+    )
 
 
 def unit_factors(x: Array, axis: int) -> Array:
@@ -116,7 +118,7 @@ def unit_factors(x: Array, axis: int) -> Array:
     return np.exp2(-np.frexp(np.linalg.norm(x, axis=axis))[1].astype(float))
 
 
-def tidied(g: Realization) -> Realization:
+def with_balanced_states(g: Realization) -> Realization:
     """The same transfer matrix, with balanced states."""
     balanced = balance(g)
     return balanced.restore(balanced.system)

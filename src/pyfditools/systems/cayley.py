@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .balancing import tidied
+from .balancing import with_balanced_states
 from .nondynamic import residualized
 from .realization import Realization
 
 
 def _cayley(g: Realization, sign: int, dt: float) -> Realization:
-    g = tidied(g)
+    g = with_balanced_states(g)
     a, e = g.a, g.full_e
     pivot = e + sign * a
     c, b = np.linalg.solve(pivot.T, g.c.T).T, np.linalg.solve(pivot, g.b)

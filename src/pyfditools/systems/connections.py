@@ -9,9 +9,18 @@ from .. import _arguments as arguments
 from .._kernels.entry import public
 from .nondynamic import residualized
 from .realization import Realization, diagonal, diagonal_blocks, side_by_side, stacked
-from .signals import Signals
+from .signals import Signals, inputs_of, outputs_of
 from .structure import is_regular
-from .system import System, SystemLike, add, connectable, is_model, multiply
+from .system import (
+    System,
+    SystemLike,
+    add,
+    connectable,
+    is_model,
+    multiply,
+    realization_of,
+    with_realization,
+)
 
 
 def _operands(systems: Iterable[SystemLike]) -> list[System]:
@@ -81,10 +90,10 @@ def _join(
     shared_outputs: bool = False,
 ) -> System:
     parts = _operands(systems)
-    ins, outs = [g._inputs for g in parts], [g._outputs for g in parts]
+    ins, outs = [inputs_of(g) for g in parts], [outputs_of(g) for g in parts]
     inputs = _shared(ins, "inputs") if shared_inputs else Signals.joined(ins)
     outputs = _shared(outs, "outputs") if shared_outputs else Signals.joined(outs)
-    return System(join([g._realization for g in parts]), inputs, outputs)
+    return System(join([realization_of(g) for g in parts]), inputs, outputs)
 
 
 @public
@@ -181,7 +190,7 @@ def feedback(sys1: SystemLike, sys2: SystemLike = None, sign: int = -1) -> Syste
         raise ValueError(f"sys2 must have shape {(m, p)} to close the loop, not {controller.shape}")
 
     # The plant's input joins the state, under the equation 0 = r - u + sign H G u.
-    g, h = plant._realization, controller._realization
+    g, h = realization_of(plant), realization_of(controller)
     loop = h.scaled(direction) @ g
     a = np.block([[loop.a, loop.b], [loop.c, loop.d - np.eye(m)]])
     c = np.hstack([np.zeros((p, h.order)), g.c, g.d])
@@ -189,4 +198,4 @@ def feedback(sys1: SystemLike, sys2: SystemLike = None, sign: int = -1) -> Syste
     closed = Realization(a, np.eye(len(a), m, -loop.order), c, np.zeros((p, m)), e, g.dt)
     if not is_regular(closed):
         raise ValueError("the loop of sys1 and sys2 is ill-posed: I - sign G H is singular")
-    return plant._with(residualized(closed))
+    return with_realization(plant, residualized(closed))

@@ -15,8 +15,18 @@ from .foreign import checked_factors, checked_fractions, checked_realization
 from .fractions import Fraction, realize
 from .nondynamic import residualized
 from .realization import Realization
-from .signals import Signals
-from .system import System, SystemLike, as_system, converted, proper_realization
+from .signals import Signals, inputs_of, outputs_of
+from .system import (
+    System,
+    SystemLike,
+    as_system,
+    converted,
+    formula_of,
+    proper_realization,
+    realization_of,
+    with_realization,
+    with_sample_time,
+)
 
 _FULL_DEGREE = 4.0
 
@@ -45,7 +55,7 @@ def _retimed(sys: System, dt: float) -> System:
             f"dt is {sample_time.encoded(dt)}, but the model has "
             f"{sample_time.described(sys.dt)}; {remedy}"
         )
-    return sys._at(dt)
+    return with_sample_time(sys, dt)
 
 
 def _relabelled(signals: Signals, side: str, names: Any, groups: Any) -> Signals:
@@ -109,9 +119,9 @@ def dss(
         raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
     else:
         sys = System(checked_realization(A, B, C, D, E, step))
-    inputs = _relabelled(sys._inputs, "input", input_names, input_groups)
-    outputs = _relabelled(sys._outputs, "output", output_names, output_groups)
-    return System(sys._realization, inputs, outputs, sys._formula)
+    inputs = _relabelled(inputs_of(sys), "input", input_names, input_groups)
+    outputs = _relabelled(outputs_of(sys), "output", output_names, output_groups)
+    return System(realization_of(sys), inputs, outputs, formula_of(sys))
 
 
 @public
@@ -293,9 +303,13 @@ def c2d(
         if prewarp is not None:
             raise ValueError("prewarp needs method='tustin'")
         g = proper_realization(system, "sys", "it has no hold equivalent; use method='tustin'")
-        return system._with(_held(g, step, rule == "foh") if g.order else g.with_(dt=step))
+        return with_realization(
+            system, _held(g, step, rule == "foh") if g.order else g.with_(dt=step)
+        )
     k = 2 / step
     if prewarp is not None:
         omega = arguments.number(prewarp, "prewarp", 0, np.pi / step, strict=True)
         k = omega / np.tan(omega * step / 2)
-    return system._with(residualized(system._realization.substituted(k, -k, 1, 1, step)))
+    return with_realization(
+        system, residualized(realization_of(system).substituted(k, -k, 1, 1, step))
+    )

@@ -7,15 +7,23 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import documented, public
+from .._storage import stored
 from .analysis import SHARED
 from .balancing import balance
 from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
-from .reduction import Tests, reduce
-from .system import System, SystemLike, as_system, is_sequence_of_systems
+from .reduction import HiddenModes, reduce
+from .system import (
+    System,
+    SystemLike,
+    as_system,
+    is_sequence_of_systems,
+    realization_of,
+    with_realization,
+)
 
 _JOBS = {
-    "_".join(filter(None, (kind, side))) or "irreducible": Tests(
+    "_".join(filter(None, (kind, side))) or "irreducible": HiddenModes(
         side != "obs", side != "contr", kind != "infinite", kind != "finite"
     )
     for kind in ("", "finite", "infinite")
@@ -62,13 +70,14 @@ def gir(sys: SystemLike, tol: float | None = 0, jobopt: str | None = "irreducibl
 
     def reduced(value: SystemLike, name: str) -> System:
         system = as_system(value, name)
-        return system._with(reduce(system._realization, relative, tests).system)
+        return with_realization(system, reduce(realization_of(system), relative, tests).system)
 
     if is_sequence_of_systems(sys):
         return [None if g is None else reduced(g, f"sys[{k}]") for k, g in enumerate(sys)]
     return reduced(sys, "sys")
 
 
+@stored
 class MinimalRealization(NamedTuple):
     sysmin: System
     info: Array
@@ -109,15 +118,19 @@ def gminreal(
     system, relative = as_system(sys, "sys"), arguments.tolerance(tol, high=1)
     only_nondynamic = arguments.choice(ndmonlyflag, "ndmonlyflag", (None, "ndmonly"))
     g, uncontrollable, unobservable = (
-        (system._realization, 0, 0) if only_nondynamic else reduce(system._realization, relative)
+        (realization_of(system), 0, 0)
+        if only_nondynamic
+        else reduce(realization_of(system), relative)
     )
     smaller = residualized(g, relative)
     result = smaller if only_nondynamic or smaller.order < g.order else g
     return MinimalRealization(
-        system._with(result), np.array([uncontrollable, unobservable, g.order - result.order])
+        with_realization(system, result),
+        np.array([uncontrollable, unobservable, g.order - result.order]),
     )
 
 
+@stored
 class StandardForm(NamedTuple):
     sysr: System
     rankE: int
@@ -168,8 +181,8 @@ def gss2ss(sys: SystemLike, tol: float | None = 0, Eshape: str | None = "ident")
     shape = arguments.choice(Eshape, "Eshape", ("ident", "diag", "triu"))
     if system.E is None:
         return StandardForm(system, system.order)
-    balanced = balance(system._realization)
+    balanced = balance(realization_of(system))
     g, rank = eliminate_nondynamic(balanced.system, relative)
     if shape != "triu":
         g = (with_unit_e if shape == "ident" else _with_diagonal_e)(g, rank)
-    return StandardForm(system._with(balanced.restore(g)), rank)
+    return StandardForm(with_realization(system, balanced.restore(g)), rank)

@@ -6,11 +6,10 @@ import numpy as np
 
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
-from .._kernels.response import h2_norm as stable_h2_norm
-from .._kernels.response import peak_gain
+from .._kernels.response import h2_norm as stable_h2_norm, peak_gain
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
-from .balancing import balance, evened
+from .balancing import balance, with_even_gains
 from .cayley import to_continuous
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
@@ -83,7 +82,7 @@ def _balanced_peak(g: Realization) -> tuple[float, float]:
     scale = max(ranks.size(g.b) * ranks.size(g.c), ranks.size(g.d))
     if not (g.order and scale):
         return float(np.linalg.norm(g.d, 2)), 0.0
-    h = evened(g.scaled(1 / scale))
+    h = with_even_gains(g.scaled(1 / scale))
     try:
         gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
     except AccuracyError:  # its QR iteration can stall on a flat gain, where the grid does well

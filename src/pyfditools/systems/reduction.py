@@ -42,7 +42,7 @@ def _drop_infinite(g: Realization, level: float) -> Realization:
     return swapped.with_(a=swapped.full_e, e=swapped.a)
 
 
-class Tests(NamedTuple):
+class HiddenModes(NamedTuple):
     """Which eigenvalues to remove."""
 
     controllability: bool = True
@@ -52,7 +52,7 @@ class Tests(NamedTuple):
     modal: bool = True  # also test mode by mode, which costs several Schur forms
 
 
-ALL = Tests()
+ALL = HiddenModes()
 
 
 class Reduction(NamedTuple):
@@ -61,7 +61,7 @@ class Reduction(NamedTuple):
     unobservable: int
 
 
-def _one_side(g: Realization, level: float, tests: Tests) -> Realization:
+def _one_side(g: Realization, level: float, tests: HiddenModes) -> Realization:
     passes: list[Callable[[Realization, float], Realization]] = []
     passes += [_drop_finite] * tests.finite + [_drop_infinite] * tests.infinite
     if tests.modal:
@@ -76,7 +76,7 @@ def _one_side(g: Realization, level: float, tests: Tests) -> Realization:
     return g
 
 
-def connected(g: Realization, tests: Tests) -> Reduction:
+def connected(g: Realization, tests: HiddenModes) -> Reduction:
     """Delete the states that no chain of nonzero entries links to an input, or to an output."""
     sizes = []
     for wanted in (tests.controllability, tests.observability):
@@ -93,7 +93,7 @@ def connected(g: Realization, tests: Tests) -> Reduction:
     return Reduction(g, *sizes)
 
 
-def flushed(g: Realization, *sources: Array) -> Realization:
+def without_rounding(g: Realization, *sources: Array) -> Realization:
     """Without the rounding that rotations leave of zeros, which a balancing would magnify.
 
     The sources are the matrices that were rotated into A, B, C, D and E.
@@ -114,7 +114,7 @@ def _with_exact_infinite_part(g: Realization, levels: Levels) -> Realization:
     return Realization.from_pencil(pencil, g.d, g.dt)
 
 
-def _reductions(g: Realization, tol: float, tests: Tests) -> Iterator[Reduction]:
+def _reductions(g: Realization, tol: float, tests: HiddenModes) -> Iterator[Reduction]:
     """The reduction at one tolerance, or nothing if it removes nothing.
 
     What is neglected also disturbs E, where it would pass for fast dynamics. So E is cleaned at
@@ -132,7 +132,7 @@ def _reductions(g: Realization, tol: float, tests: Tests) -> Iterator[Reduction]
             clean = _with_exact_infinite_part(both, Levels.relative(pencil, relative))
         except SingularPencilError:
             clean = both
-        yield Reduction(flushed(clean, g.a, g.b, g.c, 0 * g.d, g.full_e), *removed)
+        yield Reduction(without_rounding(clean, g.a, g.b, g.c, 0 * g.d, g.full_e), *removed)
 
 
 def _agrees(g: Realization, smaller: Realization, reference: Samples) -> bool:
@@ -155,7 +155,7 @@ def _agrees(g: Realization, smaller: Realization, reference: Samples) -> bool:
 
 
 def reduce_safely(
-    g: Realization, tests: Tests = ALL, first: float = 0.0, reference: Samples | None = None
+    g: Realization, tests: HiddenModes = ALL, first: float = 0.0, reference: Samples | None = None
 ) -> Reduction:
     """Reduce a balanced system with the loosest tolerance that preserves its response."""
     for tol in filter(None, (first, *ranks.REDUCTION)):
@@ -169,11 +169,11 @@ def reduce_safely(
     return Reduction(g, 0, 0)
 
 
-def reduce_balanced(g: Realization, tol: float = 0.0, tests: Tests = ALL) -> Reduction:
+def reduce_balanced(g: Realization, tol: float = 0.0, tests: HiddenModes = ALL) -> Reduction:
     return next(_reductions(g, tol, tests), Reduction(g, 0, 0)) if tol else reduce_safely(g, tests)
 
 
-def reduce(g: Realization, tol: float = 0.0, tests: Tests = ALL) -> Reduction:
+def reduce(g: Realization, tol: float = 0.0, tests: HiddenModes = ALL) -> Reduction:
     """Remove eigenvalues from any system. If there are none to remove, G itself comes back."""
     g, *disconnected = connected(g, tests)
     if not g.order:

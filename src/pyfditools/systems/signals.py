@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -114,3 +115,38 @@ class Signals:
 
 class SubscriptError(IndexError, ValueError):
     """A subscript out of range, which is also a bad argument."""
+
+
+class Labelled:
+    """A system of any kind, as far as its signals go."""
+
+    _inputs: Signals
+    _outputs: Signals
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._outputs.count, self._inputs.count
+
+    @property
+    def input_names(self) -> tuple[str, ...] | None:
+        return self._inputs.names
+
+    @property
+    def output_names(self) -> tuple[str, ...] | None:
+        return self._outputs.names
+
+    @property
+    def input_groups(self) -> Mapping[str, tuple[int, ...]]:
+        return MappingProxyType(self._inputs.groups)
+
+    @property
+    def output_groups(self) -> Mapping[str, tuple[int, ...]]:
+        return MappingProxyType(self._outputs.groups)
+
+
+def inputs_of(system: Labelled) -> Signals:
+    return system._inputs
+
+
+def outputs_of(system: Labelled) -> Signals:
+    return system._outputs

@@ -6,17 +6,16 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import cached_property, reduce
-from types import MappingProxyType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _arguments as arguments
-from .. import _html
+from .. import _arguments as arguments, _html
 from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import public
+from .._storage import stored
 from ..pencils.schur import SingularPencilError
 from . import display, foreign, norms, sample_time, structure
 from .coefficients import verified_fractions
@@ -25,12 +24,21 @@ from .fractions import Fraction, realize
 from .realization import Realization, diagonal
 from .reduction import minimal, standard_if_proper
 from .response import boundary_points, evaluated
-from .signals import Signals
+from .signals import Labelled, Signals
+
+
+class ForeignModel(Protocol):
+    """A linear model of python-control or scipy.signal."""
+
+    @property
+    def dt(self) -> float | None: ...
+
 
 #: A System, a model of python-control or scipy.signal, or a constant matrix.
-SystemLike: TypeAlias = Any
+SystemLike: TypeAlias = "System | ForeignModel | ArrayLike"
 
 
+@stored
 class Polynomials(NamedTuple):
     num: list[list[Array]]
     den: list[list[Array]]
@@ -41,7 +49,7 @@ def frozen(x: Array) -> Array:
     return np.frombuffer(np.ascontiguousarray(x, float).tobytes()).reshape(x.shape)
 
 
-class System:
+class System(Labelled):
     """A linear time-invariant system, E x' = A x + B u, y = C x + D u.
 
     Build one with `dss`, `tf` or `zpk`. Systems are immutable and can be pickled.
@@ -135,28 +143,8 @@ class System:
         return self._realization.dt
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self._outputs.count, self._inputs.count
-
-    @property
     def order(self) -> int:
         return self._realization.order
-
-    @property
-    def input_names(self) -> tuple[str, ...] | None:
-        return self._inputs.names
-
-    @property
-    def output_names(self) -> tuple[str, ...] | None:
-        return self._outputs.names
-
-    @property
-    def input_groups(self) -> Mapping[str, tuple[int, ...]]:
-        return MappingProxyType(self._inputs.groups)
-
-    @property
-    def output_groups(self) -> Mapping[str, tuple[int, ...]]:
-        return MappingProxyType(self._outputs.groups)
 
     @cached_property
     def _regular(self) -> bool:
@@ -167,19 +155,9 @@ class System:
             raise SingularPencilError(f"A - lambda E of {name}")
         return self._realization
 
-    def _with(self, realization: Realization) -> System:
-        """Another system with the same signals."""
-        return System(realization, self._inputs, self._outputs)
-
-    def _at(self, dt: float) -> System:
-        """The same matrices with another sample time."""
-        if dt == self.dt and sample_time.is_specified(dt) == sample_time.is_specified(self.dt):
-            return self
-        return System(self._realization.with_(dt=dt), self._inputs, self._outputs, self._formula)
-
     def _settled(self) -> System:
         """In continuous time if either would do, for results that hold in only one of the two."""
-        return self._at(self.dt or 0.0)
+        return with_sample_time(self, self.dt or 0.0)
 
     def __repr__(self) -> str:
         return display.describe(self._realization, self._inputs, self._outputs, self._formula)
@@ -264,7 +242,7 @@ class System:
         if g.outputs != g.inputs:
             raise ValueError(f"only a square system has an inverse, not one of shape {self.shape}")
         if flipped := reciprocal(self._formula):
-            return from_fraction(flipped, self.dt, self._outputs, self._inputs)
+            return from_formula(flipped, self.dt, self._outputs, self._inputs)
         if (rank := structure.normal_rank(g)) < g.inputs:
             raise ValueError(f"the system has no inverse: its normal rank is {rank} of {g.inputs}")
         return System(structure.inverse(g), self._outputs, self._inputs)
@@ -370,7 +348,30 @@ class System:
         return reduce(operator.mul, [self if power >= 0 else self.inv()] * abs(power), unit)
 
 
-def from_fraction(
+def realization_of(system: System) -> Realization:
+    """The bare matrices. With `inputs_of` and `outputs_of`, they are all that `System` takes."""
+    return system._realization
+
+
+def formula_of(system: System) -> Formula | None:
+    """The polynomials or roots from which a scalar system was built, if it was."""
+    return system._formula
+
+
+def with_realization(system: System, realization: Realization) -> System:
+    """Another system with the same signals."""
+    return System(realization, system._inputs, system._outputs)
+
+
+def with_sample_time(system: System, dt: float) -> System:
+    """The same matrices with another sample time."""
+    if dt == system.dt and sample_time.is_specified(dt) == sample_time.is_specified(system.dt):
+        return system
+    g = system._realization.with_(dt=dt)
+    return System(g, system._inputs, system._outputs, system._formula)
+
+
+def from_formula(
     formula: Formula, dt: float, inputs: Signals | None = None, outputs: Signals | None = None
 ) -> System:
     if isinstance(formula, Factored):
@@ -409,13 +410,13 @@ def converted(value: SystemLike, name: str, dt: float = 0.0, singular: bool = Fa
     return System(Realization.static(d, dt), formula=fraction)
 
 
-def realization_of(value: SystemLike, name: str = "sys") -> Realization:
+def as_realization(value: SystemLike, name: str = "sys") -> Realization:
     return as_system(value, name)._realization
 
 
 def proper_realization(value: SystemLike, name: str, consequence: str) -> Realization:
     """A standard realization of an argument that has to be proper."""
-    g = standard_if_proper(realization_of(value, name))
+    g = standard_if_proper(as_realization(value, name))
     if g.e is not None:
         raise ValueError(f"{name} is improper: it has a pole at infinity, so {consequence}")
     return g
@@ -445,7 +446,7 @@ def connectable(named: Mapping[str, SystemLike]) -> list[System]:
     """As `common_time`, for plain algebra, whose result holds in either kind of time."""
     systems = {name: converted(value, name) for name, value in named.items()}
     dt = sample_time.agreed({name: g.dt for name, g in systems.items() if g.order or g.dt})
-    return [g._at(dt) for g in systems.values()]
+    return [with_sample_time(g, dt) for g in systems.values()]
 
 
 def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
@@ -460,7 +461,7 @@ def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
     system = converted(value, name)
     members = [x for p in partners for x in (p if is_sequence_of_systems(p) else [p])]
     for dt in filter(None, map(foreign.time_of, members)):
-        system = system._at(sample_time.imposed(system.dt, dt))
+        system = with_sample_time(system, sample_time.imposed(system.dt, dt))
     return system
 
 
@@ -475,7 +476,7 @@ def add(g: System, h: System) -> System:
     """The parallel connection. A scalar is added to every entry."""
     if isinstance(g._formula, Fraction) and isinstance(h._formula, Fraction):
         sides = g._inputs.merged(h._inputs), g._outputs.merged(h._outputs)
-        return from_fraction(g._formula + h._formula, g.dt, *sides)
+        return from_formula(g._formula + h._formula, g.dt, *sides)
     if g.shape != h.shape:
         if (1, 1) not in (g.shape, h.shape):
             raise ValueError(f"systems of shapes {g.shape} and {h.shape} cannot be added")
@@ -497,7 +498,7 @@ def multiply(g: System, h: System) -> System:
         inputs = inputs.merged(g._inputs) if g.shape[1] == 1 else g._inputs
         right = diagonal([right] * g.shape[1]) if g.shape[1] else Realization.identity(0, g.dt)
     if formula := product(g._formula, h._formula):
-        return from_fraction(formula, g.dt, inputs, outputs)
+        return from_formula(formula, g.dt, inputs, outputs)
     if left.inputs != right.outputs:
         raise ValueError(
             f"systems of shapes {g.shape} and {h.shape} cannot be connected in series: "
@@ -513,5 +514,5 @@ def _divide(g: System, h: System) -> System:
     return (
         quotient
         if quotient.E is None or quotient._formula
-        else quotient._with(minimal(quotient._realization))
+        else with_realization(quotient, minimal(quotient._realization))
     )

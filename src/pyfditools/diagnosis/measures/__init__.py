@@ -1,0 +1,1 @@
+"""What a given filter achieves: gains, signatures, isolability, performance, verification."""

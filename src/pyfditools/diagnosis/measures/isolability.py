@@ -1,0 +1,134 @@
+"""Which faults a structure matrix tells apart, and the fewest of its rows that do so."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._errors import AccuracyError, warn
+from ..._kernels.entry import documented, public
+
+_SHARED = {
+    "S": """
+        S : array_like of bool
+            A structure matrix, with a row for each residual and a column for each fault.
+        """,
+    "one_sided": """
+        one_sided : bool, optional
+            By default two faults are told apart if their signatures differ, so a silent residual
+            counts as evidence. If True, fault i is told from j only by a residual that sees i and
+            ignores j. That takes more rows, but where it holds, a missed alarm cannot make i look
+            like j.
+        """,
+}
+
+
+def _verdicts(rows: Array, one_sided: Any) -> Array:
+    """The isolability matrix of each row on its own."""
+    seen, other = rows[:, :, None], rows[:, None, :]
+    apart = seen & ~other if arguments.flag(one_sided, "one_sided") else seen != other
+    return apart | (seen & np.eye(rows.shape[1], dtype=bool))
+
+
+@public
+@documented(_SHARED)
+def isolability(S: ArrayLike, *, one_sided: bool | None = False) -> Array:
+    """Tell which faults a bank can detect, and which it can tell from which.
+
+    Parameters
+    ----------
+    %(S, one_sided)s
+
+    Returns
+    -------
+    ndarray of bool
+        Entry (i, j) is True if fault i can be told from fault j, and entry (i, i) if fault i is
+        seen at all. Everything is True for a bank that isolates every single fault.
+
+    Notes
+    -----
+    Distinct signatures are the weak isolability of A. Varga, Solving Fault Diagnosis Problems,
+    2017. The one-sided kind is that of M. Krysander and E. Frisk, Sensor placement for
+    fault diagnosis, 2008, whose toolbox marks the pairs that cannot be told apart.
+
+    Examples
+    --------
+    >>> fdi.isolability([[1, 1, 0], [0, 0, 1]]).astype(int).tolist()
+    [[1, 0, 1], [0, 1, 1], [1, 1, 1]]
+    """
+    return np.asarray(_verdicts(arguments.structure_matrix(S, "S"), one_sided).any(axis=0))
+
+
+@public
+@documented(_SHARED)
+def select_rows(
+    S: ArrayLike,
+    orders: ArrayLike | None = None,
+    *,
+    one_sided: bool | None = False,
+    time_limit: float | None = 30,
+) -> Array:
+    """Choose the fewest rows of a structure matrix that keep its whole isolability.
+
+    Parameters
+    ----------
+    %(S)s
+    orders : array_like, optional
+        The order of each row's filter, such as ``fdichkspec(sysf, S).leastorders``, or any other
+        cost. Their sum is then minimized first, and the count of rows second. A row with a negative
+        entry is infeasible, and is left out.
+    %(one_sided)s
+    time_limit : float, optional
+        In seconds. After that the best selection so far is returned, with a warning.
+
+    Returns
+    -------
+    ndarray of int
+        Rising indices, so that ``S[rows]`` is the `SFDI` of the bank.
+
+    Notes
+    -----
+    A set cover: each True entry of `isolability` needs a row. SciPy's `milp` solves it exactly.
+
+    Examples
+    --------
+    >>> S = np.array([[1, 1], [1, 0], [0, 1]])
+    >>> fdi.select_rows(S, [0, 1, 5]).tolist(), fdi.select_rows(S, one_sided=True).tolist()
+    ([0, 1], [1, 2])
+    """
+    from scipy.optimize import LinearConstraint, milp  # slow to import
+    from scipy.sparse import csc_array
+
+    rows = arguments.structure_matrix(S, "S")
+    costs = np.ones(len(rows)) if orders is None else arguments.real_array(orders, "orders").ravel()
+    if len(costs) != len(rows):
+        raise ValueError(f"orders has {len(costs)} entries for the {len(rows)} rows of S")
+    seconds = (
+        30 if time_limit is None else arguments.number(time_limit, "time_limit", 0, strict=True)
+    )
+    usable = np.flatnonzero(costs >= 0)
+    covers = _verdicts(rows[usable], one_sided).reshape(len(usable), rows.shape[1] ** 2)
+    covers, costs = covers[:, covers.any(axis=0)], costs[usable]
+    if not covers.size:
+        return usable[:0]
+
+    # No selection has more rows than there are demands, so their count only breaks ties.
+    step = np.diff(np.unique(np.r_[0, costs])).min(initial=np.inf)
+    step = 1.0 if np.isinf(step) or (costs % 1 == 0).all() else max(step, 1e-6 * costs.max())
+    weights = costs / step * (covers.shape[1] + 1) * (orders is not None) + 1
+    result = milp(
+        weights,
+        integrality=np.ones(len(usable)),
+        bounds=(0, 1),
+        constraints=LinearConstraint(csc_array(covers.T), lb=1),
+        options={"time_limit": seconds, "mip_rel_gap": 0},
+    )
+    if result.x is None:
+        raise AccuracyError(f"no selection was found within time_limit = {seconds:g} s")
+    if result.status:
+        warn(f"after time_limit = {seconds:g} s, this selection is not proven to be the least")
+    return usable[result.x > 0.5]

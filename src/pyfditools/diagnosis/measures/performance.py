@@ -1,0 +1,343 @@
+"""Measures of a given internal form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._errors import warn
+from ..._kernels.entry import documented, public
+from ..._storage import stored
+from ...systems.norms import h2_norm, linf_norm
+from ...systems.realization import Realization, stacked
+from ...systems.signals import inputs_of
+from ...systems.stability import stable_realization
+from ...systems.system import (
+    SystemLike,
+    as_realization,
+    as_system,
+    common_time,
+    is_sequence_of_systems,
+    realization_of,
+)
+from ..model.fault_model import GROUPS
+from ..model.reference import reference_groups, spread
+from .gains import column_indices, matching_error, quotient, weakest_gain
+from .signatures import members
+
+_SHARED = {
+    "R": """
+        R : System or sequence of System
+            A stable internal form, or a bank. Without groups, all inputs are faults.
+        """,
+    "freq": """
+        freq : array_like, optional
+            Take the gains at these frequencies, in radians per unit of time, and not the peaks.
+        """,
+    "S": """
+        S : array_like of bool, optional
+            The wanted faults, with a row for each output of a system or each member of a bank.
+        """,
+    "source": """
+        Notes
+        -----
+        A. Varga, Fault Detection and Isolation Tools (FDITOOLS) User's Guide, 2018. Peak gains come
+        from SLICOT's AB13DD.
+        """,
+}
+
+
+@stored
+class WeakestColumn(NamedTuple):
+    beta: float | None
+    ind: int | None
+
+
+@stored
+class StrongestColumn(NamedTuple):
+    gamma: float | None
+    ind: int | None
+
+
+def _extreme(sys: SystemLike, freq: Any, largest: bool) -> tuple[float | None, int | None]:
+    gains = column_indices(as_realization(sys), arguments.frequencies(freq, "freq"), largest)
+    if not len(gains):
+        return None, None
+    k = int(gains.argmax() if largest else gains.argmin())
+    return float(gains[k]), k
+
+
+@public
+@documented(_SHARED)
+def hinfminus(sys: SystemLike, freq: ArrayLike | None = None) -> WeakestColumn:
+    """Find the column with the smallest gain.
+
+    Parameters
+    ----------
+    sys : System
+        Groups play no role, and stability is not checked.
+    %(freq)s
+
+    Returns
+    -------
+    beta : float
+        The least peak gain of a column, or the least gain at any of `freq`. This is not the
+        smallest singular value, which vanishes if there are more columns than rows.
+    ind : int
+        The first such column. Both are None if there are no inputs.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> fdi.hinfminus([[3, 0], [4, 2]])
+    WeakestColumn(beta=2.0, ind=1)
+    """
+    return WeakestColumn(*_extreme(sys, freq, False))
+
+
+@public
+@documented(_SHARED)
+def hinfmax(sys: SystemLike, freq: ArrayLike | None = None) -> StrongestColumn:
+    """Find the column with the largest gain.
+
+    Parameters
+    ----------
+    sys : System
+        Groups play no role, and stability is not checked.
+    %(freq)s
+
+    Returns
+    -------
+    gamma : float
+    ind : int
+        The first such column. Both are None if there are no inputs.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> fdi.hinfmax([[3, 0], [4, 2]])
+    StrongestColumn(gamma=5.0, ind=0)
+    """
+    return StrongestColumn(*_extreme(sys, freq, True))
+
+
+class _Form(NamedTuple):
+    """Some rows of an internal form, and its columns."""
+
+    g: Realization
+    wanted: list[int]
+    unwanted: list[int]  # the other faults, and the noise
+
+
+def _forms(value: Any, S: Any) -> tuple[list[_Form | None], bool]:
+    """What each entry of a result is about, and whether it is one scalar."""
+    bank = is_sequence_of_systems(value)
+    systems = members(value, "R") if bank else [as_system(value, "R")]
+    whole: list[_Form | None] = []
+    for i, x in enumerate(systems):
+        if x is None:
+            whole.append(None)
+            continue
+        grouped = any(key in x.input_groups for key in GROUPS)
+        faults = inputs_of(x).group("faults") if grouped else list(range(x.shape[1]))
+        g = stable_realization(realization_of(x), f"R[{i}]" if bank else "R", advice="")
+        whole.append(_Form(g, faults, inputs_of(x).group("noise")))
+    if len(counts := {len(x.wanted) for x in whole if x}) > 1:
+        raise ValueError(
+            f"the members of R must have equal numbers of faults, not {sorted(counts)}"
+        )
+    if S is None:
+        return whole, not bank
+    if not bank and (one := whole[0]):
+        whole = [one._replace(g=one.g[[i], :]) for i in range(one.g.outputs)]
+    rows = arguments.structure_matrix(S, "S", counts.pop())
+    if len(rows) != len(whole):
+        raise ValueError(
+            f"S has {len(rows)} rows, but R has {len(whole)} {'members' if bank else 'outputs'}"
+        )
+
+    def split(x: _Form, row: Array) -> _Form:
+        faults = np.array(x.wanted, int)
+        return _Form(x.g, faults[row].tolist(), faults[~row].tolist() + x.unwanted)
+
+    return [split(x, row) if x else None for x, row in zip(whole, rows, strict=True)], False
+
+
+def _each(forms: list[_Form | None], scalar: bool, measure: Callable[[_Form], float]) -> Any:
+    values = np.array([measure(x) if x else 0.0 for x in forms])
+    return float(values[0]) if scalar else values
+
+
+@stored
+class Sensitivity(NamedTuple):
+    """The pair (beta, gamma), whose quotient is `fscond`."""
+
+    beta: Any
+    gamma: Any
+
+    @property
+    def fscond(self) -> Any:
+        return quotient(self.beta, self.gamma)
+
+
+@stored
+class Gap(NamedTuple):
+    """The pair (beta, gamma), whose quotient is `gap`."""
+
+    beta: Any
+    gamma: Any
+
+    @property
+    def gap(self) -> Any:
+        return quotient(self.beta, self.gamma)
+
+
+@public
+@documented(_SHARED)
+def fdifscond(
+    R: SystemLike | Sequence[SystemLike], freq: ArrayLike | None = None, S: ArrayLike | None = None
+) -> Sensitivity:
+    """Measure how evenly a filter responds to its faults.
+
+    Parameters
+    ----------
+    %(R, freq, S)s
+
+    Returns
+    -------
+    beta, gamma : float or ndarray
+        The gains of the weakest and of the strongest fault; vectors for a bank or with `S`, with 0
+        for None. The result's attribute `fscond` is their quotient, which is 1 at best.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> round(fdi.fdifscond(fdi.tf([[[1], [4]]], [1, 1]), 0).fscond, 6)
+    0.25
+    """
+    omega, forms = arguments.frequencies(freq, "freq"), _forms(R, S)
+    return Sensitivity(
+        _each(*forms, lambda x: weakest_gain(x.g[:, x.wanted], omega)),
+        _each(*forms, lambda x: column_indices(x.g[:, x.wanted], omega, True).max(initial=0)),
+    )
+
+
+@public
+@documented(_SHARED)
+def fdif2ngap(
+    R: SystemLike | Sequence[SystemLike], freq: ArrayLike | None = None, S: ArrayLike | None = None
+) -> Gap:
+    """Measure how far the weakest fault stands above the noise.
+
+    Parameters
+    ----------
+    %(R, freq, S)s
+
+    Returns
+    -------
+    beta, gamma : float or ndarray
+        The gain of the weakest fault, and the peak gain of the noise together with the faults that
+        are False in `S`. `freq` restricts only beta. The result's attribute `gap` is their
+        quotient.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> fdi.fdif2ngap(fdi.fdimodset([[3, 2]], faults=0, noise=1)).gap
+    1.5
+    """
+    omega, forms = arguments.frequencies(freq, "freq"), _forms(R, S)
+    return Gap(
+        _each(*forms, lambda x: weakest_gain(x.g[:, x.wanted], omega)),
+        _each(*forms, lambda x: linf_norm(x.g[:, x.unwanted]).gain),
+    )
+
+
+def _mismatch(value: Any, reference: Any, suffix: str, h2: bool) -> float:
+    if value is None and reference is None:
+        return 0.0
+    if value is None or reference is None:
+        raise ValueError(f"only one of R{suffix} and sysr{suffix} is None")
+    r, target = common_time({f"R{suffix}": value, f"sysr{suffix}": reference})
+    if r.shape[0] != target.shape[0]:
+        raise ValueError(
+            f"R{suffix} has {r.shape[0]} outputs, but sysr{suffix} has {target.shape[0]}"
+        )
+    inputs = (
+        inputs_of(r)
+        if any(key in r.input_groups for key in GROUPS)
+        else inputs_of(r).as_group("faults")
+    )
+    columns = inputs.group(*GROUPS[:4])
+    wanted = spread(target, inputs, reference_groups(inputs_of(target), inputs, f"sysr{suffix}"))
+    pair = (
+        stable_realization(g[:, columns], name + suffix, advice="")
+        for g, name in ((realization_of(r), "R"), (wanted, "sysr"))
+    )
+    return matching_error(next(pair), next(pair), h2)
+
+
+@public
+@documented(_SHARED)
+def fdimmperf(
+    R: SystemLike | Sequence[SystemLike],
+    sysr: SystemLike | Sequence[SystemLike] = None,
+    nrmflag: float | None = np.inf,
+    S: ArrayLike | None = None,
+) -> Any:
+    """Measure how far an internal form is from a reference.
+
+    Parameters
+    ----------
+    %(R)s
+    sysr : System or sequence of System, optional
+        The reference, matched by group name; a missing group is zero. To judge a design, pass
+        ``info.M * sysr``. Without it, the error is the noise and the faults that are False in `S`.
+    nrmflag : {inf, 2}, optional
+        The norm.
+    %(S)s
+
+    Returns
+    -------
+    float or ndarray
+        A vector for a bank, with 0 for None.
+
+    %(source)s
+
+    Examples
+    --------
+    >>> fdi.fdimmperf(fdi.fdimodset([[1, 4]], faults=0, noise=1), 4.0)
+    5.0
+    """
+    h2, bank = (
+        arguments.choice(nrmflag, "nrmflag", (np.inf, 2, "inf")) == 2,
+        is_sequence_of_systems(R),
+    )
+    if sysr is not None:
+        if S is not None:
+            warn("S is ignored, since sysr is given")
+        if not bank:
+            return _mismatch(R, sysr, "", h2)
+        if not is_sequence_of_systems(sysr) or len(sysr) != len(R):
+            raise ValueError(f"sysr must be a sequence of {len(R)} systems, as R is")
+        return np.array(
+            [_mismatch(*pair, f"[{i}]", h2) for i, pair in enumerate(zip(R, sysr, strict=True))]
+        )
+
+    def norm(g: Realization) -> float:
+        return h2_norm(g) if h2 else linf_norm(g).gain
+
+    forms, scalar = _forms(R, S)
+    if bank or scalar:
+        return _each(forms, scalar, lambda x: norm(x.g[:, x.unwanted]))
+    masks = [(x.g, np.isin(np.arange(x.g.inputs), x.unwanted)) for x in forms if x]
+    return norm(stacked([g.right_multiplied(np.diag(1.0 * mask)) for g, mask in masks]))

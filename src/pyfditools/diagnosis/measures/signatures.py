@@ -1,0 +1,208 @@
+"""The structure matrix that a given internal form has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._kernels.entry import documented, public
+from ..._storage import stored
+from ...pencils import ranks, regions
+from ...systems.balancing import balance
+from ...systems.realization import Realization
+from ...systems.response import Response
+from ...systems.system import (
+    System,
+    SystemLike,
+    as_system,
+    common_time,
+    is_sequence_of_systems,
+    realization_of,
+)
+from .gains import column_gains
+
+_SHARED = {
+    "R": """
+        R : System or sequence of System
+            Its ``faults`` group is judged, or all inputs if it has none. A system gives one row for
+            each output. A member of a bank is judged as a block, and gives one row; None gives
+            False.
+        """,
+    "blkopt": """
+        blkopt : {None, 'block'}, optional
+            Judge the columns of a single system as a whole, giving one row.
+        """,
+}
+
+
+def require_flat(value: Any, name: str) -> None:
+    """The internal forms of a bank on several models are a table."""
+    rows = [x for x in value if isinstance(x, list)] if isinstance(value, list) else []
+    if any(hasattr(x, "dt") for row in rows for x in row):
+        raise ValueError(
+            f"{name} holds a list for each filter; take one model k, as in [r[k] for r in {name}]"
+        )
+
+
+def members(value: Any, name: str) -> list[System | None]:
+    """A bank whose members have one sample time."""
+    given = {f"{name}[{i}]": x for i, x in enumerate(value) if x is not None}
+    if not given:
+        raise ValueError(f"{name} holds no system")
+    systems = iter(common_time(given))
+    return [None if x is None else next(systems) for x in value]
+
+
+def fault_channel(system: System) -> Realization:
+    return realization_of(system)[
+        :, list(system.input_groups.get("faults", range(system.shape[1])))
+    ]
+
+
+def _blocks(value: Any, blkopt: Any) -> tuple[list[Realization | None], int]:
+    """What each row of the result is about, and the number of faults."""
+    whole = arguments.choice(blkopt, "blkopt", (None, "block"))
+    if not is_sequence_of_systems(value):
+        g = fault_channel(as_system(value, "R"))
+        return ([g] if whole else [g[[i], :] for i in range(g.outputs)]), g.inputs
+    blocks = [fault_channel(x) if x else None for x in members(value, "R")]
+    counts = {g.inputs for g in blocks if g}
+    if len(counts) > 1:
+        raise ValueError(
+            f"the members of R must have equal numbers of faults, not {sorted(counts)}"
+        )
+    return blocks, counts.pop()
+
+
+def _table(
+    blocks: Sequence[Realization | None],
+    shape: tuple[int, int],
+    measure: Callable[[Realization], Array],
+) -> Array:
+    result = np.zeros((len(blocks), *shape))
+    for i, g in enumerate(blocks):
+        if g and g.d.size:
+            result[i] = measure(g)
+    return result
+
+
+def _pages(matrix: Array) -> Array:
+    return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix
+
+
+def _peaks(g: Realization, tol: float) -> Array:
+    """The largest norm of each column on a grid, and 0 for a column that is only rounding."""
+    balanced = balance(g)
+    samples = Response(balanced.system).sample()
+    resolved = np.linalg.norm(samples.values, axis=1) > (tol or ranks.SAMPLED) * samples.sizes
+    gains = np.linalg.norm(samples.values / balanced.outputs[:, None], axis=1) / balanced.inputs
+    return (gains * resolved).max(axis=0)
+
+
+@public
+@documented(_SHARED)
+def fditspec(
+    R: SystemLike | Sequence[SystemLike],
+    tol: float | None = 0,
+    FDTol: float | None = 0,
+    freq: ArrayLike | None = None,
+    blkopt: str | None = None,
+) -> Array:
+    """Find which faults each residual responds to.
+
+    Parameters
+    ----------
+    %(R)s
+    tol : float, optional
+        Rank tolerance, relative to the balanced system. The default, 0, chooses one.
+    FDTol : float, optional
+        A gain up to this counts as zero. The default, 0, stands for 1e-4.
+    freq : array_like, optional
+        Also require that there is no zero at these frequencies, which may include inf.
+    %(blkopt)s
+
+    Returns
+    -------
+    ndarray of bool
+        One column for each fault. With several frequencies, a last axis has a page for each.
+
+    Notes
+    -----
+    The weak and strong structure matrices of A. Varga, Solving Fault Diagnosis Problems, 2017.
+    Gains are compared, so the state coordinates play no role. R may be unstable or improper.
+
+    Examples
+    --------
+    >>> R = fdi.tf([[[1], [0], [1, 0]]], [1, 1])
+    >>> fdi.fditspec(R), fdi.fditspec(R, freq=0)
+    (array([[ True, False,  True]]), array([[ True, False, False]]))
+    """
+    blocks, faults = _blocks(R, blkopt)
+    relative, level = arguments.tolerance(tol, high=1), arguments.tolerance(FDTol, "FDTol") or 1e-4
+    omega = arguments.frequencies(freq, "freq", infinite=True)
+    seen = _table(blocks, (faults, 1), lambda g: _peaks(g, relative)[:, None]) > level
+    if omega is not None:
+        seen = seen & (
+            _table(blocks, (faults, len(omega)), lambda g: column_gains(g, omega, relative)) > level
+        )
+    return _pages(seen)
+
+
+@stored
+class StrongStructure(NamedTuple):
+    smat: Array
+    gains: Array
+
+
+@public
+@documented(_SHARED)
+def fdisspec(
+    R: SystemLike | Sequence[SystemLike],
+    FDGainTol: float | None = 0.01,
+    freq: ArrayLike | None = 0,
+    blkopt: str | None = None,
+) -> StrongStructure:
+    """Find which faults each residual responds to at given frequencies, and how strongly.
+
+    Parameters
+    ----------
+    %(R)s
+    FDGainTol : float, optional
+        The gain that must be exceeded. 0 stands for the default, 0.01.
+    freq : array_like, optional
+        Frequencies in radians per unit of time, none of them at a pole.
+    %(blkopt)s
+
+    Returns
+    -------
+    smat : ndarray of bool
+        One column for each fault. With several frequencies, a last axis has a page for each.
+    gains : ndarray
+        The smallest gain over the frequencies.
+
+    Notes
+    -----
+    The strong structure matrix of A. Varga, Solving Fault Diagnosis Problems, 2017.
+
+    Examples
+    --------
+    >>> smat, gains = fdi.fdisspec(fdi.tf([[[1], [1, 0]]], [1, 2]))
+    >>> smat, gains.round(10)
+    (array([[ True, False]]), array([[0.5, 0. ]]))
+    """
+    blocks, faults = _blocks(R, blkopt)
+    level, omega = (
+        arguments.tolerance(FDGainTol, "FDGainTol") or 0.01,
+        arguments.frequencies(freq, "freq"),
+    )
+    chosen = np.zeros(1) if omega is None else omega
+    gains = _table(blocks, (faults, len(chosen)), lambda g: column_gains(g, chosen))
+    if not np.isfinite(gains).all():
+        at = chosen[np.nonzero(~np.isfinite(gains))[2][0]]
+        raise ValueError(f"freq holds {regions.describe(at)}, where R has a pole")
+    return StrongStructure(_pages(gains > level), gains.min(axis=2))

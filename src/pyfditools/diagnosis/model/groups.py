@@ -1,0 +1,127 @@
+"""Labelling the inputs of a plant for fault diagnosis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from ... import _arguments as arguments
+from ..._arguments import Indices
+from ..._kernels.entry import public
+from ...systems.signals import Signals, inputs_of, outputs_of
+from ...systems.system import System, SystemLike, as_system, is_sequence_of_systems, realization_of
+
+
+def either(name: str, value: Any, alias: str, other: Any) -> Any:
+    """The value of an argument that has two spellings."""
+    if (
+        value is not None
+        and other is not None
+        and not np.array_equal(np.ravel(value), np.ravel(other))
+    ):
+        raise ValueError(f"{name} and its alias {alias} are both given, and differ")
+    return other if value is None else value
+
+
+def fault_columns(
+    inputs: Signals, outputs: Signals, lists: Mapping[str, Any]
+) -> tuple[list[int], Signals]:
+    """The columns of [G I] that make up a fault model, and their names and groups."""
+    chosen = {}
+    for key, value in lists.items():
+        side, what = (outputs, "outputs") if key == "faults_sen" else (inputs, "inputs")
+        chosen[key] = arguments.indices(value, key, side.count, what, side.names)
+    elsewhere = {k for key, members in chosen.items() if "faults" not in key for k in members}
+
+    def name(key: str, k: int) -> str:
+        if key == "faults_sen":
+            return f"{outputs.names[k]} sensor fault" if outputs.names and outputs.names[k] else ""
+        given = inputs.names[k] if inputs.names else ""
+        return f"{given} fault" if given and key == "faults" and k in elsewhere else given
+
+    parts = [
+        Signals(len(members), tuple(name(key, k) for k in members)).as_group(
+            key.removesuffix("_sen")
+        )
+        for key, members in chosen.items()
+    ]
+    columns = [
+        k + inputs.count * (key == "faults_sen") for key, members in chosen.items() for k in members
+    ]
+    return columns, Signals.joined(parts)
+
+
+@singledispatch
+def labelled(value: Any, lists: Mapping[str, Any], name: str = "sys") -> Any:
+    """The fault model of one system. Periodic systems register their own."""
+    system = as_system(value, name)
+    g = realization_of(system)
+    columns, inputs = fault_columns(inputs_of(system), outputs_of(system), lists)
+    extended = g.with_(
+        b=np.hstack([g.b, np.zeros((g.order, g.outputs))]), d=np.hstack([g.d, np.eye(g.outputs)])
+    )
+    return System(extended[:, columns], inputs, Signals(g.outputs, system.output_names))
+
+
+@public
+def fdimodset(
+    sys: SystemLike | Sequence[SystemLike],
+    *,
+    controls: Indices | None = None,
+    disturbances: Indices | None = None,
+    faults: Indices | None = None,
+    faults_sen: Indices | None = None,
+    noise: Indices | None = None,
+    aux: Indices | None = None,
+    c: Indices | None = None,
+    d: Indices | None = None,
+    f: Indices | None = None,
+    fs: Indices | None = None,
+    n: Indices | None = None,
+) -> Any:
+    """Build the model y = Gu u + Gd d + Gf f + Gw w + Ga v that the synthesis functions take.
+
+    Parameters
+    ----------
+    sys : System or sequence of System
+        The plant, which may be periodic.
+    controls, disturbances, faults, noise, aux : int, str or sequence of them, optional
+        Inputs of the plant, by index from 0 or by name. An input may be listed more than once:
+        ``controls=[0], faults=[0]`` states an actuator fault. Inputs that no list names are
+        dropped.
+    faults_sen : int, str or sequence of them, optional
+        The outputs whose sensors can fail.
+    c, d, f, fs, n : optional
+        Short names for `controls`, `disturbances`, `faults`, `faults_sen` and `noise`.
+
+    Returns
+    -------
+    System or list of System
+        With the input groups ``controls``, ``disturbances``, ``faults``, ``noise`` and ``aux``, in
+        this sequence. The sensor faults are the last of ``faults``.
+
+    Notes
+    -----
+    The additive fault model of A. Varga, Solving Fault Diagnosis Problems, 2017.
+
+    Examples
+    --------
+    >>> plant = fdi.dss(-1, [1, 1], [1, 2])
+    >>> sysf = fdi.fdimodset(plant, controls=0, disturbances=1, faults=0, faults_sen=[0, 1])
+    >>> dict(sysf.input_groups)
+    {'controls': (0,), 'disturbances': (1,), 'faults': (2, 3, 4)}
+    """
+    lists = {
+        "controls": either("controls", controls, "c", c),
+        "disturbances": either("disturbances", disturbances, "d", d),
+        "faults": either("faults", faults, "f", f),
+        "faults_sen": either("faults_sen", faults_sen, "fs", fs),
+        "noise": either("noise", noise, "n", n),
+        "aux": aux,
+    }
+    if is_sequence_of_systems(sys):
+        return [labelled(g, lists, f"sys[{k}]") for k, g in enumerate(sys)]
+    return labelled(sys, lists)

@@ -1,0 +1,148 @@
+"""The options that the synthesis functions share, checked once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ...pencils import ranks
+from ...pencils.regions import Dynamics
+
+
+def design_matrix(value: Any, name: str) -> Array | None:
+    h = None if value is None else arguments.matrix(value, name)
+    if h is None or not h.size:
+        return None
+    if not _has_full_row_rank(h):
+        raise ValueError(f"{name} must have full row rank")
+    return h
+
+
+def _has_full_row_rank(h: Array) -> bool:
+    scaled = h / np.maximum(abs(h).max(axis=0, initial=0), 1e-300)
+    return ranks.rank(
+        scaled / np.maximum(abs(scaled).max(axis=1, initial=0)[:, None], 1e-300), 1e-13
+    ) == len(h)
+
+
+def fitted(h: Array, columns: int, name: str) -> Array:
+    """A design matrix, padded or cut to the number of basis rows."""
+    result = np.hstack([h, np.zeros((len(h), columns))])[:, :columns]
+    if not _has_full_row_rank(result):
+        raise ValueError(
+            f"{name} loses full row rank when it is cut to the {columns} rows of the basis"
+        )
+    return result
+
+
+def one_for_each(value: Any, name: str, count: int, ndim: int) -> list[Any]:
+    """An option of a bank: one value with `ndim` axes for all filters, or a sequence of them."""
+    try:
+        single = value is None or (np.ndim(value) <= ndim and np.asarray(value).dtype != object)
+    except ValueError:  # matrices of different shapes
+        single = False
+    if single:
+        return [value] * count
+    if len(value) != count and not (ndim == 0 and len(value) == 1):
+        raise ValueError(f"{name} has {len(value)} entries for {count} filters")
+    return list(value) * (count // len(value))
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """What counts as seen."""
+
+    weak: float = 0.0
+    strong: float = 0.0
+    frequencies: Array | None = None
+
+    @classmethod
+    def checked(cls, weak: Any, strong: Any, frequencies: Any, prefix: str = "FD") -> Thresholds:
+        return cls(
+            arguments.tolerance(weak, f"{prefix}Tol"),
+            arguments.tolerance(strong, f"{prefix}GainTol"),
+            arguments.frequencies(frequencies, f"{prefix}Freq"),
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    dynamics: Dynamics
+    thresholds: Thresholds = Thresholds()
+    tol: float = 0.0
+    nullspace: bool = True
+    simple: bool = False
+    minimal: bool = True
+    tcond: float = np.inf
+    rdim: int | None = None
+    h: Array | None = None
+    h_name: str = "HDesign"
+    fitted: bool = False  # take the second route
+
+    @classmethod
+    def checked(
+        cls,
+        dynamics: Dynamics,
+        thresholds: Thresholds,
+        tol: Any,
+        nullspace: Any = None,
+        simple: Any = None,
+        minimal: Any = None,
+        tcond: Any = None,
+    ) -> Options:
+        return cls(
+            dynamics,
+            thresholds,
+            arguments.tolerance(tol, high=1),
+            arguments.flag(nullspace, "nullspace", True),
+            arguments.flag(simple, "simple"),
+            arguments.flag(minimal, "minimal", True),
+            np.inf if tcond is None else arguments.number(tcond, "tcond", 1),
+        )
+
+    def with_rows(self, rdim: Any, HDesign: Any, suffix: str = "") -> Options:
+        rows = None if rdim is None else arguments.integer(rdim, f"rdim{suffix}", 1)
+        h = design_matrix(HDesign, f"HDesign{suffix}")
+        if h is not None and rows not in (None, len(h)):
+            raise ValueError(f"rdim{suffix} is {rows}, but HDesign{suffix} has {len(h)} rows")
+        return replace(self, rdim=rows, h=h)
+
+    def for_bank(self, rdim: Any, HDesign: Any, count: int) -> list[Options]:
+        rows, matrices = (
+            one_for_each(rdim, "rdim", count, 0),
+            design_matrices(HDesign, "HDesign", count),
+        )
+        return [self.with_rows(rows[i], matrices[i], f"[{i}]") for i in range(count)]
+
+    def residuals(self, available: int) -> int:
+        """How many are asked for."""
+        return (
+            len(self.h) if self.h is not None else self.rdim or (1 if self.minimal else available)
+        )
+
+
+def design_matrices(value: Any, name: str, count: int) -> list[Any]:
+    """One for each filter. A 2-D array is one matrix for all, and a list of rows one for each."""
+    listed = isinstance(value, list | tuple) and len(value) == count
+    return (
+        list(value)
+        if listed and all(x is None or np.ndim(x) for x in value)
+        else one_for_each(value, name, count, 2)
+    )
+
+
+def free_dynamics(discrete: bool, smarg: Any, sdeg: Any, poles: Any) -> Dynamics:
+    """Where all poles are free, `sdeg` alone bounds them all."""
+    dynamics = Dynamics.stabilizing(discrete, smarg, sdeg, poles)
+    return replace(dynamics, margin=float(sdeg)) if smarg is None and sdeg is not None else dynamics
+
+
+def rank_point(value: Any) -> complex | None:
+    point = None if value is None else arguments.complex_array(value, "freq")
+    if point is not None and point.size != 1:
+        raise ValueError(f"freq must be one complex number, but has shape {point.shape}")
+    return None if point is None else complex(point.item())

@@ -1,0 +1,124 @@
+"""Which inputs stay visible when others are decoupled, decided on samples of the plant.
+
+A residual that decouples a set of inputs also decouples every input in their span. What is left of
+a column after projecting the set out, relative to its size, is the sine of an angle, and so does
+not depend on the units of that input.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._arguments import Array
+from ...pencils import ranks
+from ...systems.response import Samples
+
+_POINTS = 12
+_BATCH = 2**18  # complex entries
+
+
+@dataclass(frozen=True)
+class ProjectedColumns:
+    """A batch of sets, each with what it leaves of all columns.
+
+    `parts` has the axes (set, column, point, output). `errors` bounds its rounding, and is infinite
+    at points where the set is too close to losing rank to tell anything.
+    """
+
+    parts: Array
+    errors: Array
+    level: float  # a sine below this counts as zero, too
+    rank: int = 0
+
+    @classmethod
+    def of(cls, samples: Samples, tol: float = 0.0, level: float = 0.0) -> ProjectedColumns:
+        """The empty set."""
+        # Take the points at which the weakest column is largest, in each of some bands.
+        relative = samples.values / samples.sizes[:, None, :]
+        strength = np.log(np.linalg.norm(relative, axis=1) + 1e-16).sum(axis=1)
+        bands = np.array_split(
+            np.argsort(abs(np.angle(samples.points + 1e-9)) + abs(samples.points)), _POINTS
+        )
+        chosen = [band[strength[band].argmax()] for band in bands if len(band)]
+        parts = relative[chosen].transpose(2, 0, 1)[None]
+        return cls(parts, np.full(parts.shape[:3], tol or ranks.SAMPLED), level)
+
+    @cached_property
+    def sines(self) -> Array:
+        squares = np.ascontiguousarray(self.parts).view(float)
+        return np.sqrt(np.einsum("...i,...i->...", squares, squares))
+
+    @cached_property
+    def visible(self) -> Array:
+        """For each set, the columns outside its span."""
+        return np.any(self.sines > np.maximum(self.errors, self.level), axis=2)
+
+    def take(self, columns: Sequence[int]) -> ProjectedColumns:
+        return ProjectedColumns(
+            self.parts[:, list(columns)], self.errors[:, list(columns)], self.level, self.rank
+        )
+
+    def extended(self, sets: Array, columns: Array) -> ProjectedColumns:
+        """Add one visible column to each of these sets."""
+        parts, errors = self.parts[sets], self.errors[sets]
+        pivot, error = self.parts[sets, columns], self.errors[sets, columns]
+        size = np.linalg.norm(pivot, axis=2)
+        resolved = size > error
+        size = np.where(resolved, size, 1)
+        unit = pivot / size[:, :, None]
+        along = np.einsum("skp,sckp->sck", unit.conj(), parts)
+        parts -= along[..., None] * unit[:, None]
+        errors = np.where(
+            resolved[:, None],
+            errors + abs(along) * np.where(resolved, error / size, 0)[:, None],
+            np.inf,
+        )
+        return ProjectedColumns(parts, errors, self.level, self.rank + 1)
+
+    def without(self, columns: Sequence[int]) -> ProjectedColumns:
+        """Add columns to a single set, the clearest first."""
+        result, waiting = self, list(columns)
+        while waiting:
+            clarity = (result.sines / result.errors)[0, waiting].max(axis=1, initial=0)
+            if clarity.max() <= 1:
+                break
+            result = result.extended(
+                np.zeros(1, int), np.array([waiting.pop(int(clarity.argmax()))])
+            )
+        return result
+
+    def most_specifications(self) -> int:
+        """A bound for a single set, which generic columns attain. Parallel ones count once."""
+        columns = np.flatnonzero(self.visible[0])
+        hidden = ~self.extended(np.zeros(len(columns), int), columns).visible
+        count = len(np.unique(hidden, axis=0))
+        return sum(
+            math.comb(count, k) for k in range(self.without(columns.tolist()).rank - self.rank)
+        )
+
+    def specifications(self, last: Array | None = None) -> Iterator[Array]:
+        """In batches, the visible columns of every closed set that contains one of ours.
+
+        Each is reached once: a set grows only by a column beyond the `last` one added, and only if
+        that swallows no earlier column.
+        """
+        visible, order = self.visible, np.arange(self.parts.shape[1])
+        yield visible[visible.any(axis=1)]
+        if self.rank + 1 >= self.parts.shape[3]:
+            return
+        sets, columns = np.nonzero(visible if last is None else visible & (order > last[:, None]))
+        step = max(_BATCH // max(self.parts[0].size, 1), 1)
+        for start in range(0, len(sets), step):
+            parents, added = sets[start : start + step], columns[start : start + step]
+            children = self.extended(parents, added)
+            first = ~(visible[parents] & ~children.visible & (order < added[:, None])).any(axis=1)
+            if first.any():
+                kept = ProjectedColumns(
+                    children.parts[first], children.errors[first], self.level, children.rank
+                )
+                yield from kept.specifications(added[first])

@@ -1,0 +1,481 @@
+"""Approximate fault detection and isolation: Procedures AFD and AFDI."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._errors import NoSolutionError
+from ..._html import Record
+from ..._kernels.entry import documented, public
+from ..._storage import stored
+from ...pencils.regions import Dynamics
+from ...rational.spaces.staircase_basis import Basis
+from ...systems.connections import vstack
+from ...systems.norms import standard_peak
+from ...systems.signals import Signals, inputs_of
+from ...systems.system import System, SystemLike, realization_of
+from ..measures.gains import quotient, weakest_gain
+from ..measures.verification import DrivenFilter, Verification
+from ..model.fault_model import FaultModel
+from ..model.options import (
+    Options,
+    Thresholds,
+    design_matrices,
+    design_matrix,
+    free_dynamics,
+    one_for_each,
+    rank_point,
+)
+from ..steps.compress import Compressed
+from ..steps.design import scale
+from ..steps.whiten import TREATMENT, Treatment, whiten
+from .banks import Bank, Synthesis, single_result, specification
+from .efd import detect_exactly
+from .jobs import Progress, Runner
+from .option_texts import SHARED
+from .problem import Problem
+from .routes import Outcome, first_verified
+
+
+@dataclass(frozen=True)
+class Attenuation:
+    """The options about noise."""
+
+    treatment: Treatment
+    gamma: float = 1.0
+    exact: bool = False
+    h2: Any = None  # the design matrix of the noise-free rows
+    point: complex | None = None
+
+
+def noisy_rows(
+    problem: Problem,
+    basis: Basis,
+    options: Options,
+    rows: int,
+    noise: list[int],
+    treatment: Treatment | None,
+) -> Compressed:
+    """Compress to rows whose noise is independent, and whiten it unless there is no `treatment`."""
+    model, demand = problem.model, problem.demand(noise, whitened=True)
+    # The optimum dictates the poles, so the user's would only distort the regularization.
+    trial = (
+        replace(options, dynamics=Dynamics.stabilizing(model.discrete)) if treatment else options
+    )
+    result = problem.compress(basis, rows, demand, trial)
+    if options.h is not None and not demand.independence(result.trial) > 1e-2:
+        raise NoSolutionError(
+            "the rows that HDesign selects have noise channels that are dependent"
+        )
+    if treatment is None:
+        return result
+    design, absolute = result.design, problem.observer and options.h is not None
+    if absolute and result.h is not None:
+        p = model.plant.outputs
+        leading = design.system.d[:, :p] * model.units[:p]
+        design = design.then(design.system.left_multiplied(result.h @ np.linalg.pinv(leading)))
+    return result._replace(
+        design=whiten(design, model, noise, treatment, options.dynamics, absolute)
+    )
+
+
+def _optimize(noise: list[int], rows: int, settings: Attenuation, problem: Problem) -> Outcome:
+    model, frequencies = problem.model, problem.options.thresholds.frequencies
+    problem.require_solvable()
+
+    def attempt(basis: Basis, options: Options) -> Outcome:
+        treatment = None if settings.exact else settings.treatment
+        result = noisy_rows(problem, basis, options, rows, noise, treatment)
+        design = scale(result.design, model, problem.wanted if settings.exact else [], frequencies)
+        if not settings.exact:
+            gain = standard_peak(design.system[:, model.columns(noise)]).gain
+            design = design.then(design.system.scaled(settings.gamma / gain))
+        return problem.outcome(basis, result._replace(design=design))
+
+    return first_verified(problem.routes(attempt))
+
+
+def _for_what_it_sees(
+    problem: Problem, design: Callable[[Problem], Outcome]
+) -> tuple[Outcome, list[int], NoSolutionError | None]:
+    """Design one part, leaving out the faults that it cannot see. Also why it cannot."""
+    try:
+        return design(problem), problem.wanted, None
+    except NoSolutionError as error:
+        hidden = [problem.model.faults[j] for j in error.faults]
+        if not hidden:
+            raise
+        rest = replace(problem, wanted=[j for j in problem.wanted if j not in hidden])
+        return *_for_what_it_sees(rest, design)[:2], error
+
+
+def _row_counts(options: Options, h2: Any, noisy: int, free: int) -> tuple[int, int]:
+    """How many optimized rows, and how many that decouple the noise."""
+    first, second = (None if h is None else len(h) for h in (options.h, h2))
+    if first is not None and first > noisy:
+        raise NoSolutionError(f"HDesign has {first} rows, but the noise has rank {noisy}")
+    if second is not None and second > free:
+        raise NoSolutionError(f"HDesign2 has {second} rows, but {free} can decouple the noise")
+    if options.rdim is None:
+        first = first or (min(1, noisy) if options.minimal else noisy)
+        return first, second or (int(not noisy) if options.minimal else free)
+    first = first or min(options.rdim - (second or 0), noisy)
+    return first, second or min(options.rdim - first, free)
+
+
+def detect_approximately(problem: Problem, noise: list[int], settings: Attenuation) -> Outcome:
+    """Procedure AFD."""
+    model, options = problem.model, problem.options
+
+    # Step 1. Of the rows that decouple u and d, some can decouple the noise as well.
+    problem.require_solvable()
+    quiet = replace(problem, ignored=problem.ignored + noise)
+    rank = problem.dimension - quiet.dimension
+    counts = _row_counts(options, settings.h2, rank, quiet.dimension)
+
+    # Steps 2 and 3. The noisy rows get the best gap, and the others come from Procedure EFD.
+    noisy = replace(problem, options=replace(options, rdim=counts[0]))
+    quiet = replace(
+        quiet, options=replace(options, rdim=counts[1], h=settings.h2, h_name="HDesign2")
+    )
+    designs: list[tuple[Problem, Callable[[Problem], Outcome]]]
+    designs = [(noisy, partial(_optimize, noise, counts[0], settings)), (quiet, detect_exactly)]
+    parts = {
+        key: _for_what_it_sees(*x)
+        for key, x, k in zip(("", "2"), designs, counts, strict=True)
+        if k
+    }
+    if hidden := [j for j in problem.wanted if all(j not in seen for _, seen, _ in parts.values())]:
+        reason = str(next(error for _, _, error in parts.values())).partition("cannot be detected")
+        problem.refuse(hidden, reason[2])
+
+    # Step 4. Stack them, and measure the gap of the whole.
+    outcomes = [outcome for outcome, _, _ in parts.values()]
+    q, r = (_stacked([getattr(x, name) for x in outcomes]) for name in "qr")
+    check = (
+        outcomes[0].check
+        if len(parts) == 1
+        else DrivenFilter(model, realization_of(q)).check(problem.silent, problem.wanted, r)
+    )
+    first, g = model.inputs.group("faults", "noise", "aux"), realization_of(r)
+    beta = weakest_gain(
+        g[:, [first.index(j) for j in problem.wanted]], options.thresholds.frequencies
+    )
+    gamma = standard_peak(g[:, [first.index(j) for j in noise]]).gain
+    fields = {
+        "tcond": max(x.fields["tcond"] for x in outcomes),
+        "gap": quotient(beta, gamma) if counts[0] else np.inf,
+    }
+    for key in ("", "2"):
+        fields |= {name + key: x for name, x in _basis_fields(problem, parts.get(key)).items()}
+    fields["decouplable"] = bool(
+        quiet.dimension and quiet.projected.visible[0, problem.wanted].all()
+    )
+    whole = Outcome(q, r, check, fields, tuple(note for x in outcomes for note in x.notes))
+    return problem.concluded(problem.with_rank_point(whole, noise, "the noise", settings.point))
+
+
+def _stacked(parts: list[System]) -> System:
+    whole = vstack(parts)
+    return System(
+        realization_of(whole), inputs_of(whole), Signals(whole.shape[0]).as_group("residuals")
+    )
+
+
+def _basis_fields(problem: Problem, part: tuple[Outcome, list[int], Any] | None) -> dict[str, Any]:
+    if part is None:
+        return {"degs": None, "HDesign": None, "S": np.zeros((0, len(problem.wanted)), bool)}
+    outcome, seen, _ = part
+    given = outcome.fields["S"]
+    structure = np.zeros((len(given), len(problem.wanted), *given.shape[2:]), bool)
+    structure[:, [problem.wanted.index(j) for j in seen]] = given
+    return {"degs": outcome.fields["degs"], "HDesign": outcome.fields["HDesign"], "S": structure}
+
+
+def isolate_approximately(problem: Problem, settings: Attenuation) -> Outcome:
+    """Procedure AFDI for one row: strict if that is possible, and otherwise soft."""
+    model = problem.model
+    try:
+        return detect_approximately(problem, model.noise, settings).having(soft=False)
+    except NoSolutionError as error:
+        if not problem.ignored:
+            raise
+        reason = str(error)
+    soft = detect_approximately(
+        replace(problem, ignored=[]), model.noise + problem.ignored, settings
+    )
+    text = f"{model.name_faults(problem.ignored)} can only be attenuated like noise, since {reason}"
+    return soft.having(soft=True).noting(text)
+
+
+_SHARED = (
+    SHARED
+    | TREATMENT
+    | {
+        "noise": """
+        gamma : float, optional
+            The peak gain that the noise channel is scaled to.
+        exact : bool, optional
+            Do not optimize: give the rows their poles and scale them as `efdsyn` does.
+        """,
+    }
+)
+
+
+def _settings(model: FaultModel, gamma: Any, exact: Any, freq: Any, *treatment: Any) -> Attenuation:
+    return Attenuation(
+        Treatment.checked(model.discrete, *treatment),
+        1.0 if gamma is None else arguments.number(gamma, "gamma", 0, strict=True),
+        arguments.flag(exact, "exact"),
+        point=rank_point(freq),
+    )
+
+
+def _with_rows(
+    options: Options, settings: Attenuation, rdim: Any, first: Any, second: Any, suffix: str = ""
+) -> tuple[Options, Attenuation]:
+    rows = options.with_rows(rdim, None, suffix).rdim
+    h, h2 = design_matrix(first, f"HDesign{suffix}"), design_matrix(second, f"HDesign2{suffix}")
+    given = [len(x) for x in (h, h2) if x is not None]
+    if rows is not None and (sum(given) > rows or (len(given) == 2 and sum(given) < rows)):
+        raise ValueError(f"rdim{suffix} is {rows}, but the design matrices have {sum(given)} rows")
+    return replace(options, rdim=rows, h=h), replace(settings, h2=h2)
+
+
+@stored
+@dataclass(frozen=True)
+class AttenuationInfo(Record):
+    """How `afdsyn` reached its filter.
+
+    Attributes
+    ----------
+    tcond, degs, S, HDesign
+        As in `DetectionInfo`, for the optimized rows. Without such rows S has none, and `degs` and
+        `HDesign` are None.
+    degs2, S2, HDesign2
+        The same for the rows that decouple the noise.
+    freq : complex
+        A point at which the rank of the noise channel was confirmed.
+    gap : float
+        The gain of the weakest fault over the peak gain of the noise, for the whole R.
+    decouplable : bool
+        Whether every fault could also be seen with the noise decoupled, which an `rdim` above the
+        rank of the noise brings about.
+    verification : Verification
+    notes : tuple of str
+        The ways in which the result differs from what was asked for. Each was also a warning.
+    """
+
+    tcond: float
+    degs: Array | None
+    degs2: Array | None
+    S: Array
+    S2: Array
+    HDesign: Array | None
+    HDesign2: Array | None
+    freq: complex
+    gap: float
+    decouplable: bool
+    verification: Verification
+    notes: tuple[str, ...]
+
+
+@public
+@documented(_SHARED)
+def afdsyn(
+    sysf: SystemLike,
+    *,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    rdim: int | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    nullspace: bool | None = True,
+    simple: bool | None = False,
+    minimal: bool | None = True,
+    tcond: float | None = None,
+    HDesign: ArrayLike | None = None,
+    HDesign2: ArrayLike | None = None,
+    gamma: float | None = 1,
+    exact: bool | None = False,
+    freq: complex | None = None,
+    nonstd: int | None = 1,
+    epsreg: float | None = 0.1,
+    sdegzer: float | None = None,
+) -> Synthesis:
+    """Design a filter that ignores controls and disturbances, and sets faults farthest from noise.
+
+    Parameters
+    ----------
+    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, minimal, tcond, HDesign)s
+    HDesign2 : array_like, optional
+        The same for the rows that decouple the noise.
+    %(noise, freq, treatment)s
+
+    Returns
+    -------
+    Q, R : System
+        As in `efdsyn`. The optimized rows come first, as many as the rank of the noise allows. Any
+        further rows decouple the noise, and are scaled as in `efdsyn`.
+    info : AttenuationInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a fault cannot be detected, or the rows of `HDesign` have dependent noise.
+    %(raises)s
+
+    Notes
+    -----
+    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Dividing by the
+    co-outer factor of the noise gives every fault its largest gain at every frequency, and fixes
+    the poles. That is the optimum for the rows kept, and over all filters with ``minimal=False``.
+
+    Examples
+    --------
+    >>> plant = fdi.tf([[[1], [1, 3]]], [1, 1])
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults=0, noise=1)
+    >>> Q, R, info = fdi.afdsyn(sysf)
+    >>> round(info.gap, 6), Q.poles().real.round(6)
+    (0.333333, array([-3.]))
+    """
+    model = FaultModel(sysf, carried=("aux",), tolmin=arguments.tolerance(tolmin, "tolmin"))
+    dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
+    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    options, settings = _with_rows(options, settings, rdim, HDesign, HDesign2)
+    outcome = Problem(model, [], model.faults, options).solved(
+        partial(detect_approximately, noise=model.noise, settings=settings)
+    )
+    return single_result(outcome, AttenuationInfo)
+
+
+@stored
+@dataclass(frozen=True)
+class SoftIsolationInfo(Record):
+    """How `afdisyn` reached its bank. Each field has an entry for each row of `SFDI`.
+
+    Attributes
+    ----------
+    tcond, degs, HDesign, HDesign2, freq
+        As in `AttenuationInfo`; 1 or None where no filter was designed.
+    gap : ndarray
+        The gain of the weakest wanted fault over that of the noise and the other faults; -1 where
+        no filter was designed.
+    soft : ndarray of bool
+        The filters that attenuate their False faults, because they cannot decouple them.
+    verification : Verification
+    notes : tuple of str
+        The ways in which the result differs from what was asked for. Each was also a warning.
+    """
+
+    tcond: Array
+    degs: list[Array | None]
+    HDesign: list[Array | None]
+    HDesign2: list[Array | None]
+    freq: list[complex | None]
+    gap: Array
+    soft: Array
+    verification: Verification
+    notes: tuple[str, ...]
+
+
+@public
+@documented(_SHARED)
+def afdisyn(
+    sysf: SystemLike,
+    *,
+    SFDI: ArrayLike | None = None,
+    FDSelect: Sequence[int] | None = None,
+    rdim: int | Sequence[int] | None = None,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    nullspace: bool | None = True,
+    simple: bool | None = False,
+    minimal: bool | None = True,
+    tcond: float | None = None,
+    HDesign: Sequence[Any] | None = None,
+    HDesign2: Sequence[Any] | None = None,
+    gamma: float | None = 1,
+    exact: bool | None = False,
+    freq: complex | None = None,
+    nonstd: int | None = 1,
+    epsreg: float | None = 0.1,
+    sdegzer: float | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Synthesis:
+    """Design a bank of filters, each of which sets its own faults farthest from noise.
+
+    Parameters
+    ----------
+    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, minimal, tcond)s
+    HDesign, HDesign2 : sequence of array_like or None, optional
+        The design matrices of each filter, as in `afdsyn`.
+    %(noise, freq, treatment, jobs)s
+
+    Returns
+    -------
+    Q, R : list of System
+        As in `afdsyn`. Each R has all faults.
+    info : SoftIsolationInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a wanted fault cannot be detected at all.
+    %(raises)s
+
+    Notes
+    -----
+    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that
+    cannot decouple its False faults treats them as noise, with a warning. With a gap of 1 or less,
+    it then cannot tell them from its own.
+
+    Examples
+    --------
+    >>> plant = fdi.dss(-1, [1, 0], [1, 2], [[0, 1], [0, 1]])
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=[0, 1], noise=1)
+    >>> fdi.afdisyn(sysf, SFDI=np.eye(2)).info.gap.round(6)
+    array([1., 1.])
+    """
+    model = FaultModel(sysf, carried=("aux",), tolmin=arguments.tolerance(tolmin, "tolmin"))
+    dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
+    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    rows, selected = specification(SFDI, FDSelect, model)
+    counts = one_for_each(rdim, "rdim", len(rows), 0)
+    first, second = (
+        design_matrices(HDesign, "HDesign", len(rows)),
+        design_matrices(HDesign2, "HDesign2", len(rows)),
+    )
+
+    jobs = {}
+    for i in selected:
+        own, wish = _with_rows(options, settings, counts[i], first[i], second[i], f"[{i}]")
+        procedure = partial(isolate_approximately, settings=wish)
+        jobs[i] = partial(Problem.for_row(model, rows[i], own).solved, procedure)
+    bank = Bank.design(jobs, len(rows), Runner(executor, progress))
+    vectors = {"tcond": 1.0, "gap": -1.0, "soft": False}
+    return bank.result(SoftIsolationInfo, ("degs", "HDesign", "HDesign2", "freq"), vectors)

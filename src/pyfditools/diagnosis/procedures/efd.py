@@ -1,0 +1,240 @@
+"""Exact fault detection and isolation: Procedures EFD and EFDI."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._html import Record
+from ..._kernels.entry import documented, public
+from ..._storage import stored
+from ...rational.spaces.staircase_basis import Basis
+from ...systems.system import SystemLike
+from ..measures.verification import Verification
+from ..model.fault_model import FaultModel
+from ..model.options import Options, Thresholds, free_dynamics
+from ..steps.design import scale
+from .banks import Bank, Synthesis, single_result, specification
+from .jobs import Progress, Runner
+from .option_texts import SHARED
+from .problem import Problem
+from .routes import Outcome, first_verified
+
+
+def detect_exactly(problem: Problem) -> Outcome:
+    """Procedure EFD."""
+    model, wanted = problem.model, problem.wanted
+    problem.require_solvable()
+
+    # Step 1. Q1 is a basis that decouples the controls, the disturbances and the ignored faults.
+    def attempt(basis: Basis, options: Options) -> Outcome:
+        # Steps 2 and 3. Q2 combines its rows to least order, keeping every fault visible, and Q3
+        # gives them their poles.
+        rows = min(options.residuals(problem.dimension), problem.dimension)
+        result = problem.compress(basis, rows, problem.demand(), options)
+
+        # Step 4. Scale, and verify what will be returned.
+        design = scale(result.design, model, wanted, options.thresholds.frequencies)
+        return problem.outcome(basis, result._replace(design=design))
+
+    return problem.concluded(first_verified(problem.routes(attempt)))
+
+
+@stored
+@dataclass(frozen=True)
+class DetectionInfo(Record):
+    """How `efdsyn` reached its filter.
+
+    Attributes
+    ----------
+    tcond : float
+        The largest condition number of a non-orthogonal step, or feedback gain, that was met.
+    degs : ndarray of int or None
+        The left minimal indices of [Gu Gd; I 0], ascending. None if the basis was [I, -Gu].
+    S : ndarray of bool
+        The faults that each row of the basis sees, or of `HDesign` times the basis if that was
+        given. It has a page for each frequency if `FDFreq` has several.
+    HDesign : ndarray or None
+        The design matrix that was used. None if the filter was fitted, as is done where the exact
+        vectors of a large plant fail their verification.
+    verification : Verification
+    notes : tuple of str
+        The ways in which the result differs from what was asked for. Each was also a warning.
+    """
+
+    tcond: float
+    degs: Array | None
+    S: Array
+    HDesign: Array
+    verification: Verification
+    notes: tuple[str, ...]
+
+
+@public
+@documented(SHARED)
+def efdsyn(
+    sysf: SystemLike,
+    *,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    rdim: int | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    nullspace: bool | None = True,
+    simple: bool | None = False,
+    minimal: bool | None = True,
+    tcond: float | None = None,
+    HDesign: ArrayLike | None = None,
+) -> Synthesis:
+    """Design a filter whose residual ignores controls and disturbances, and shows every fault.
+
+    Parameters
+    ----------
+    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, minimal, tcond, HDesign)s
+
+    Returns
+    -------
+    Q : System
+        The stable filter r = Q [y; u], with the input groups ``outputs`` and ``controls``.
+    R : System
+        Its internal form r = Rf f + Rw w + Ra v, with the groups ``faults``, ``noise`` and ``aux``.
+        The weakest fault has the peak gain 1, or the DC gain +1 if `FDFreq` holds 0.
+    info : DetectionInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a fault cannot be detected. The message names it.
+    %(raises)s
+
+    Notes
+    -----
+    Procedure EFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Poles that no
+    option fixes are chosen to give the filter an even gain over frequency.
+
+    Examples
+    --------
+    >>> plant = fdi.tf([[[1], [1]], [[1, 0], [0]]], [1, 2])
+    >>> sysf = fdi.fdimodset(plant, controls=0, disturbances=1, faults=0, faults_sen=1)
+    >>> Q, R, info = fdi.efdsyn(sysf, poles=[-3])
+    >>> Q.shape, Q.poles().real, info.verification.passed
+    ((1, 3), array([-3.]), True)
+    """
+    model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
+    dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
+    problem = Problem(model, [], model.faults, options.with_rows(rdim, HDesign))
+    return single_result(problem.solved(detect_exactly), DetectionInfo)
+
+
+@stored
+@dataclass(frozen=True)
+class IsolationInfo(Record):
+    """How `efdisyn` reached its bank.
+
+    Attributes
+    ----------
+    tcond : ndarray
+        As in `DetectionInfo`, for each filter; 1 where none was designed.
+    degs, HDesign : list
+        As in `DetectionInfo`, for each filter; None where none was designed.
+    verification : Verification
+    notes : tuple of str
+        The ways in which the result differs from what was asked for. Each was also a warning.
+    """
+
+    tcond: Array
+    degs: list[Array | None]
+    HDesign: list[Array | None]
+    verification: Verification
+    notes: tuple[str, ...]
+
+
+@public
+@documented(SHARED)
+def efdisyn(
+    sysf: SystemLike,
+    *,
+    SFDI: ArrayLike | None = None,
+    FDSelect: Sequence[int] | None = None,
+    rdim: int | Sequence[int] | None = None,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    nullspace: bool | None = True,
+    simple: bool | None = False,
+    minimal: bool | None = True,
+    tcond: float | None = None,
+    HDesign: Sequence[Any] | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Synthesis:
+    """Design a bank of filters, each of which shows some faults and ignores the others.
+
+    Parameters
+    ----------
+    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, minimal, tcond)s
+    HDesign : sequence of array_like or None, optional
+        A design matrix for each filter, as in `efdsyn`.
+    %(jobs)s
+
+    Returns
+    -------
+    Q, R : list of System
+        The filters and their internal forms, as in `efdsyn`. Each R has all faults, the ignored
+        ones as zero columns.
+    info : IsolationInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a selected row cannot be had. The message names the rows and their faults.
+    %(raises)s
+
+    See Also
+    --------
+    fdigenspec : The rows that can be had.
+
+    Notes
+    -----
+    Procedure EFDI of A. Varga, Solving Fault Diagnosis Problems, 2017: Procedure EFD
+    for each row, with its False faults among the disturbances.
+
+    Examples
+    --------
+    >>> plant = fdi.dss(-1, 1, [1, 2])
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults=0, faults_sen=[0, 1])
+    >>> Q, R, info = fdi.efdisyn(sysf, SFDI=[[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    >>> [q.order for q in Q], fdi.fditspec(R).astype(int).tolist()
+    ([0, 1, 1], [[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    """
+    model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
+    dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    rows, selected = specification(SFDI, FDSelect, model)
+    options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
+    each = options.for_bank(rdim, HDesign, len(rows))
+
+    jobs = {
+        i: partial(Problem.for_row(model, rows[i], each[i]).solved, detect_exactly)
+        for i in selected
+    }
+    bank = Bank.design(jobs, len(rows), Runner(executor, progress))
+    return bank.result(IsolationInfo, ("degs", "HDesign"), {"tcond": 1.0})

@@ -1,0 +1,181 @@
+"""Which patterns of seen and ignored faults a residual can have."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _arguments as arguments
+from ..._arguments import Array
+from ..._errors import NoSolutionError
+from ..._kernels.entry import documented, public
+from ..._storage import stored
+from ...systems.system import SystemLike, as_system
+from ..model.fault_model import FaultModel
+from ..model.options import Options, Thresholds, free_dynamics
+from .efd import detect_exactly
+from .jobs import Progress, Runner
+from .option_texts import SHARED
+from .problem import Problem
+
+
+def _is_strong(problem: Problem) -> bool:
+    return not problem.blind_spots(problem.first_basis(), problem.options.dynamics)
+
+
+@public
+@documented(SHARED)
+def fdigenspec(
+    sysf: SystemLike,
+    *,
+    tol: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    sdeg: float | None = None,
+    m1: int | None = None,
+    limit: int | None = 200_000,
+) -> Array:
+    """List every pattern of seen and ignored faults that one residual can have.
+
+    Parameters
+    ----------
+    sysf : System
+        The plant, with the input groups of `fdimodset`. If it has none of ``controls``,
+        ``disturbances`` and ``faults``, all inputs are faults.
+    tol : float, optional
+        Rank tolerance of the state-space reductions that `FDFreq` needs, relative to the balanced
+        plant. The default, 0, chooses one.
+    %(FDTol, FDFreq)s
+    sdeg : float, optional
+        The poles of the trial filters are kept to this real part, or in discrete time modulus. It
+        matters only through the gains that meet `FDGainTol`.
+    m1 : int, optional
+        Disregard all groups: the first `m1` inputs are disturbances, and the rest faults.
+    limit : int, optional
+        Refuse at once, with a ValueError, if there could be more rows than this. With k faults of
+        rank r, there are up to C(k, 0) + ... + C(k, r - 1).
+
+    Returns
+    -------
+    ndarray of bool
+        One row for each pattern and one column for each fault, sorted as binary numbers with fault
+        0 leading. With `FDFreq`, only the rows whose faults are seen at all those frequencies.
+
+    Notes
+    -----
+    A residual that ignores a set of faults ignores all in their span, and a generic one sees the
+    rest. So the patterns are the complements of the closed sets of the column matroid of Gf, once
+    Gd is projected out. They are enumerated from samples of the frequency response, each once. The
+    result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.dss(-1, 1, [1, 2]), controls=0, faults=0, faults_sen=[0, 1])
+    >>> fdi.fdigenspec(sysf).astype(int).tolist()
+    [[0, 1, 1], [1, 0, 1], [1, 1, 0], [1, 1, 1]]
+    """
+    system = as_system(sysf, "sysf")
+    inputs = range(system.shape[1])
+    groups = {
+        key: system.input_groups.get(key, ()) for key in ("controls", "disturbances", "faults")
+    }
+    if m1 is not None or not any(groups.values()):
+        first = arguments.integer(m1 or 0, "m1", 0, len(inputs))
+        groups = {"disturbances": tuple(inputs[:first]), "faults": tuple(inputs[first:])}
+    model = FaultModel(system, groups=groups)
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    options = Options.checked(free_dynamics(model.discrete, None, sdeg, None), thresholds, tol)
+    if not model.faults:
+        return np.zeros((0, 0), bool)
+
+    start = replace(model.projected, level=thresholds.weak)
+    start = start.take(model.faults)
+    most = 200_000 if limit is None else arguments.integer(limit, "limit", 1)
+    if (estimate := start.most_specifications()) > most:
+        raise ValueError(
+            f"there could be {estimate} specifications, above limit = {most}; raise it, drop some "
+            "faults, or test the rows that you need with fdichkspec"
+        )
+    rows = np.concatenate(list(start.specifications()))
+    rows = rows[np.lexsort(rows.T[::-1])]
+    rows = rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)][: len(rows)]]
+    if thresholds.frequencies is None:
+        return rows
+    return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
+
+
+def _figures(problem: Problem) -> tuple[int, int, int]:
+    try:
+        outcome = detect_exactly(problem)
+    except NoSolutionError:
+        return 0, -1, -1
+    return problem.dimension, outcome.fields["degs"].sum(), outcome.q.order
+
+
+@stored
+class Feasibility(NamedTuple):
+    rdims: Array
+    orders: Array
+    leastorders: Array
+
+
+@public
+@documented(SHARED)
+def fdichkspec(
+    sysf: SystemLike,
+    SFDI: ArrayLike | None = None,
+    *,
+    tol: float | None = 0,
+    tolmin: float | None = 0,
+    FDTol: float | None = None,
+    FDGainTol: float | None = None,
+    FDFreq: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Feasibility:
+    """Find out which rows of a structure matrix can be had, and at what order.
+
+    Parameters
+    ----------
+    %(sysf)s
+    SFDI : array_like of bool, optional
+        One row for each pattern. By default the faults are disregarded, and there is one result.
+    %(tol, tolmin, FDTol, FDFreq, jobs)s
+
+    Returns
+    -------
+    rdims : ndarray of int
+        The number of independent residuals with each pattern; 0 if there is none.
+    orders : ndarray of int
+        The order of a minimal basis of them; -1 if there is none.
+    leastorders : ndarray of int
+        The least order of one such residual; -1 if there is none.
+
+    Notes
+    -----
+    Each row goes through Procedure EFD, so its least order is that of a verified filter.
+
+    Examples
+    --------
+    >>> sysf = fdi.fdimodset(fdi.dss(-1, 1, [1, 2]), controls=0, faults=0, faults_sen=[0, 1])
+    >>> fdi.fdichkspec(sysf, [[0, 1, 1], [1, 1, 1], [1, 0, 0]]).leastorders
+    array([ 0,  1, -1])
+    """
+    model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
+    thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
+    options = Options.checked(free_dynamics(model.discrete, None, None, None), thresholds, tol)
+    if SFDI is None:
+        problems = [Problem(model, [], [], options)]
+    else:
+        rows = arguments.structure_matrix(SFDI, "SFDI", len(model.faults))
+        problems = [Problem.for_row(model, row, options) for row in rows]
+
+    jobs = {i: partial(_figures, problem) for i, problem in enumerate(problems)}
+    figures = list(Runner(executor, progress).run(jobs).values())
+    return Feasibility(*np.array(figures, int).reshape(-1, 3).T)

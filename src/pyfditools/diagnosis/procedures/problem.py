@@ -1,0 +1,277 @@
+"""One detection problem: inputs to decouple, faults to see, and whether it is solvable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NoReturn
+
+import numpy as np
+
+from ..._arguments import Array
+from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from ...pencils.regions import Dynamics
+from ...rational.spaces.staircase_basis import Basis
+from ...systems.display import counted
+from ...systems.response import Samples, pointwise_ranks, values_at
+from ...systems.system import realization_of
+from ..measures.verification import DrivenFilter
+from ..model.fault_model import FaultModel
+from ..model.options import Options, Thresholds
+from ..model.sampled_ranks import ProjectedColumns
+from ..steps.compress import Compressed, compress, uses_observer
+from ..steps.design import Design, make_coinner, stabilize
+from ..steps.fit import by_fitting
+from ..steps.row_tests import RowTests
+from .routes import Outcome, bases
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The controls, the disturbances and the `ignored` inputs are to be decoupled.
+
+    Those in `spared` are not.
+    """
+
+    model: FaultModel
+    ignored: list[int]
+    wanted: list[int]
+    options: Options
+    spared: tuple[int, ...] = ()
+
+    @classmethod
+    def for_row(cls, model: FaultModel, row: Array, options: Options) -> Problem:
+        faults = np.array(model.faults, int)
+        return cls(model, faults[~row].tolist(), faults[row].tolist(), options)
+
+    @classmethod
+    def for_groups(
+        cls, model: FaultModel, silent: list[int], wanted: list[int], options: Options
+    ) -> Problem:
+        usual = model.controls + model.disturbances
+        ignored, spared = (
+            [j for j in silent if j not in usual],
+            [j for j in usual if j not in silent],
+        )
+        return cls(model, ignored, wanted, options, tuple(spared))
+
+    @property
+    def decoupled(self) -> list[int]:
+        return [j for j in self.silent if j not in self.model.controls]
+
+    @property
+    def silent(self) -> list[int]:
+        usual = self.model.controls + self.model.disturbances
+        return [j for j in usual if j not in self.spared] + self.ignored
+
+    @cached_property
+    def projected(self) -> ProjectedColumns:
+        start = (
+            self.model.projected
+            if set(self.model.disturbances) <= set(self.silent)
+            else ProjectedColumns.of(self.model.samples)
+        )
+        rest = [j for j in self.decoupled if j not in self.model.disturbances]
+        return replace(start, level=self.options.thresholds.weak).without(rest)
+
+    @property
+    def dimension(self) -> int:
+        """The number of rows of a nullspace basis."""
+        controls = sum(j in self.spared for j in self.model.controls)
+        return self.model.plant.outputs - self.projected.rank + controls
+
+    @property
+    def observer(self) -> bool:
+        return uses_observer(self.model, self.decoupled, self.options)
+
+    def demand(
+        self,
+        ranked: list[int] | None = None,
+        whitened: bool = False,
+        thresholds: Thresholds | None = None,
+    ) -> RowTests:
+        return RowTests(
+            self.model, self.wanted, thresholds or self.options.thresholds, ranked, whitened
+        )
+
+    def name(self, targets: list[int]) -> str:
+        return self.model.name_faults(targets)
+
+    def _obstacles(self) -> str:
+        model = self.model
+        faults = [j for j in self.ignored if j in model.faults]
+        parts = ["the disturbances"] * bool(model.disturbances) + ["the noise"] * (
+            len(faults) < len(self.ignored)
+        )
+        return " and ".join([*parts, model.name_faults(faults)] if faults else parts)
+
+    def refuse(self, faults: list[int], reason: str) -> NoReturn:
+        message = (
+            f"{self.model.name_faults(faults)} cannot be detected{reason}" if faults else reason
+        )
+        raise NoSolutionError(message, self.model.fault_indices(faults))
+
+    def require_solvable(self) -> None:
+        """Theorems 1 and 3 of the survey: each fault must raise the rank of what is decoupled."""
+        if not self.dimension:
+            outputs = counted(self.model.plant.outputs, "output")
+            reason = (
+                f"no residual exists, as {self._obstacles() or 'the decoupled inputs'} can "
+                f"move all {outputs} independently"
+            )
+            self.refuse(self.wanted, f": {reason}" if self.wanted else reason)
+        self.require_visible()
+
+    def require_visible(self) -> None:
+        visible = self.projected.visible[0]
+        if hidden := [j for j in self.wanted if not visible[j]]:
+            if self.projected.rank:
+                self.refuse(
+                    hidden,
+                    f": {self._obstacles()} can have the same effect on the outputs (rank "
+                    "[Gd Gf_j] = rank Gd)",
+                )
+            self.refuse(hidden, ": there is no effect on the outputs")
+
+    def bases(self) -> Iterator[Basis]:
+        return bases(self.model, self.silent, self.dimension, self.options.tol)
+
+    def first_basis(self) -> Basis:
+        for basis in self.bases():
+            return basis
+        raise AccuracyError("the staircase and the frequency response disagree on a rank")
+
+    def degrees(self, basis: Basis) -> Array | None:
+        return None if self.observer else np.array(basis.degrees, int)
+
+    def solved(self, procedure: Callable[[Problem], Outcome]) -> Outcome:
+        """Without a fault to see, the result is every residual that there is."""
+        if self.wanted:
+            return procedure(self)
+        whole = replace(self, options=replace(self.options, minimal=False))
+        text = (
+            "there is no fault to detect, so the result is a basis of all residuals; see fdimodset"
+        )
+        return procedure(whole).noting(text)
+
+    def outcome(self, basis: Basis, result: Compressed) -> Outcome:
+        """Publish and verify a design that is in the user's units."""
+        q, r = self.model.published(result.design.system, ("faults", "noise", "aux"))
+        check = DrivenFilter(self.model, realization_of(q)).check(self.silent, self.wanted, r)
+        fields = {
+            "tcond": result.design.condition,
+            "degs": self.degrees(basis),
+            "S": result.structure,
+            "HDesign": result.h,
+        }
+        return Outcome(q, r, check, fields)
+
+    def with_rank_point(
+        self, outcome: Outcome, inputs: list[int], what: str, point: complex | None
+    ) -> Outcome:
+        """Record a point at which these inputs have their rank, or check the one that is given."""
+        model = self.model
+
+        def ranks_at(samples: Samples) -> Array:
+            both, own = (
+                pointwise_ranks(samples, x) for x in (self.decoupled + inputs, self.decoupled)
+            )
+            return both - own
+
+        found = self.projected.without(inputs).rank - self.projected.rank
+        if point is None:
+            k = int((ranks_at(model.samples) == found).argmax())
+            return outcome.having(freq=complex(model.samples.points[k] * model.time))
+        near = np.array([point / model.time])
+        there = (
+            int(ranks_at(model.response.sample(near))[0])
+            if np.isfinite(model.response(near)).all()
+            else -1
+        )
+        if there != found:
+            outcome = outcome.noting(
+                f"freq is near a pole or zero of {what}; their rank on a grid, {found}, is used"
+            )
+        return outcome.having(freq=point)
+
+    def concluded(self, outcome: Outcome) -> Outcome:
+        """With notes on the options that could not be met."""
+        asked, rows, condition = self.options.rdim or 0, outcome.q.shape[0], outcome.fields["tcond"]
+        if rows < asked:
+            outcome = outcome.noting(
+                f"rdim is {asked}, but the filter can have only {counted(rows, 'residual')}"
+            )
+        if self.options.h is not None and not (self.options.nullspace or self.observer):
+            outcome = outcome.noting(
+                "the basis cannot be [I, -Gu] here, so HDesign refers to a computed one"
+            )
+        if condition > self.options.tcond:
+            text = f"a step had condition {condition:.1e}, above tcond = {self.options.tcond:g}"
+            outcome = outcome.noting(text, AccuracyWarning)
+        return outcome
+
+    def blind_spots(self, basis: Basis, dynamics: Dynamics | None = None) -> list[int]:
+        """The wanted faults that no stable filter sees at all the frequencies asked for."""
+        demand = self.demand()
+        trial = make_coinner(Design(basis.system.dual), self.model)
+        if dynamics:
+            trial = stabilize(trial, dynamics.in_time_unit(self.model.time))
+        return demand.missed(values_at(trial.system, demand.points))
+
+    def compress(self, basis: Basis, rows: int, demand: RowTests, options: Options) -> Compressed:
+        """Rows that meet the demand, or the reason why there are none."""
+        if options.fitted:
+            most = max(basis.degrees)
+            result = by_fitting(self.model, self.silent, rows, demand, options.dynamics, most)
+        else:
+            result = compress(self.model, basis, rows, demand, options, self.observer)
+        missed = demand.missed(result.trial)
+        if (
+            missed
+            and options.thresholds.frequencies is not None
+            and (blind := self.blind_spots(basis))
+        ):
+            omega = ", ".join(f"{x:g}" for x in options.thresholds.frequencies)
+            self.refuse(
+                blind,
+                f" at all of FDFreq = {omega}: the gain of every stable filter vanishes "
+                "there, or is below FDGainTol",
+            )
+        if missed and options.h is not None:
+            self.refuse(missed, f" by the rows that {options.h_name} selects")
+        lenient = replace(options.thresholds, weak=0.0, strong=0.0)
+        if missed and (lost := self.demand(thresholds=lenient).missed(result.trial)):
+            raise AccuracyError(f"the chosen rows do not see {self.name(lost)}")
+        return result
+
+    def routes(
+        self, attempt: Callable[[Basis, Options], Outcome], safer: bool = True
+    ) -> Iterator[Callable[[], Outcome]]:
+        """Every basis with the options as given, then a fit, and last a constant H."""
+        options, tried = self.options, []
+
+        def plain(basis: Basis) -> Outcome:
+            return replace(
+                attempt(basis, options), truncated=basis.zeros > 0 and self.model.inexact
+            )
+
+        for basis in self.bases():
+            tried.append(basis)
+            yield partial(plain, basis)
+        if safer and options.h is None and (options.minimal or options.simple):
+            if tried and options.minimal and not options.simple:
+                yield partial(attempt, tried[0], replace(options, fitted=True))
+            for basis in tried:
+                yield partial(self._without_least_order, attempt, basis)
+
+    def _without_least_order(
+        self, attempt: Callable[[Basis, Options], Outcome], basis: Basis
+    ) -> Outcome:
+        rows = self.options.rdim or (1 if self.options.minimal else None)
+        outcome = attempt(basis, replace(self.options, minimal=False, simple=False, rdim=rows))
+        text = (
+            "the filter of least order failed its verification, so one of order "
+            f"{outcome.q.order} is returned"
+        )
+        return outcome.noting(text, AccuracyWarning)

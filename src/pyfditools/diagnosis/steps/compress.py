@@ -1,0 +1,202 @@
+"""The Compress step: from all rows of a nullspace basis to the few that a filter needs.
+
+Every polynomial null vector of degree at most k is a combination of the minimal ones of degree at
+most k. So rows are chosen one by one, each a generic combination of the lowest degree that passes
+the test. This attains the least order, with all poles free and no subsets to enumerate.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arguments import Array
+from ...pencils import ranks
+from ...pencils.regions import Dynamics, Targets
+from ...rational.spaces.least_degree import MinimalVectors
+from ...rational.spaces.staircase_basis import Basis
+from ...systems.realization import Realization, stacked
+from ...systems.response import values_at
+from ..model.fault_model import FaultModel
+from ..model.options import Options, fitted
+from .design import Design, combine, make_coinner, stabilize
+from .row_tests import RowTests
+
+_DRAWS = 8
+# The weight of the vectors of lower degree in each draw. They can easily drown the highest.
+_LOWER = np.array([0.3, 1, 1, 3, 0.3, 0.1, 0.03, 0.01])[:, None]
+
+
+class Compressed(NamedTuple):
+    design: Design  # stable, with the poles that were asked for
+    h: Array | None
+    structure: Array  # of the basis rows, or of those that a given H makes of them
+    trial: Array  # the values of the chosen rows, before any poles were imposed
+
+
+def uses_observer(model: FaultModel, decoupled: list[int], options: Options) -> bool:
+    """Whether the basis is [I, -Gu]."""
+    e = model.reduced.e
+    invertible = e is None or ranks.rank(e, ranks.threshold(1e-7, e)) == len(e)
+    return not options.nullspace and not decoupled and invertible
+
+
+def best(demand: RowTests, candidates: Array, complete: bool = True) -> tuple[int, float]:
+    """The candidate to take, and its margin. Unless `complete`, more rows are still to come."""
+    margins = np.nan_to_num(
+        demand.margin(candidates) if complete else demand.independence(candidates)
+    )
+    # A candidate that only just passes is not preferred for its merit.
+    sound = margins >= max(1, 1e-3 * margins.max())
+    merits = (
+        np.where(sound, np.nan_to_num(demand.merit(candidates)), -1)
+        if complete and sound.any()
+        else margins
+    )
+    k = int(merits.argmax())
+    return k, float(margins[k])
+
+
+def draws(count: int, *shape: int) -> Array:
+    """Generic matrices, the same in every call, with no entry near zero."""
+    values = np.random.default_rng(0).uniform(-1, 1, (count, *shape))
+    return np.round(0.8 * values + 0.2 * np.sign(values), 4)
+
+
+def _lowest_rows(vectors: MinimalVectors, rows: int, demand: RowTests) -> Array:
+    degrees = vectors.degrees
+    chosen, values = (
+        np.zeros((0, len(degrees))),
+        np.zeros((len(demand.points), 0, vectors.basis.system.outputs)),
+    )
+    for i, generic in enumerate(draws(rows, _DRAWS, len(degrees))):
+        options = []
+        for degree in np.unique(
+            degrees[degrees >= max(degrees[i], vectors.degree(np.any(chosen, axis=0)))]
+        ):
+            weights = (
+                generic * (degrees <= degree) * np.where(degrees < degree, _LOWER, 1)
+                if (degrees <= degree).sum() > 1
+                else np.eye(1, len(degrees))
+            )
+            row = vectors.combine(weights, vectors.natural_poles(weights[0])).values(demand.points)
+            row = (
+                row.transpose(1, 0, 2)[:, :, None] / abs(row).max(axis=(0, 2))[:, None, None, None]
+            )
+            stack = np.concatenate(
+                [np.broadcast_to(values, (len(row), *values.shape)), row], axis=2
+            )
+            k, margin = best(demand, stack, complete=i == rows - 1)
+            options.append((margin, weights[k], stack[k]))
+            if margin >= 1:
+                break
+        _, weight, values = max(options, key=lambda option: option[0])
+        chosen = np.vstack([chosen, weight])
+    return chosen
+
+
+def _echelon(h: Array, degrees: Array) -> tuple[Array, Array]:
+    """H = T K, where as few rows of K as possible reach each degree."""
+    t, k, waiting = np.eye(len(h)), h.copy(), list(range(len(h)))
+    for degree in np.unique(degrees)[::-1]:
+        columns = degrees == degree
+        active = [i for i in waiting if k[i, columns].any()]
+        if len(active) > 1:
+            u, values, _ = np.linalg.svd(k[active][:, columns])
+            rank = int((values > ranks.STAIRCASE * values[0]).sum())
+            if rank < len(active):
+                k[active], t[:, active] = u.T @ k[active], t[:, active] @ u
+                k[np.ix_(active[rank:], columns)] = 0
+                active = active[:rank]
+        waiting = [i for i in waiting if i not in active]
+    return t, k
+
+
+def _realize(
+    vectors: MinimalVectors, weights: Array, dynamics: Dynamics, simple: bool, points: Array
+) -> tuple[Realization, Array]:
+    """The rows with these weights, each on its own states, and their values on natural poles."""
+    t, weights = (np.eye(len(weights)), weights) if simple else _echelon(weights, vectors.degrees)
+    targets, parts, trials = Targets(dynamics), [], []
+    for weight in weights:
+        natural = vectors.natural_poles(weight)
+        poles = (Targets(dynamics) if simple else targets).assign(
+            np.array(natural, complex), greedy=True
+        )
+        trial = vectors.combine(weight, natural)
+        row = (trial if poles == natural else vectors.combine(weight, poles)).realization().dual
+        size = ranks.size(row.b, row.d) if ranks.is_identity(t) else 1.0
+        parts.append(row.scaled(1 / size))
+        trials.append(
+            trial.values(points)
+            / (ranks.size(trial.coefficients[0]) if ranks.is_identity(t) else 1.0)
+        )
+    return stacked(parts).left_multiplied(t), t @ np.concatenate(trials, axis=1)
+
+
+def by_least_order(
+    model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
+) -> Compressed:
+    """Combine minimal vectors, by weights that are given or else sought."""
+    judged = [*range(model.width), *model.columns(model.faults)]
+    vectors, count = MinimalVectors(basis, model.response.poles, judged), len(basis.degrees)
+    # For [I, -Gu], H is the filter's value at infinity on the outputs, in the user's units.
+    leading = vectors.at_infinity[:, :count] * model.units[:count] if observer else np.eye(count)
+    if options.h is not None:
+        h = fitted(options.h, count, options.h_name)
+    elif rows == count:
+        h = leading
+    elif options.minimal:
+        h = _lowest_rows(vectors, rows, demand) @ leading
+    else:
+        h = draws(rows, count) @ leading
+    weights = np.linalg.solve(leading.T, h.T).T
+    if observer:
+        weights[abs(weights) < ranks.SAMPLED * abs(weights).max(axis=1, keepdims=True)] = 0
+
+    dynamics = options.dynamics.in_time_unit(model.time)
+    system, trial = _realize(vectors, weights, dynamics, options.simple, demand.points)
+    if options.h is not None:
+        shown = trial
+    else:
+        shown = (
+            values_at(model.observer, demand.points) if observer else vectors.values(demand.points)
+        )
+    return Compressed(Design(system, vectors.condition(weights)), h, demand.structure(shown), trial)
+
+
+def by_constant(
+    model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
+) -> Compressed:
+    """Multiply the basis by a constant H. The order stays that of the basis, in general."""
+    design = Design(model.observer) if observer else make_coinner(Design(basis.system.dual), model)
+    count, values = design.system.outputs, values_at(design.system, demand.points)
+    units = model.units[:count] if observer else np.ones(count)
+    if options.h is not None:
+        h = fitted(options.h, count, options.h_name)
+    elif rows == count:
+        h = np.eye(count)
+    else:
+        candidates = draws(_DRAWS, rows, count)
+        h = candidates[best(demand, candidates[:, None] @ np.nan_to_num(values))[0]] * units
+
+    if rows < count or observer:
+        design = combine(design, h / units, model.tolmin)
+    else:
+        design = design.then(design.system.left_multiplied(h))
+    trial = values_at((make_coinner(design, model) if observer else design).system, demand.points)
+    structure = demand.structure(values if options.h is None else trial)
+    design = stabilize(design, options.dynamics.in_time_unit(model.time), greedy=not observer)
+    return Compressed(design, h, structure, trial)
+
+
+def compress(
+    model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
+) -> Compressed:
+    """Choose the rows and their poles, by the route that the options ask for."""
+    count = len(basis.degrees)
+    separate = options.simple or (options.minimal and rows < count) or (count == 1 and not observer)
+    return (by_least_order if separate else by_constant)(
+        model, basis, rows, demand, options, observer
+    )

@@ -1,0 +1,78 @@
+"""The steps that update P = [Q | R]. Each multiplies all of P from the left by one factor."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arguments import Array
+from ..._errors import AccuracyError
+from ...pencils.regions import Dynamics
+from ...rational.riccati import made_inner
+from ...rational.spaces.staircase_basis import with_poles
+from ...systems.balancing import rescaled
+from ...systems.norms import smallest_column_peak
+from ...systems.realization import Realization
+from ...systems.reduction import HiddenModes, reduce_safely
+from ...systems.response import direct_values
+from ..model.fault_model import FaultModel
+
+
+@dataclass(frozen=True)
+class Design:
+    """P, and the largest condition number or gain met on the way to it."""
+
+    system: Realization
+    condition: float = 1.0
+
+    def then(self, system: Realization, condition: float = 1.0) -> Design:
+        return Design(system, max(self.condition, condition))
+
+
+def make_coinner(design: Design, model: FaultModel) -> Design:
+    """Give a basis, whose poles mean nothing, those that make it co-inner in balanced units.
+
+    They are stable and follow the plant's time scales, and no frequency is favoured.
+    """
+    dual = design.system.dual
+    for columns in ([*range(model.width), *model.columns(model.faults)], slice(None)):
+        try:
+            return design.then(made_inner(dual, columns)[0].dual)
+        except AccuracyError:  # a boundary mode that only noise excites defeats the first choice
+            continue
+    return stabilize(design, Dynamics.stabilizing(model.discrete))
+
+
+def stabilize(design: Design, dynamics: Dynamics, greedy: bool = False) -> Design:
+    """Move poles by an output injection. `dynamics` is in balanced time."""
+    dual, gain = with_poles(design.system.dual, dynamics, greedy)
+    return design.then(dual.dual, gain)
+
+
+def combine(design: Design, h: Array, tolmin: float) -> Design:
+    """Multiply by a constant, and drop the states that this makes unobservable."""
+    g = design.system.left_multiplied(h / np.linalg.norm(h))
+    return design.then(
+        reduce_safely(g, HiddenModes(controllability=False, modal=g.order <= 60), tolmin).system
+    )
+
+
+def scale(
+    design: Design, model: FaultModel, faults: Sequence[int], frequencies: Array | None
+) -> Design:
+    """Convert to standard form in the user's units, and give the weakest fault the gain 1."""
+    g = model.in_user_units(design.system.without_e())
+    if not faults:
+        return replace(design, system=g)
+    channel = g[:, model.columns(faults)]
+    if frequencies is not None and (frequencies == 0).any():
+        gains = direct_values(channel, np.array([complex(g.discrete)]))[0].real
+        largest = gains[abs(gains).argmax(axis=0), np.arange(len(faults))]
+        weakest = float(largest[abs(largest).argmin()])
+    else:
+        weakest = smallest_column_peak(rescaled(channel, 1.0, 1.0, model.time))
+    if not 0 < abs(weakest) < np.inf:
+        raise AccuracyError("a fault has lost its gain")
+    return replace(design, system=g.scaled(1 / weakest))

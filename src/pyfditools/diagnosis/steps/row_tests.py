@@ -1,0 +1,143 @@
+"""The tests that a choice of basis rows has to pass, on samples of P = [Q | R].
+
+Values have the axes (..., point, row, column), with any leading axes for candidates.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._arguments import Array
+from ...pencils import ranks
+from ..model.fault_model import FaultModel
+from ..model.options import Thresholds
+
+# A fault that a filter of low order sees by less than this is worth a higher order.
+_CLEARLY_SEEN = 1e-6
+_SEEN_AT_FREQUENCY = 1e-7
+# Where a filter has fallen this far below its peak, rounding may be all that is left of it.
+_RANGE = 1e-6
+
+
+def norms(values: Array, axis: int | tuple[int, int]) -> Array:
+    return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
+
+
+def _typical(x: Array) -> Array:
+    """A median along the last axis, which stays."""
+    return np.sort(x, axis=-1)[..., x.shape[-1] // 2, None]
+
+
+class RowTests:
+    """The rows must be independent in the `ranked` columns, and see the `wanted` inputs.
+
+    If those columns will be `whitened`, the merit of a candidate is its gap.
+    """
+
+    def __init__(
+        self,
+        model: FaultModel,
+        wanted: Sequence[int],
+        thresholds: Thresholds,
+        ranked: Sequence[int] | None = None,
+        whitened: bool = False,
+    ) -> None:
+        self.model, self.wanted, self.thresholds = model, list(wanted), thresholds
+        self.ranked, self.whitened = ranked, whitened
+        self.grid = len(model.samples.points)
+        self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
+
+    def _filter_size(self, values: Array) -> Array:
+        size = norms(values[..., : self.grid, :, : self.model.plant.outputs], (-2, -1))
+        return size + _RANGE * _typical(size) + 1e-9 * size.max(axis=-1, keepdims=True)
+
+    def _gains(self, values: Array) -> tuple[Array, Array]:
+        """The gain from each target at each point, and the size of that target on the grid."""
+        gains = norms(values[..., self.model.columns(self.wanted)], -2)
+        return gains, self.model.samples.sizes[:, self.wanted]
+
+    def visibility(self, values: Array) -> Array:
+        """Each gain over its threshold, with the axes (..., frequency or one, target)."""
+        gains, sizes = self._gains(values)
+        on_grid = gains[..., : self.grid, :]
+        sines = (on_grid / (self._filter_size(values)[..., None] * sizes)).max(
+            axis=-2, keepdims=True
+        )
+        weak = sines / (self.thresholds.weak or _CLEARLY_SEEN)
+        if self.thresholds.frequencies is None:
+            return weak
+        level = gains.max(axis=-2, keepdims=True) * (self.thresholds.strong or _SEEN_AT_FREQUENCY)
+        rounding = ranks.STAIRCASE * _typical(norms(values, (-2, -1)))[..., None]
+        strong = np.nan_to_num(gains[..., self.grid :, :] / np.maximum(level, rounding), nan=np.inf)
+        return np.minimum(weak, self._over_frequencies(strong))
+
+    def _over_frequencies(self, values: Array) -> Array:
+        """Every frequency counts for a fault."""
+        return values
+
+    def _target_units(self) -> Array:
+        return self.model.units[self.model.columns(self.wanted)]
+
+    def seen(self, values: Array) -> Array:
+        """As `visibility`, but whether each target is seen at all."""
+        weak_only = self.thresholds.frequencies is None and not self.thresholds.weak
+        return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
+
+    def missed(self, values: Array) -> list[int]:
+        seen = np.all(self.seen(values), axis=0)
+        return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
+
+    def structure(self, values: Array) -> Array:
+        """The structure matrix of the rows, with a page for each frequency if there are several."""
+        pages = self.seen(values.transpose(1, 0, 2)[:, :, None, :]).transpose(0, 2, 1)
+        return pages[:, :, 0] if pages.shape[2] == 1 else pages
+
+    def independence(self, values: Array) -> Array:
+        """How many times its threshold the smallest singular value is, at the best point."""
+        if self.ranked is None and values.shape[-2] == 1:  # one row is independent enough
+            return np.full(values.shape[:-3], 1 / _CLEARLY_SEEN)
+        rows = values[..., : self.grid, :, :]
+        sizes = self._filter_size(np.moveaxis(values, -2, 0)[..., None, :])
+        rows = rows / np.moveaxis(sizes, 0, -1)[..., None]
+        if self.ranked is None:
+            rows = rows[..., : self.model.plant.outputs]
+        else:
+            rows = (
+                rows[..., self.model.columns(self.ranked)]
+                / self.model.samples.sizes[:, None, self.ranked]
+            )
+        if rows.shape[-2] > rows.shape[-1]:
+            return np.zeros(rows.shape[:-3])
+        smallest = (
+            norms(rows, (-2, -1))
+            if rows.shape[-2] == 1
+            else np.linalg.svd(rows, compute_uv=False)[..., -1]
+        )
+        return smallest.max(axis=-1) / _CLEARLY_SEEN
+
+    def margin(self, values: Array) -> Array:
+        """At least 1 where the whole demand is met."""
+        return np.minimum(
+            self.independence(values), self.visibility(values).min(axis=(-2, -1), initial=np.inf)
+        )
+
+    def merit(self, values: Array) -> Array:
+        """What is to be large among candidates that pass: the gap, or the sensitivity condition."""
+        if not self.wanted:
+            return self.independence(values)
+        if self.whitened:
+            columns = self.model.columns(self.ranked or [])
+            noise = np.nan_to_num(values[..., columns] * self.model.units[columns])
+            u, singular, _ = np.linalg.svd(noise, full_matrices=False)
+            floor = 1e-3 * singular.max(axis=(-2, -1), keepdims=True) + 1e-300
+            values = u.conj().swapaxes(-1, -2) @ values / np.hypot(singular, floor)[..., None]
+        gains = self._gains(values)[0]
+        if self.thresholds.frequencies is None:
+            gains = gains.max(axis=-2, keepdims=True)
+        else:
+            gains = self._over_frequencies(gains[..., self.grid :, :])
+        if self.whitened:
+            return (gains * self._target_units()).min(axis=(-2, -1))
+        return gains.min(axis=(-2, -1)) / gains.max(axis=(-2, -1))

@@ -1,0 +1,1 @@
+"""G X = F, exactly and approximately, and the factor M."""

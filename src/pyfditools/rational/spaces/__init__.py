@@ -1,0 +1,1 @@
+"""Nullspaces, their vectors of least degree, ranges and covers."""

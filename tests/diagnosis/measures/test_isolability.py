@@ -1,0 +1,48 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from support import seeds
+
+import pyfditools as fdi
+
+
+def facts(rows, one_sided):
+    """What the rows can tell, by the definition."""
+    count = rows.shape[1]
+    return {
+        (i, j)
+        for row in rows
+        for i in range(count)
+        for j in range(count)
+        if (row[i] if i == j else row[i] > row[j] or (row[i] != row[j] and not one_sided))
+    }
+
+
+@given(seeds, st.integers(0, 7), st.integers(0, 5), st.booleans())
+def test_selection_is_minimal_by_brute_force(rng, count, faults, one_sided):
+    rows, orders = rng.random((count, faults)) < 0.6, rng.integers(0, 5, count)
+    every = facts(rows, one_sided)
+    assert set(map(tuple, np.argwhere(fdi.isolability(rows, one_sided=one_sided)))) == every
+    subsets = [list(x) for k in range(count + 1) for x in combinations(range(count), k)]
+    enough = [x for x in subsets if facts(rows[x], one_sided) == every]
+    fewest = fdi.select_rows(rows, one_sided=one_sided).tolist()
+    lowest = fdi.select_rows(rows, orders, one_sided=one_sided).tolist()
+    assert fewest in enough
+    assert lowest in enough
+    assert len(fewest) == len(enough[0])
+    assert (orders[lowest].sum(), len(lowest)) == min((orders[x].sum(), len(x)) for x in enough)
+
+
+def test_infeasible_rows_are_left_out():
+    assert fdi.select_rows([[1, 0], [1, 1], [0, 1]], [-1, 3, 3]).tolist() == [1, 2]
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="1 entries for the 2 rows"):
+        fdi.select_rows(np.eye(2), [1])
+    with pytest.raises(ValueError, match="only True and False"):
+        fdi.isolability([[2]])
+    with pytest.raises(fdi.AccuracyError, match="time_limit"):
+        fdi.select_rows(np.random.default_rng(0).random((2000, 20)) < 0.8, time_limit=1e-9)
