@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag, Tolerance
 from .._kernels.entry import documented, public
 from .._storage import stored
 from ..diagnosis.measures.gains import block_gain, quotient
@@ -70,7 +70,7 @@ class _Metric:
     offset: float | None
 
     @classmethod
-    def checked(cls, distance: Any, frequencies: Any, tol: Any, offset: Any) -> _Metric:
+    def checked(cls, distance: object, frequencies: object, tol: object, offset: object) -> _Metric:
         kind = arguments.choice(distance, "distance", ("nugap", "Inf", "inf", np.inf, "2", 2))
         omega, relative = (
             arguments.frequencies(frequencies, "MDFreq"),
@@ -78,7 +78,7 @@ class _Metric:
         )
         return cls(str(kind).lower(), omega, relative, arguments.optional_offset(offset))
 
-    def prepared(self, systems: list[System], cdinp: Any) -> list[Any]:
+    def prepared(self, systems: list[System], cdinp: object) -> Sequence[Graph | Realization]:
         parts = [channel(g, arguments.flag(cdinp, "cdinp")) for g in systems]
         if len(counts := {g.inputs for g in parts}) > 1:
             raise ValueError(
@@ -86,17 +86,21 @@ class _Metric:
             )
         return [Graph.of(g, self.tol) for g in parts] if self.kind == "nugap" else parts
 
-    def __call__(self, first: Any, second: Any) -> tuple[float, float]:
-        if self.kind == "nugap":
+    def __call__(
+        self, first: Graph | Realization, second: Graph | Realization
+    ) -> tuple[float, float]:
+        if isinstance(first, Graph) and isinstance(second, Graph):
             distance, frequency = gap(first, second, self.omega, self.offset)
             return float(np.max(distance)), frequency or 0.0
-        difference: Realization = irreducible(first - second, self.tol)
+        assert isinstance(first, Realization)
+        assert isinstance(second, Realization)
+        difference = irreducible(first - second, self.tol)
         if self.kind == "2" and self.omega is None:
             return h2_norm(difference), 0.0
         return block_gain(difference, self.omega)
 
 
-def ranking(table: Array, index: Any) -> tuple[Array, Array]:
+def ranking(table: Array, index: object) -> tuple[Array, Array]:
     """The order of each row, and its second smallest entry over the `index`-th smallest."""
     count = table.shape[1]
     place = min(3, count) if index is None else arguments.integer(index, "MDIndex", 1, count)
@@ -123,12 +127,12 @@ def mddist(
     sysm: Sequence[SystemLike],
     *,
     MDSelect: Sequence[int] | None = None,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     distance: str | float | None = "nugap",
     MDFreq: ArrayLike | None = None,
     offset: float | None = None,
     MDIndex: int | None = None,
-    cdinp: bool | None = False,
+    cdinp: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Distances:
@@ -183,11 +187,11 @@ def mddist2c(
     sysm: Sequence[SystemLike],
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     distance: str | float | None = "nugap",
     MDFreq: ArrayLike | None = None,
     offset: float | None = None,
-    cdinp: bool | None = False,
+    cdinp: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> DistancesTo:

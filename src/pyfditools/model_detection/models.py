@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._arguments import Indices
 from .._kernels.entry import public
 from ..diagnosis.model.groups import labelled
 from ..systems.realization import Realization
 from ..systems.signals import inputs_of
 from ..systems.system import System, SystemLike, common_time, is_model, realization_of
 
+#: One list of inputs for all models, or a list for each.
+IndicesForEach: TypeAlias = Indices | Sequence[Indices | None]
 
-def model_set(value: Any, name: str = "sysm", **more: SystemLike) -> list[System]:
+
+def model_set(value: Sequence[SystemLike], name: str = "sysm", **more: SystemLike) -> list[System]:
     """Models of one sample time and with equal numbers of outputs and controls."""
     if is_model(value) or not np.iterable(value) or not len(value := list(value)):
         raise TypeError(f"{name} must be a sequence of one or more systems")
@@ -41,7 +45,7 @@ def channel(system: System, disturbances: bool) -> Realization:
     return realization_of(system)[:, compared_inputs(system, disturbances)]
 
 
-def _for_each(value: Any, name: str, count: int) -> list[Any]:
+def _for_each(value: Any, name: str, count: int) -> list[object]:
     listed = np.iterable(value) and not isinstance(value, str)
     if not (
         listed and any(x is None or (np.iterable(x) and not isinstance(x, str)) for x in value)
@@ -56,12 +60,12 @@ def _for_each(value: Any, name: str, count: int) -> list[Any]:
 def mdmodset(
     sys: Sequence[SystemLike],
     *,
-    controls: Any = None,
-    disturbances: Any = None,
-    noise: Any = None,
-    c: Any = None,
-    d: Any = None,
-    n: Any = None,
+    controls: Indices | None = None,
+    disturbances: IndicesForEach | None = None,
+    noise: IndicesForEach | None = None,
+    c: Indices | None = None,
+    d: IndicesForEach | None = None,
+    n: IndicesForEach | None = None,
 ) -> list[System]:
     """Build the models y = Gu u + Gd d + Gw w that model detection takes.
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag
 from .._kernels.entry import documented, public
 from .._storage import stored
 from ..diagnosis.measures.gains import block_gain
 from ..diagnosis.measures.internal_form import fdIFeval
 from ..diagnosis.measures.performance import Gap
 from ..diagnosis.measures.signatures import members
+from ..diagnosis.model.groups import BankLike
 from ..diagnosis.procedures.jobs import Progress, Runner
 from ..systems.norms import Peak, linf_norm
 from ..systems.signals import inputs_of, outputs_of
@@ -44,10 +45,10 @@ _SHARED = SHARED | {
 }
 
 
-def _grid(value: Any) -> list[list[System | None]]:
-    if is_model(value) or not np.iterable(value) or not len(rows := list(value)):
+def _grid(value: Sequence[BankLike | None]) -> list[list[System | None]]:
+    if is_model(value) or not np.iterable(value) or not len(given := list(value)):
         raise TypeError("R must be a square table of systems")
-    rows = [[None] * len(rows) if row is None else row for row in rows]
+    rows: list[BankLike] = [[None] * len(given) if row is None else row for row in given]
     if any(is_model(row) or not np.iterable(row) or len(list(row)) != len(rows) for row in rows):
         raise ValueError(f"each row of R must hold {len(rows)} systems, one for each model")
     flat = members([x for row in rows for x in row], "R.flat")
@@ -68,7 +69,7 @@ def noise_gain(r: System | None) -> float:
 
 
 def _table(
-    R: Any, MDSelect: Any, MDFreq: Any, cdinp: Any, runner: Runner
+    R: Sequence[BankLike | None], MDSelect: object, MDFreq: object, cdinp: object, runner: Runner
 ) -> tuple[Array, Array, dict[int, System | None]]:
     """Gains, frequencies, and the diagonal entries of the selected rows."""
     grid, omega = _grid(R), arguments.frequencies(MDFreq, "MDFreq")
@@ -92,11 +93,11 @@ class ModelGains(NamedTuple):
 @public
 @documented(_SHARED)
 def mdperf(
-    R: Sequence[Sequence[SystemLike]],
+    R: Sequence[BankLike | None],
     *,
     MDSelect: Sequence[int] | None = None,
     MDFreq: ArrayLike | None = None,
-    cdinp: bool | None = False,
+    cdinp: Flag = False,
     MDIndex: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -129,11 +130,11 @@ def mdperf(
 @public
 @documented(_SHARED)
 def mdgap(
-    R: Sequence[Sequence[SystemLike]],
+    R: Sequence[BankLike | None],
     *,
     MDSelect: Sequence[int] | None = None,
     MDFreq: ArrayLike | None = None,
-    cdinp: bool | None = False,
+    cdinp: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Gap:
@@ -170,7 +171,7 @@ class ModelMatch(NamedTuple):
     mind: int
 
 
-def _bank(Q: Any) -> list[System | None]:
+def _bank(Q: BankLike) -> list[System | None]:
     if not is_sequence_of_systems(Q):
         raise TypeError("Q must be a sequence of systems")
     return members(Q, "Q")
@@ -183,11 +184,11 @@ def _response(q: System | None, plant: System, omega: Array | None, disturbances
 @public
 @documented(_SHARED)
 def mdmatch(
-    Q: Sequence[SystemLike],
+    Q: BankLike,
     sys: SystemLike,
     *,
     MDFreq: ArrayLike | None = None,
-    cdinp: bool | None = False,
+    cdinp: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ModelMatch:
@@ -231,7 +232,7 @@ def mdmatch(
 @public
 @documented(_SHARED)
 def mdIFeval(
-    Q: Sequence[SystemLike],
+    Q: BankLike,
     sysm: Sequence[SystemLike],
     *,
     executor: Executor | None = None,

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import NoSolutionError
 from ..diagnosis.measures.internal_form import internal_form
 from ..diagnosis.measures.verification import DrivenFilter
@@ -25,6 +25,9 @@ from ..rational.spaces.staircase_basis import Basis
 from ..systems.response import Samples
 from ..systems.system import realization_of
 from .performance import gain_row, noise_gain
+
+# Added to the size of a balanced column, so that the rounding in a zero one is no difference.
+_LEAST_SIZE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class ModelProblem(Problem):
         for j in self.wanted:
             values = self.signals(j, samples.points)[:, : own.plant.outputs]
             # A difference is judged against the size of its terms.
-            sizes = norms(values, 1) + 1e-5
+            sizes = norms(values, 1) + _LEAST_SIZE
             values[:, :, own.controls] -= samples.values[:, :, own.controls]
             sizes[:, own.controls] += samples.sizes[:, own.controls]
             both = Samples(
@@ -110,7 +113,7 @@ class _ModelRowTests(RowTests):
         )
         for k, signals in enumerate(self.signals):
             gains[..., k] = norms(q @ signals, (-2, -1))
-            sizes[:, k] = norms(signals[: self.grid], (-2, -1)) + 1e-300
+            sizes[:, k] = norms(signals[: self.grid], (-2, -1)) + TINY
         return gains, sizes
 
     def _target_units(self) -> Array:

@@ -6,21 +6,21 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
 from ..diagnosis.measures.gains import quotient
 from ..diagnosis.measures.verification import Verification
 from ..diagnosis.model.fault_model import FaultModel
-from ..diagnosis.model.options import Options, Thresholds, free_dynamics
-from ..diagnosis.procedures.banks import Bank, Synthesis
+from ..diagnosis.model.options import DesignMatrices, Options, Thresholds, free_dynamics
+from ..diagnosis.procedures.banks import Bank, Synthesis, Systems
 from ..diagnosis.procedures.jobs import Progress, Runner
 from ..diagnosis.procedures.option_texts import SHARED
 from ..diagnosis.procedures.routes import Outcome
@@ -118,7 +118,14 @@ class NoisyModelDetectionInfo(ModelDetectionInfo):
     MDgap: Array
 
 
-def _models(sysm: Any, tolmin: Any, noisy: bool = False) -> tuple[FaultModel, ...]:
+InfoT = TypeVar("InfoT", bound=ModelDetectionInfo)
+#: R has a row for each filter, with its internal form on each model.
+ModelBank: TypeAlias = Synthesis[Systems, list[Systems], InfoT]
+
+
+def _models(
+    sysm: Sequence[SystemLike], tolmin: object, noisy: bool = False
+) -> tuple[FaultModel, ...]:
     models = []
     for k, g in enumerate(model_set(sysm)):
         if not g.input_groups:
@@ -138,7 +145,7 @@ def _models(sysm: Any, tolmin: Any, noisy: bool = False) -> tuple[FaultModel, ..
 
 
 def _problem(
-    models: tuple[FaultModel, ...], i: int, options: Options, emdtest: Any
+    models: tuple[FaultModel, ...], i: int, options: Options, emdtest: object
 ) -> ModelProblem:
     others = [j for j in range(len(models)) if j != i]
     return ModelProblem(
@@ -166,11 +173,12 @@ def _scaled(outcome: Outcome, i: int, first: Outcome | None) -> Outcome:
 
 def _bank(
     problems: list[ModelProblem],
-    select: Any,
+    select: object,
     normalize: bool,
     treatment: Treatment | None,
     runner: Runner,
-) -> Synthesis:
+    info: type[InfoT],
+) -> ModelBank[InfoT]:
     count = len(problems)
     selected = arguments.selection(select, "MDSelect", count, "models")
     jobs = {i: partial(detect_models, problems[i], i, treatment) for i in selected}
@@ -180,9 +188,7 @@ def _bank(
         [_scaled(x, i, first if i else None) if x else None for i, x in enumerate(outcomes)]
     )
     vectors = {"tcond": 1.0, "MDperf": -np.ones(count)} | ({"MDgap": np.nan} if treatment else {})
-    result = bank.result(
-        NoisyModelDetectionInfo if treatment else ModelDetectionInfo, ("degs", "HDesign"), vectors
-    )
+    result = bank.result(info, ("degs", "HDesign"), vectors)
     return result._replace(R=[row or [None] * count for row in bank.field("forms")])
 
 
@@ -193,24 +199,24 @@ def emdsyn(
     *,
     MDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    MDTol: float | None = None,
-    MDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    MDTol: Tolerance = None,
+    MDGainTol: Tolerance = None,
     MDFreq: ArrayLike | None = None,
-    emdtest: bool | None = False,
+    emdtest: Flag = False,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = False,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = False,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
-    HDesign: Any = None,
-    normalize: bool | None = False,
+    HDesign: DesignMatrices | None = None,
+    normalize: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> ModelBank[ModelDetectionInfo]:
     """Design a bank in which only the filter of the model that the plant follows stays silent.
 
     Parameters
@@ -240,7 +246,12 @@ def emdsyn(
         for i, own in enumerate(options.for_bank(rdim, HDesign, len(models)))
     ]
     return _bank(
-        problems, MDSelect, arguments.flag(normalize, "normalize"), None, Runner(executor, progress)
+        problems,
+        MDSelect,
+        arguments.flag(normalize, "normalize"),
+        None,
+        Runner(executor, progress),
+        ModelDetectionInfo,
     )
 
 
@@ -251,27 +262,27 @@ def amdsyn(
     *,
     MDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    MDTol: float | None = None,
-    MDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    MDTol: Tolerance = None,
+    MDGainTol: Tolerance = None,
     MDFreq: ArrayLike | None = None,
-    emdtest: bool | None = False,
+    emdtest: Flag = False,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = False,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = False,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
-    HDesign: Any = None,
-    normalize: bool | None = True,
+    HDesign: DesignMatrices | None = None,
+    normalize: Flag = True,
     nonstd: int | None = 1,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> ModelBank[NoisyModelDetectionInfo]:
     """Design a model detection bank whose filters set the other models farthest from their noise.
 
     Parameters
@@ -306,6 +317,7 @@ def amdsyn(
         arguments.flag(normalize, "normalize", True),
         treatment,
         Runner(executor, progress),
+        NoisyModelDetectionInfo,
     )
 
 
@@ -323,10 +335,10 @@ def _distinguishable(problem: ModelProblem) -> list[int]:
 def mdgenspec(
     sysm: Sequence[SystemLike],
     *,
-    MDTol: float | None = None,
-    MDGainTol: float | None = None,
+    MDTol: Tolerance = None,
+    MDGainTol: Tolerance = None,
     MDFreq: ArrayLike | None = None,
-    emdtest: bool | None = False,
+    emdtest: Flag = False,
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Array:

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
+from ..diagnosis.measures.performance import Figure
 from ..diagnosis.measures.verification import Verification
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
@@ -24,10 +25,15 @@ from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..systems.realization import Realization
 from ..systems.response import evaluated
-from .minimax import POWERS, Whitened, descend, soft_maximum, soft_peak
-from .plants import Plants
+from ..systems.system import System, SystemLike
+from .minimax import LEAST_SQUARE, POWERS, Whitened, descend, soft_maximum, soft_peak
+from .plants import Forms, Plants
 from .search import SHARED, Criterion, Fit, Poles, grow
 
+# A fault whose effect at a frequency is below this share of its peak has a zero there.
+_NO_EFFECT = 1e-12
+# A ridge that adds less than this share to the leak no longer limits the gap.
+_HARMLESS_RIDGE = 0.03
 # Each measurement is given a little noise, without which a filter could gain without limit in a
 # direction that has no leak. It is lowered, down to rounding, while it limits the gap.
 _RIDGES = 1e-3, 1e-6, 1e-9, 1e-13
@@ -38,7 +44,7 @@ class _Start(NamedTuple):
     values: Array | None  # of the last filter
 
 
-class _WorstGap(Criterion):
+class _WorstGap(Criterion[_Start]):
     """The largest leak and noise over the weakest fault."""
 
     def __init__(self, plants: Plants, row: Array, fixed: Array, omega: Array | None) -> None:
@@ -62,7 +68,7 @@ class _WorstGap(Criterion):
         sizes = abs(self.faults).max(axis=2)
         seen = sizes.max(axis=1) > 0
         if self.strong is not None:
-            seen = sizes[:, self.strong].min(axis=1) > 1e-12 * sizes.max(axis=1)
+            seen = sizes[:, self.strong].min(axis=1) > _NO_EFFECT * sizes.max(axis=1)
         for k in np.flatnonzero(~seen.all(axis=1)):
             model, blind = self.plants.first, np.array(self.wanted)[~seen[k]].tolist()
             where = "" if self.strong is None else " at all of FDFreq"
@@ -82,7 +88,7 @@ class _WorstGap(Criterion):
             faults if self.strong is None else faults[:, self.strong]
         ) @ space.coefficients
 
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
+    def promise(self, fit: Fit[_Start], row: int, poles: Sequence[complex]) -> Array:
         """The gap in the mean square, for the weakest fault on its own."""
         few, scores = slice(None, None, 1 + len(self.signals) // 4), []
         for family in map(fit.families[row].extended, poles):
@@ -92,18 +98,21 @@ class _WorstGap(Criterion):
 
     def _weakest(self, values: Array, power: float) -> tuple[float, Array]:
         """The logarithm of the smallest squared gain, for the axes (model, point, fault)."""
-        squares = abs(values) ** 2 + 1e-200
+        squares = abs(values) ** 2 + LEAST_SQUARE
         gains, shares = soft_maximum(np.log(squares), power if self.strong is None else -power, 1)
         weakest, more = soft_maximum(gains, -power, None)
         return weakest.item(), 2 * shares * more * values / squares
 
-    def fit(self, families: list[Family], start: _Start | None) -> Fit:
+    def fit(self, families: list[Family], start: _Start | None) -> Fit[_Start]:
         (family,), (first, values) = families, start or _Start(0, None)
         for rung in range(first, len(_RIDGES)):
             coefficients = self._optimum(family, rung, values)
             values = family.values @ coefficients.reshape(len(self.units), -1).T
             size = np.linalg.norm(coefficients) / np.sqrt(len(self.points))
-            if self.ridges[rung] * size < 0.03 * abs(values[:, None] @ self.unwanted).max():
+            if (
+                self.ridges[rung] * size
+                < _HARMLESS_RIDGE * abs(values[:, None] @ self.unwanted).max()
+            ):
                 break
         q = self.realized(families, [coefficients])
         leak = max(self.peaks(q, self.plants.reduced, self.others).max(), self.ridges[-1] * size)
@@ -126,7 +135,7 @@ class _WorstGap(Criterion):
             return np.log(total) - gain, slope - (push.ravel().conj() @ flat).real
 
         # The directions in which the faults stand out most, in the mean.
-        sizes = np.sqrt((abs(faults) ** 2).sum(axis=(1, 3), keepdims=True)) + 1e-300
+        sizes = np.sqrt((abs(faults) ** 2).sum(axis=(1, 3), keepdims=True)) + TINY
         best = np.linalg.svd(real_rows(faults / sizes), full_matrices=False)[2][: len(self.wanted)]
         starts = [best[0], *np.random.default_rng(0).normal(size=(2, len(best))) @ best]
         if start is not None:
@@ -203,19 +212,47 @@ class RobustDetectionInfo(Record):
         The warnings that were raised.
     """
 
-    gains: Any
-    leaks: Any
-    noise: Any
-    gaps: Any
-    gap: Any
+    gains: Array
+    leaks: Array
+    noise: Array
+    gaps: Array
+    gap: Figure
     verification: Verification
     notes: tuple[str, ...]
 
 
+class _Keywords(TypedDict, total=False):
+    """The keywords of `rfdsyn`, for its overloads."""
+
+    FDFreq: ArrayLike | None
+    poles: ArrayLike | None
+    sdeg: float | None
+    band: tuple[float, float] | None
+    weight: SystemLike | None
+    executor: Executor | None
+    progress: Progress | None
+
+
+@overload
+def rfdsyn(
+    models: SystemLike | Sequence[SystemLike],
+    *,
+    order: int,
+    SFDI: None = None,
+    **options: Unpack[_Keywords],
+) -> Synthesis[System, Forms, RobustDetectionInfo]: ...
+@overload
+def rfdsyn(
+    models: SystemLike | Sequence[SystemLike],
+    *,
+    order: int,
+    SFDI: ArrayLike,
+    **options: Unpack[_Keywords],
+) -> Synthesis[list[System], list[Forms], RobustDetectionInfo]: ...
 @public
 @documented(SHARED | JOBS)
 def rfdsyn(
-    models: Any,
+    models: SystemLike | Sequence[SystemLike],
     *,
     order: int,
     SFDI: ArrayLike | None = None,
@@ -223,10 +260,13 @@ def rfdsyn(
     poles: ArrayLike | None = None,
     sdeg: float | None = None,
     band: tuple[float, float] | None = None,
-    weight: Any = None,
+    weight: SystemLike | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> (
+    Synthesis[System, Forms, RobustDetectionInfo]
+    | Synthesis[list[System], list[Forms], RobustDetectionInfo]
+):
     """Design a residual of a chosen order whose faults stand out on the worst of many plants.
 
     Parameters

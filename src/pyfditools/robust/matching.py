@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
@@ -24,13 +23,30 @@ from ..diagnosis.steps.filter_family import Family, real_rows
 from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import evaluated, time_scales
-from ..systems.system import SystemLike, adapted
+from ..systems.system import System, SystemLike, adapted
 from .minimax import POWERS, Whitened, descend, soft_peak
-from .plants import Plants
+from .plants import Forms, Plants
 from .search import SHARED, Criterion, Fit, Poles, grow
 
+# A pole this close to the angle pi is as good as real, and no resonance.
+_NEAR_NYQUIST = 0.04
+# Candidate poles get at least this damping, so that the grid resolves them.
+_LEAST_DAMPING = 0.02
+# The relative rank threshold of a Gram matrix, which is at its rounding level.
+_GRAM_RANK = 1e-13
+# The relative rank threshold of the equations for the feedthrough, whose data are exact.
+_FEEDTHROUGH_RANK = 1e-12
+# Those equations have a solution if their relative residual is below this.
+_CONSISTENT = 1e-9
+# A least-squares error below this share of the target is an exact match.
+_EXACT = 1e-12
+# An earlier fit is no useful start if least squares alone leave less than this of its error.
+_WARM_START = 1e-3
+# An error within this share of the target's norm is no better than that of Q = 0.
+_NO_BETTER = 1e-3
 
-class _WorstError(Criterion):
+
+class _WorstError(Criterion[Array]):
     """The largest norm of Q [G; I 0] - Mr. It is convex in the coefficients."""
 
     def __init__(self, plants: Plants, target: Realization, h2: bool, fixed: Array) -> None:
@@ -48,17 +64,19 @@ class _WorstError(Criterion):
     def candidates(self) -> Array:
         """Also faster ones, and the resonances, as they are and damped."""
         rates, real = time_scales(self.poles, self.plants.dt > 0), super().candidates()
-        waves = np.unique(rates[(rates.imag > abs(rates.real)) & (abs(rates.imag - np.pi) > 0.04)])
+        waves = np.unique(
+            rates[(rates.imag > abs(rates.real)) & (abs(rates.imag - np.pi) > _NEAR_NYQUIST)]
+        )
         waves = waves[np.argsort(waves.imag)][:: 1 + len(waves) // 5]
-        least = np.maximum(abs(waves.real), 0.02 * waves.imag)
+        least = np.maximum(abs(waves.real), _LEAST_DAMPING * waves.imag)
         own = time_scales(eigenvalues(self.target.a), self.plants.dt > 0)
         turns = 1j * waves.imag
         return np.r_[
             real, 4 * real[-1], own[own.imag == 0][:4], turns - least, turns - 0.4 * waves.imag
         ]
 
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
-        """How much each new state brings within reach: of the peak's gradient, and of the error."""
+    def promise(self, fit: Fit[Array], row: int, poles: Sequence[complex]) -> Array:
+        """How much of the peak's gradient, and of the error, each new state could remove."""
         family, gradient = fit.families[row], self._peak(fit.start, POWERS[2])[1]
         pulls = real_rows(np.stack([gradient[row], fit.start[row]], axis=-1))
         known, scores = Whitened(family.responses(self.signals)).basis, []
@@ -66,7 +84,7 @@ class _WorstError(Criterion):
             new = real_rows(wider.responses(self.signals, slice(family.order + 1, None)))
             new -= known @ (known.T @ new)
             slopes = new.T @ pulls
-            reach = slopes * np.linalg.lstsq(new.T @ new, slopes, rcond=1e-13)[0]
+            reach = slopes * np.linalg.lstsq(new.T @ new, slopes, rcond=_GRAM_RANK)[0]
             scores.append(reach.sum(axis=0) / (wider.order - family.order))
         return np.array(scores)
 
@@ -78,14 +96,14 @@ class _WorstError(Criterion):
         direct = np.hstack([g.d for g in self.plants.driven]).T * self.units
         wanted = np.tile(self.target.d[row], len(self.plants.driven))
         equations = np.kron(direct, family.functions.d.T)
-        particular = np.linalg.lstsq(equations, wanted, rcond=1e-12)[0]
-        if abs(equations @ particular - wanted).max() > 1e-9 * abs(wanted).max():
+        particular = np.linalg.lstsq(equations, wanted, rcond=_FEEDTHROUGH_RANK)[0]
+        if abs(equations @ particular - wanted).max() > _CONSISTENT * abs(wanted).max():
             raise NoSolutionError(
                 "the H2 error is infinite, as no filter matches the feedthrough of row "
                 f"{row} of sysr "
                 "on all models; give a strictly proper sysr or weight, or a band"
             )
-        return particular, scipy.linalg.null_space(equations, 1e-12)
+        return particular, scipy.linalg.null_space(equations, _FEEDTHROUGH_RANK)
 
     def _peak(self, errors: Array, power: float) -> tuple[float, Array]:
         """For errors with the axes (row, model, point, input)."""
@@ -94,7 +112,7 @@ class _WorstError(Criterion):
         value, gradient = soft_peak(arranged.reshape(shape), power)
         return value, gradient.reshape(arranged.shape).transpose(2, 0, 1, 3)
 
-    def fit(self, families: list[Family], start: Array | None) -> Fit:
+    def fit(self, families: list[Family], start: Array | None) -> Fit[Array]:
         """`start` holds the errors of an earlier fit."""
         sets = [self._admissible(family, row) for row, family in enumerate(families)]
         spaces, offsets = [], []
@@ -120,8 +138,8 @@ class _WorstError(Criterion):
             value, gradient = self._peak(errors(least + size * step), power)
             return value, size * project(gradient)
 
-        if len(z) and size > 1e-12 * np.linalg.norm(self.wanted):
-            warm = start is not None and size > 1e-3 * np.linalg.norm(start)
+        if len(z) and size > _EXACT * np.linalg.norm(self.wanted):
+            warm = start is not None and size > _WARM_START * np.linalg.norm(start)
             step = (project(start - np.array(offsets)) - least) / size if warm else 0 * z
             z = least + size * descend(objective, step, POWERS[2:] if warm else POWERS)[1]
         coefficients = [
@@ -162,16 +180,16 @@ class RobustMatchingInfo(Record):
 @public
 @documented(SHARED)
 def rmmsyn(
-    models: Any,
+    models: SystemLike | Sequence[SystemLike],
     sysr: SystemLike,
     *,
     order: int,
-    H2syn: bool | None = False,
+    H2syn: Flag = False,
     poles: ArrayLike | None = None,
     sdeg: float | None = None,
     band: tuple[float, float] | None = None,
-    weight: SystemLike = None,
-) -> Synthesis:
+    weight: SystemLike | None = None,
+) -> Synthesis[System, Forms, RobustMatchingInfo]:
     """Design one filter of a chosen order that follows a reference on the worst of many plants.
 
     Parameters
@@ -228,7 +246,7 @@ def rmmsyn(
         not np.isfinite(errors).all()
     ):
         raise AccuracyError(f"the filter failed its verification: {problems[0]}")
-    if errors.max() >= (1 - 1e-3) * plants.norm(target, criterion.h2) > 0:
+    if errors.max() >= (1 - _NO_BETTER) * plants.norm(target, criterion.h2) > 0:
         outcome = outcome.noting(
             "Q = 0 does as well; a higher order, a slower reference or a band may help"
         )

@@ -10,6 +10,14 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from ..diagnosis.steps.filter_family import real_rows
 
+# A floor for squared gains, which keeps their logarithms and their derivatives finite.
+LEAST_SQUARE = 1e-200
+# A matrix whose share in the smoothed maximum is below this is left out.
+_NO_SHARE = 1e-14
+# L-BFGS stops at this slope or progress, far below the error of the smoothing.
+_CONVERGED = 1e-9
+# A direction whose relative response is below this holds only rounding.
+_NO_RESPONSE = 1e-11
 # The maximum is smoothed by these powers in turn. The last is off by less than 0.2 %.
 POWERS = 2, 8, 32, 128, 512, 2048
 _STEPS = 50
@@ -29,10 +37,10 @@ def soft_peak(errors: Array, power: float) -> tuple[float, Array]:
     bounds = np.square(abs(errors)).sum(axis=(1, 2))
     if not np.isfinite(bounds).all():
         raise AccuracyError("the responses overflow; rescale the models")
-    active = bounds >= bounds.max() / errors.shape[1] * 1e-14 ** (1 / power)
+    active = bounds >= bounds.max() / errors.shape[1] * _NO_SHARE ** (1 / power)
     own, gradient = errors[active], np.zeros_like(errors)
     squares, vectors = np.linalg.eigh(own @ own.conj().swapaxes(1, 2))
-    squares = np.maximum(squares, 1e-200)
+    squares = np.maximum(squares, LEAST_SQUARE)
     value, shares = soft_maximum(np.log(squares), power)
     gradient[active] = (vectors * (2 * shares / squares)[:, None]) @ (
         vectors.conj().swapaxes(1, 2) @ own
@@ -49,7 +57,7 @@ def descend(
     from scipy.optimize import minimize  # slow to import
 
     for power in powers:
-        options = {"maxiter": _STEPS, "maxcor": 30, "gtol": 1e-9, "ftol": 1e-9}
+        options = {"maxiter": _STEPS, "maxcor": 30, "gtol": _CONVERGED, "ftol": _CONVERGED}
         start = minimize(objective, start, (power,), "L-BFGS-B", True, options=options).x
     return objective(start, powers[-1])[0], start
 
@@ -65,7 +73,7 @@ class Whitened:
         rows = real_rows(responses)
         padding = np.zeros((max(rows.shape[1] - len(rows), 0), rows.shape[1]))
         u, values, vt = np.linalg.svd(np.vstack([rows, padding]), full_matrices=False)
-        kept = (values > 1e-11 * values.max(initial=0)) | (ridge > 0)
+        kept = (values > _NO_RESPONSE * values.max(initial=0)) | (ridge > 0)
         self.sizes, self.directions = np.hypot(values[kept], ridge), vt[kept]
         self.basis = u[: len(rows), kept] * (values[kept] / self.sizes)
         self.coefficients, self.shape = self.directions.T / self.sizes, responses.shape[:-1]

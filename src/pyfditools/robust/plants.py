@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import TINY, Array
 from ..diagnosis.measures.gains import matching_error
 from ..diagnosis.measures.verification import DrivenFilter, FilterCheck
 from ..diagnosis.model.fault_model import GROUPS, FaultModel
@@ -26,6 +26,11 @@ from ..systems.signals import Signals
 from ..systems.stability import stable_realization
 from ..systems.system import System, SystemLike, common_time, is_sequence_of_systems, realization_of
 
+# A band without an upper end is cut at this multiple of the fastest time scale.
+_BEYOND = 1e3
+#: The internal form on one plant, or on each of several.
+Forms: TypeAlias = System | list[System]
+
 _ADVICE = "pass the closed loop, as no fixed filter can cancel an unstable pole of several plants"
 
 
@@ -36,12 +41,15 @@ def _layout(model: FaultModel) -> dict[str, int]:
 class Plants:
     """`driven` holds [G; I 0] of each model, without its ``aux`` inputs."""
 
-    def __init__(self, models: Any, band: Any, weight: SystemLike) -> None:
+    def __init__(self, models: object, band: object, weight: SystemLike | None) -> None:
         self.single = not is_sequence_of_systems(models)
-        if not self.single and not len(models):
+        several = cast("Sequence[SystemLike]", models)
+        if not self.single and not len(several):
             raise ValueError("models is empty")
-        listed = (
-            {"models": models} if self.single else {f"models[{k}]": x for k, x in enumerate(models)}
+        listed: dict[str, object] = (
+            {"models": models}
+            if self.single
+            else {f"models[{k}]": x for k, x in enumerate(several)}
         )
         *systems, shaping = common_time(listed | {"weight": 1.0 if weight is None else weight})
         self.models = [FaultModel(g, name) for g, name in zip(systems, listed, strict=True)]
@@ -76,7 +84,7 @@ class Plants:
         feed = Realization.static(np.eye(len(model.controls), g.inputs), self.dt)
         return self.local(stacked([g, feed]))
 
-    def _checked_band(self, band: Any) -> tuple[float, float]:
+    def _checked_band(self, band: object) -> tuple[float, float]:
         edges = arguments.frequencies(band, "band", infinite=True)
         if edges is None or len(edges) != 2 or not edges[0] < edges[1]:
             raise ValueError(f"band must be (low, high) with low < high, not {band!r}")
@@ -97,12 +105,12 @@ class Plants:
     def frequencies(self, poles: Array) -> Array:
         """A rising grid in the band, with its ends and the shoulders of each resonance."""
         discrete = self.dt > 0
-        rates = np.log(poles + 1e-300) if discrete else poles
+        rates = np.log(poles + TINY) if discrete else poles
         sharp = rates[rates.imag > 5 * abs(rates.real)]
         shoulders = np.concatenate([sharp.imag + k * sharp.real for k in (-1, 1)])
         omega = frequencies_of(fitting_grid(poles, discrete, 0), discrete)
         low, high = self.band or (0.0, np.pi if discrete else np.inf)
-        top = high if np.isfinite(high) else max(omega[-1], low) * 1e3
+        top = high if np.isfinite(high) else max(omega[-1], low) * _BEYOND
         filling = np.geomspace(low or min(omega[0], top / 30), top, 40)
         return np.unique(np.clip(np.r_[low, omega, shoulders, filling], low, top))
 
@@ -149,7 +157,7 @@ class Plants:
             omega = np.unique(np.r_[omega[best], np.linspace(*ends, 12).ravel()])
         return float(gains.max())
 
-    def published(self, q: Realization, wanted: Sequence[int]) -> tuple[System, Any, FilterCheck]:
+    def published(self, q: Realization, wanted: Sequence[int]) -> tuple[System, Forms, FilterCheck]:
         """Q, its internal forms, and their verification on the worst model."""
         residuals = Signals(q.outputs).as_group("residuals")
         own, *forms = (

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
@@ -25,15 +26,38 @@ from .plants import Plants
 
 _MOST_ORDER = 100
 
+StartT = TypeVar("StartT")
 
-class Fit(NamedTuple):
-    """`start` is what the criterion wants to know of this fit for the next."""
+SHARED = {
+    "models": """
+        models : System or sequence of System
+            Stable plants with the input groups of `fdimodset`, and equal numbers of signals in
+            each.
+        """,
+    "order": """
+        order : int
+            The number of states of a filter, 100 at most. A higher one is never worse.
+        poles : array_like, optional
+            Stable, self-conjugate poles, no more than `order`. The others are chosen among the time
+            scales of the problem.
+        sdeg : float, optional
+            A bound on the real part (in discrete time, modulus) of the poles that are chosen.
+        band : (float, float), optional
+            Only these frequencies count, in radians per unit of time.
+        weight : System, optional
+            A stable scalar that multiplies every response before its norm is taken.
+        """,
+}
+
+
+class Fit(NamedTuple, Generic[StartT]):
+    """A filter and its cost. `start` lets the criterion begin the next fit from this one."""
 
     q: Realization
     cost: float
     families: list[Family]
-    start: Any
-    idle: tuple[complex, ...] = ()  # poles of the families that have brought Q nothing yet
+    start: StartT
+    idle: tuple[complex, ...] = ()  # poles that did not lower the cost, and that Q lacks so far
 
     @property
     def order(self) -> int:
@@ -47,7 +71,7 @@ class Fit(NamedTuple):
         )
 
 
-class Criterion(ABC):
+class Criterion(ABC, Generic[StartT]):
     """What a filter is fitted to. `signals` has the models and points along its first two axes."""
 
     def __init__(self, plants: Plants, poles: Array, omega: Array | None = None) -> None:
@@ -70,18 +94,20 @@ class Criterion(ABC):
         return -np.geomspace(low, high, 8)
 
     @abstractmethod
-    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
+    def promise(self, fit: Fit[StartT], row: int, poles: Sequence[complex]) -> Array:
         """Cheap scores for adding each pole to a row, with a column for each way to judge."""
 
     @abstractmethod
-    def fit(self, families: list[Family], start: Any) -> Fit:
+    def fit(self, families: list[Family], start: StartT | None) -> Fit[StartT]:
         """The best filter on these poles."""
 
 
 class Poles:
     """Those that the user gave, and then a choice among the time scales of the problem."""
 
-    def __init__(self, plants: Plants, order: Any, poles: Any, sdeg: Any) -> None:
+    def __init__(
+        self, plants: Plants, order: object, poles: ArrayLike | None, sdeg: float | None
+    ) -> None:
         self.order = arguments.integer(order, "order", 0, _MOST_ORDER)
         self.dynamics = free_dynamics(plants.dt > 0, None, sdeg, poles).in_time_unit(plants.time)
         self.bounded, self.given = sdeg is not None, self.dynamics.poles
@@ -100,7 +126,9 @@ class Poles:
         return [complex(x) for x in np.unique(found)]
 
 
-def _extended(criterion: Criterion, fit: Fit, row: int, pole: complex) -> Fit:
+def _extended(
+    criterion: Criterion[StartT], fit: Fit[StartT], row: int, pole: complex
+) -> Fit[StartT]:
     families = list(fit.families)
     families[row] = families[row].extended(pole)
     better = criterion.fit(families, fit.start)
@@ -109,7 +137,7 @@ def _extended(criterion: Criterion, fit: Fit, row: int, pole: complex) -> Fit:
     return better._replace(q=fit.q, cost=fit.cost, idle=(*fit.idle, pole))
 
 
-def grow(criterion: Criterion, rows: int, poles: Poles) -> Fit:
+def grow(criterion: Criterion[StartT], rows: int, poles: Poles) -> Fit[StartT]:
     """The filter of the order asked for."""
     fit = criterion.fit([Family([], criterion.points, criterion.plants.dt)] * rows, None)
     given, free = list(poles.given), poles.admitted(criterion.candidates())
@@ -120,32 +148,10 @@ def grow(criterion: Criterion, rows: int, poles: Poles) -> Fit:
         tried = {}
         for column in scores.reshape(len(moves), -1).T:
             ranked = [moves[k] for k in np.argsort(-column, kind="stable")]
-            # A pair has to beat the filter of the order that it skips, so that is tried too.
+            # A complex pair adds two states, so it must also beat the best single real pole.
             single = next((move for move in ranked if not move[1].imag), ranked[0])
             for move in (single, ranked[0]):
                 if move not in tried and fit.order + 1 + bool(move[1].imag) <= poles.order:
                     tried[move] = _extended(criterion, fit, *move)
         fit = min(tried.values(), key=lambda x: x.cost)
     return fit
-
-
-SHARED = {
-    "models": """
-        models : System or sequence of System
-            Stable plants with the input groups of `fdimodset`, and equal numbers of signals in
-            each.
-        """,
-    "order": """
-        order : int
-            The number of states of a filter, 100 at most. A higher one is never worse.
-        poles : array_like, optional
-            Stable, self-conjugate poles, no more than `order`. The others are chosen among the time
-            scales of the problem.
-        sdeg : float, optional
-            A bound on the real part (in discrete time, modulus) of the poles that are chosen.
-        band : (float, float), optional
-            Only these frequencies count, in radians per unit of time.
-        weight : System, optional
-            A stable scalar that multiplies every response before its norm is taken.
-        """,
-}

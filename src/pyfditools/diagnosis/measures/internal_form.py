@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast, overload
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ...systems.reduction import minimal
 from ...systems.signals import Signals
 from ...systems.system import System, SystemLike, adapted, as_system, is_sequence_of_systems
 from ..model.fault_model import FaultModel
+from ..model.groups import BankLike
 from .verification import DrivenFilter, filter_realization
 
+# An input whose relative gain is below this is decoupled, and gets exact zeros.
 _ROUNDING = 1e-12
 
 
@@ -32,8 +34,13 @@ def internal_form(loop: DrivenFilter, silent: Sequence[int] = ()) -> System:
     return System(r, model.inputs, Signals(r.outputs).as_group("residuals"))
 
 
+# A constant matrix is a sequence too, so the overloads overlap.
+@overload
+def fdIFeval(Q: SystemLike, sysf: SystemLike) -> System: ...  # type: ignore[overload-overlap]
+@overload
+def fdIFeval(Q: BankLike, sysf: SystemLike) -> list[System | None]: ...
 @public
-def fdIFeval(Q: SystemLike | Sequence[SystemLike], sysf: SystemLike) -> Any:
+def fdIFeval(Q: SystemLike | BankLike, sysf: SystemLike) -> System | list[System | None]:
     """Compute the internal form R = Q [G; I 0] of a filter, or of a bank, on any plant.
 
     Parameters
@@ -65,9 +72,9 @@ def fdIFeval(Q: SystemLike | Sequence[SystemLike], sysf: SystemLike) -> Any:
     plant = as_system(adapted(sysf, "sysf", Q), "sysf")
     model = FaultModel(plant)
 
-    def form(q: SystemLike, name: str) -> System:
+    def form(q: object, name: str) -> System:
         return internal_form(DrivenFilter(model, filter_realization(q, name, plant, model)))
 
     if is_sequence_of_systems(Q):
-        return [None if q is None else form(q, f"Q[{i}]") for i, q in enumerate(Q)]
+        return [None if q is None else form(q, f"Q[{i}]") for i, q in enumerate(cast(BankLike, Q))]
     return form(Q, "Q")

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag
 from ..._errors import AccuracyError, warn
 from ..._kernels.entry import documented, public
 
+# Costs are told apart down to this share of the largest, to keep the solver's weights in range.
+_COST_RESOLUTION = 1e-6
 _SHARED = {
     "S": """
         S : array_like of bool
@@ -27,7 +27,7 @@ _SHARED = {
 }
 
 
-def _verdicts(rows: Array, one_sided: Any) -> Array:
+def _verdicts(rows: Array, one_sided: object) -> Array:
     """The isolability matrix of each row on its own."""
     seen, other = rows[:, :, None], rows[:, None, :]
     apart = seen & ~other if arguments.flag(one_sided, "one_sided") else seen != other
@@ -36,7 +36,7 @@ def _verdicts(rows: Array, one_sided: Any) -> Array:
 
 @public
 @documented(_SHARED)
-def isolability(S: ArrayLike, *, one_sided: bool | None = False) -> Array:
+def isolability(S: ArrayLike, *, one_sided: Flag = False) -> Array:
     """Tell which faults a bank can detect, and which it can tell from which.
 
     Parameters
@@ -69,7 +69,7 @@ def select_rows(
     S: ArrayLike,
     orders: ArrayLike | None = None,
     *,
-    one_sided: bool | None = False,
+    one_sided: Flag = False,
     time_limit: float | None = 30,
 ) -> Array:
     """Choose the fewest rows of a structure matrix that keep its whole isolability.
@@ -116,9 +116,13 @@ def select_rows(
     if not covers.size:
         return usable[:0]
 
-    # No selection has more rows than there are demands, so their count only breaks ties.
+    # One step in cost outweighs the largest possible number of rows, which so only breaks ties.
     step = np.diff(np.unique(np.r_[0, costs])).min(initial=np.inf)
-    step = 1.0 if np.isinf(step) or (costs % 1 == 0).all() else max(step, 1e-6 * costs.max())
+    step = (
+        1.0
+        if np.isinf(step) or (costs % 1 == 0).all()
+        else max(step, _COST_RESOLUTION * costs.max())
+    )
     weights = costs / step * (covers.shape[1] + 1) * (orders is not None) + 1
     result = milp(
         weights,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +26,13 @@ from ...systems.system import (
     realization_of,
 )
 from ..model.fault_model import GROUPS
+from ..model.groups import BankLike
 from ..model.reference import reference_groups, spread
 from .gains import column_indices, matching_error, quotient, weakest_gain
 from .signatures import members
 
+#: One number for a system, and a vector for a bank or for the rows of a structure matrix.
+Figure: TypeAlias = float | Array
 _SHARED = {
     "R": """
         R : System or sequence of System
@@ -64,7 +67,7 @@ class StrongestColumn(NamedTuple):
     ind: int | None
 
 
-def _extreme(sys: SystemLike, freq: Any, largest: bool) -> tuple[float | None, int | None]:
+def _extreme(sys: SystemLike, freq: object, largest: bool) -> tuple[float | None, int | None]:
     gains = column_indices(as_realization(sys), arguments.frequencies(freq, "freq"), largest)
     if not len(gains):
         return None, None
@@ -136,10 +139,10 @@ class _Form(NamedTuple):
     unwanted: list[int]  # the other faults, and the noise
 
 
-def _forms(value: Any, S: Any) -> tuple[list[_Form | None], bool]:
+def _forms(value: object, S: object) -> tuple[list[_Form | None], bool]:
     """What each entry of a result is about, and whether it is one scalar."""
     bank = is_sequence_of_systems(value)
-    systems = members(value, "R") if bank else [as_system(value, "R")]
+    systems = members(cast(BankLike, value), "R") if bank else [as_system(value, "R")]
     whole: list[_Form | None] = []
     for i, x in enumerate(systems):
         if x is None:
@@ -170,7 +173,7 @@ def _forms(value: Any, S: Any) -> tuple[list[_Form | None], bool]:
     return [split(x, row) if x else None for x, row in zip(whole, rows, strict=True)], False
 
 
-def _each(forms: list[_Form | None], scalar: bool, measure: Callable[[_Form], float]) -> Any:
+def _each(forms: list[_Form | None], scalar: bool, measure: Callable[[_Form], float]) -> Figure:
     values = np.array([measure(x) if x else 0.0 for x in forms])
     return float(values[0]) if scalar else values
 
@@ -179,11 +182,11 @@ def _each(forms: list[_Form | None], scalar: bool, measure: Callable[[_Form], fl
 class Sensitivity(NamedTuple):
     """The pair (beta, gamma), whose quotient is `fscond`."""
 
-    beta: Any
-    gamma: Any
+    beta: Figure
+    gamma: Figure
 
     @property
-    def fscond(self) -> Any:
+    def fscond(self) -> Figure:
         return quotient(self.beta, self.gamma)
 
 
@@ -191,18 +194,18 @@ class Sensitivity(NamedTuple):
 class Gap(NamedTuple):
     """The pair (beta, gamma), whose quotient is `gap`."""
 
-    beta: Any
-    gamma: Any
+    beta: Figure
+    gamma: Figure
 
     @property
-    def gap(self) -> Any:
+    def gap(self) -> Figure:
         return quotient(self.beta, self.gamma)
 
 
 @public
 @documented(_SHARED)
 def fdifscond(
-    R: SystemLike | Sequence[SystemLike], freq: ArrayLike | None = None, S: ArrayLike | None = None
+    R: SystemLike | BankLike, freq: ArrayLike | None = None, S: ArrayLike | None = None
 ) -> Sensitivity:
     """Measure how evenly a filter responds to its faults.
 
@@ -233,7 +236,7 @@ def fdifscond(
 @public
 @documented(_SHARED)
 def fdif2ngap(
-    R: SystemLike | Sequence[SystemLike], freq: ArrayLike | None = None, S: ArrayLike | None = None
+    R: SystemLike | BankLike, freq: ArrayLike | None = None, S: ArrayLike | None = None
 ) -> Gap:
     """Measure how far the weakest fault stands above the noise.
 
@@ -262,7 +265,7 @@ def fdif2ngap(
     )
 
 
-def _mismatch(value: Any, reference: Any, suffix: str, h2: bool) -> float:
+def _mismatch(value: object, reference: object, suffix: str, h2: bool) -> float:
     if value is None and reference is None:
         return 0.0
     if value is None or reference is None:
@@ -286,14 +289,29 @@ def _mismatch(value: Any, reference: Any, suffix: str, h2: bool) -> float:
     return matching_error(next(pair), next(pair), h2)
 
 
+# A constant matrix is a sequence too, so the overloads overlap.
+@overload
+def fdimmperf(  # type: ignore[overload-overlap]
+    R: SystemLike,
+    sysr: SystemLike | None = None,
+    nrmflag: float | None = ...,
+    S: ArrayLike | None = None,
+) -> float: ...
+@overload
+def fdimmperf(
+    R: BankLike,
+    sysr: BankLike | None = None,
+    nrmflag: float | None = ...,
+    S: ArrayLike | None = None,
+) -> Array: ...
 @public
 @documented(_SHARED)
 def fdimmperf(
-    R: SystemLike | Sequence[SystemLike],
-    sysr: SystemLike | Sequence[SystemLike] = None,
+    R: SystemLike | BankLike,
+    sysr: SystemLike | BankLike | None = None,
     nrmflag: float | None = np.inf,
     S: ArrayLike | None = None,
-) -> Any:
+) -> Figure:
     """Measure how far an internal form is from a reference.
 
     Parameters
@@ -327,10 +345,14 @@ def fdimmperf(
             warn("S is ignored, since sysr is given")
         if not bank:
             return _mismatch(R, sysr, "", h2)
-        if not is_sequence_of_systems(sysr) or len(sysr) != len(R):
-            raise ValueError(f"sysr must be a sequence of {len(R)} systems, as R is")
+        given, targets = cast(BankLike, R), cast(BankLike, sysr)
+        if not is_sequence_of_systems(sysr) or len(targets) != len(given):
+            raise ValueError(f"sysr must be a sequence of {len(given)} systems, as R is")
         return np.array(
-            [_mismatch(*pair, f"[{i}]", h2) for i, pair in enumerate(zip(R, sysr, strict=True))]
+            [
+                _mismatch(*pair, f"[{i}]", h2)
+                for i, pair in enumerate(zip(given, targets, strict=True))
+            ]
         )
 
     def norm(g: Realization) -> float:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Tolerance
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils import ranks, regions
@@ -24,8 +24,13 @@ from ...systems.system import (
     is_sequence_of_systems,
     realization_of,
 )
+from ..model.groups import BankLike
 from .gains import column_gains
 
+# FDITOOLS' default for FDTol: a peak gain up to this counts as zero.
+_WEAK_GAIN = 1e-4
+# FDITOOLS' default for FDGainTol: the gain to exceed at each given frequency.
+_STRONG_GAIN = 0.01
 _SHARED = {
     "R": """
         R : System or sequence of System
@@ -40,7 +45,7 @@ _SHARED = {
 }
 
 
-def require_flat(value: Any, name: str) -> None:
+def require_flat(value: object, name: str) -> None:
     """The internal forms of a bank on several models are a table."""
     rows = [x for x in value if isinstance(x, list)] if isinstance(value, list) else []
     if any(hasattr(x, "dt") for row in rows for x in row):
@@ -49,7 +54,7 @@ def require_flat(value: Any, name: str) -> None:
         )
 
 
-def members(value: Any, name: str) -> list[System | None]:
+def members(value: BankLike, name: str) -> list[System | None]:
     """A bank whose members have one sample time."""
     given = {f"{name}[{i}]": x for i, x in enumerate(value) if x is not None}
     if not given:
@@ -64,13 +69,13 @@ def fault_channel(system: System) -> Realization:
     ]
 
 
-def _blocks(value: Any, blkopt: Any) -> tuple[list[Realization | None], int]:
+def _blocks(value: object, blkopt: object) -> tuple[list[Realization | None], int]:
     """What each row of the result is about, and the number of faults."""
     whole = arguments.choice(blkopt, "blkopt", (None, "block"))
     if not is_sequence_of_systems(value):
         g = fault_channel(as_system(value, "R"))
         return ([g] if whole else [g[[i], :] for i in range(g.outputs)]), g.inputs
-    blocks = [fault_channel(x) if x else None for x in members(value, "R")]
+    blocks = [fault_channel(x) if x else None for x in members(cast(BankLike, value), "R")]
     counts = {g.inputs for g in blocks if g}
     if len(counts) > 1:
         raise ValueError(
@@ -107,9 +112,9 @@ def _peaks(g: Realization, tol: float) -> Array:
 @public
 @documented(_SHARED)
 def fditspec(
-    R: SystemLike | Sequence[SystemLike],
-    tol: float | None = 0,
-    FDTol: float | None = 0,
+    R: SystemLike | BankLike,
+    tol: Tolerance = 0,
+    FDTol: Tolerance = 0,
     freq: ArrayLike | None = None,
     blkopt: str | None = None,
 ) -> Array:
@@ -143,7 +148,10 @@ def fditspec(
     (array([[ True, False,  True]]), array([[ True, False, False]]))
     """
     blocks, faults = _blocks(R, blkopt)
-    relative, level = arguments.tolerance(tol, high=1), arguments.tolerance(FDTol, "FDTol") or 1e-4
+    relative, level = (
+        arguments.tolerance(tol, high=1),
+        arguments.tolerance(FDTol, "FDTol") or _WEAK_GAIN,
+    )
     omega = arguments.frequencies(freq, "freq", infinite=True)
     seen = _table(blocks, (faults, 1), lambda g: _peaks(g, relative)[:, None]) > level
     if omega is not None:
@@ -162,8 +170,8 @@ class StrongStructure(NamedTuple):
 @public
 @documented(_SHARED)
 def fdisspec(
-    R: SystemLike | Sequence[SystemLike],
-    FDGainTol: float | None = 0.01,
+    R: SystemLike | BankLike,
+    FDGainTol: Tolerance = 0.01,
     freq: ArrayLike | None = 0,
     blkopt: str | None = None,
 ) -> StrongStructure:
@@ -197,7 +205,7 @@ def fdisspec(
     """
     blocks, faults = _blocks(R, blkopt)
     level, omega = (
-        arguments.tolerance(FDGainTol, "FDGainTol") or 0.01,
+        arguments.tolerance(FDGainTol, "FDGainTol") or _STRONG_GAIN,
         arguments.frequencies(freq, "freq"),
     )
     chosen = np.zeros(1) if omega is None else omega

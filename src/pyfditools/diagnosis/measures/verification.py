@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, singledispatch
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments, _html
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ..._kernels.entry import public
 from ..._storage import stored
 from ...pencils import ranks, regions
@@ -24,8 +24,15 @@ from ...systems.response import Samples, finite_poles, frequencies_of, grid, val
 from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, adapted, as_system, common_time, realization_of
 from ..model.fault_model import FaultModel
+from ..model.groups import BankLike
 from ..steps.row_tests import norms
 
+# A residual below this share of the filter's peak gain is scaled up before it is judged.
+_SMALL_ROW = 1e-2
+# Below this share it is rounding, unless decoupled inputs show that it is genuine.
+_ZERO_ROW = 1e-14
+# The relative rounding error of the filter's response times the plant's.
+_PRODUCT_ROUNDING = 1e-13
 _CLEAR = 100  # how far the gain of a fault must stand above the largest leak
 
 
@@ -93,17 +100,25 @@ class FilterCheck:
         """Whether there are no problems."""
         return not self.problems
 
-    def _cells(self) -> list[str]:
-        def extreme(values: Mapping[str, float], value: float) -> str:
-            return next((f"{x:.1e} {key}" for key, x in values.items() if x == value), "-")
 
-        cells = extreme(self.leaks, self.leak), extreme(self.gains, self.gain)
-        return [
-            str(self.order),
-            "yes" if self.stable else "NO",
-            *cells,
-            "ok" if self.passed else "FAILED",
-        ]
+def peak_ratio(check: FilterCheck) -> float:
+    """As `leak_to_fault`, but from the peak of each response and not point by point."""
+    return check._peak_ratio
+
+
+def _cells(check: FilterCheck) -> list[str]:
+    """The row of one filter in the table of a verification."""
+
+    def extreme(values: Mapping[str, float], value: float) -> str:
+        return next((f"{x:.1e} {key}" for key, x in values.items() if x == value), "-")
+
+    cells = extreme(check.leaks, check.leak), extreme(check.gains, check.gain)
+    return [
+        str(check.order),
+        "yes" if check.stable else "NO",
+        *cells,
+        "ok" if check.passed else "FAILED",
+    ]
 
 
 @stored
@@ -155,7 +170,7 @@ class Verification:
         header = ["filter", "order", "stable", "largest leak", "weakest fault", "verdict"]
         return [
             header,
-            *([str(i), *check._cells()] for i, check in enumerate(self.filters) if check),
+            *([str(i), *_cells(check)] for i, check in enumerate(self.filters) if check),
         ]
 
     def __repr__(self) -> str:
@@ -175,7 +190,7 @@ class DrivenFilter:
         self.stable = g.e is None and bool((regions.excess(poles, g.discrete) < 0).all())
         self.signals = model.measured(self._samples(poles))
         self.response = values_at(g, self.signals.points)
-        self.peak = max(float(norms(self.response, (1, 2)).max()), 1e-300)
+        self.peak = max(float(norms(self.response, (1, 2)).max()), TINY)
         self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
 
     def _samples(self, poles: Array) -> Samples:
@@ -197,12 +212,16 @@ class DrivenFilter:
         return np.nan_to_num(relative, nan=np.inf).max(axis=0)
 
     def even_rows(self, decoupled: Sequence[int]) -> None:
-        """Residuals have units too. A small one counts in full, unless it is mere rounding."""
+        """Scale small residuals up to the largest, so that their units do not hide their gains."""
         if len(self.rows) > 1:
             inputs, own = list(decoupled), norms(self.response, 2).max(axis=0)
             leaks = abs(self.values[:, :, inputs]) / self.signals.sizes[:, None, inputs]
             genuine = leaks.max(axis=(0, 2), initial=0) < ranks.NEGLIGIBLE * own
-            small = genuine & (own < 1e-2 * self.peak) & (own > 1e-14 * self.peak * (not inputs))
+            small = (
+                genuine
+                & (own < _SMALL_ROW * self.peak)
+                & (own > _ZERO_ROW * self.peak * (not inputs))
+            )
             self.rows = own.max() / np.where(small, own, own.max() or 1)
 
     def _claimed(self, r: System) -> tuple[list[int], Array]:
@@ -219,7 +238,9 @@ class DrivenFilter:
         inputs, claimed = self._claimed(r)
         claimed = claimed[:, :, [inputs.index(j) for j in matched]]
         rounding = (
-            1e-13 * norms(self.response, 2)[:, :, None] * self.signals.sizes[:, None, matched]
+            _PRODUCT_ROUNDING
+            * norms(self.response, 2)[:, :, None]
+            * self.signals.sizes[:, None, matched]
         )
         errors = np.maximum(abs(self.values[:, :, matched] - claimed) - rounding, 0)
         peaks = abs(claimed).max(axis=(0, 2), initial=0)
@@ -233,7 +254,7 @@ class DrivenFilter:
             dict(zip(map(self.model.label, inputs), self.gains(inputs).tolist(), strict=True))
             for inputs in (decoupled, wanted)
         )
-        # The same ratio by peaks, where one resonance of the plant can outweigh the rest.
+        # Also compare leaks and faults by their peaks, which a resonance of the plant can dominate.
         peaks = norms(self.values * self.rows[:, None], 1).max(axis=0)
         peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
@@ -241,9 +262,7 @@ class DrivenFilter:
         return FilterCheck(self.order, self.stable, leaks, gains, mismatch, float(ratio))
 
 
-def filter_realization(
-    value: SystemLike, name: str, sysf: System, model: FaultModel
-) -> Realization:
+def filter_realization(value: object, name: str, sysf: System, model: FaultModel) -> Realization:
     """A user's filter on [y; u], with balanced states, and standard if it is proper."""
     q, _ = common_time({name: value, "the plant": sysf})
     grouped = inputs_of(q).group("outputs", "controls")
@@ -260,12 +279,12 @@ class Subject(NamedTuple):
     """A plant under verification: its inputs, how to read a filter, and how to drive one."""
 
     inputs: Signals
-    filter: Callable[[Any, str], Any]
+    filter: Callable[[object, str], Any]  # a realization, periodic or not
     loop: Callable[[Any], Any]
 
 
 @singledispatch
-def subject_of(sysf: Any) -> Subject:
+def subject_of(sysf: object) -> Subject:
     """Periodic systems register their own."""
     plant = as_system(sysf, "sysf")
     model = FaultModel(plant)
@@ -278,7 +297,7 @@ def subject_of(sysf: Any) -> Subject:
 
 @public
 def verify(
-    Q: SystemLike | Sequence[SystemLike], sysf: SystemLike, SFDI: ArrayLike | None = None
+    Q: SystemLike | BankLike, sysf: SystemLike, SFDI: ArrayLike | None = None
 ) -> Verification:
     """Check that a filter, or a bank, is stable, ignores what it should, and sees what it should.
 
@@ -314,7 +333,9 @@ def verify(
     """
     subject = subject_of(adapted(sysf, "sysf", Q))
     bank = isinstance(Q, list | tuple) and any(hasattr(q, "dt") or q is None for q in Q)
-    named = {f"Q[{i}]": q for i, q in enumerate(Q)} if bank else {"Q": Q}
+    named: dict[str, object] = (
+        {f"Q[{i}]": q for i, q in enumerate(cast(BankLike, Q))} if bank else {"Q": Q}
+    )
     filters = [None if bank and q is None else subject.filter(q, name) for name, q in named.items()]
     faults = np.array(subject.inputs.group("faults"), int)
     rows = (

@@ -18,9 +18,15 @@ from ...systems.realization import Realization, stacked
 from ...systems.reduction import HiddenModes, reduce_safely
 from ...systems.response import Response, Samples, boundary_points
 from ...systems.signals import Signals, inputs_of, outputs_of
-from ...systems.system import System, SystemLike, as_system, realization_of
+from ...systems.system import System, as_system, realization_of
 from .sampled_ranks import ProjectedColumns
 
+# Up to this order, testing each mode on its own for being hidden is affordable.
+MODAL_ORDER = 60
+# Above this order, tiny entries are too common to indicate a numerical linearization.
+_SMALL_ORDER = 60
+# Finite differences leave entries below this where a balanced model should have zeros.
+_LINEARIZATION_NOISE = 1e-9
 GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
 
 
@@ -71,12 +77,12 @@ class Channels:
 class FaultModel(Channels):
     """`controls`, `disturbances`, `faults`, `noise` and `aux` list columns of `plant`.
 
-    The `carried` groups have no say in the balancing, so they cannot affect a design.
+    The `carried` groups are ignored in balancing, so they cannot affect a design.
     """
 
     def __init__(
         self,
-        sysf: SystemLike,
+        sysf: object,
         name: str = "sysf",
         *,
         groups: Mapping[str, Sequence[int]] | None = None,
@@ -110,11 +116,15 @@ class FaultModel(Channels):
     def inexact(self) -> bool:
         """Whether a small plant has entries like the noise of a numerical linearization."""
         g = self.plant
-        if g.order > 60:
+        if g.order > _SMALL_ORDER:
             return False
         entries = abs(np.block([[g.a, g.b], [g.c, g.d]]))
-        # Sampling gives tiny entries too, but a multitude of them.
-        return bool(0 < ((entries > 0) & (entries < 1e-9)).sum() <= 0.1 * (entries > 0).sum())
+        # Discretization gives tiny entries too, but in more than a tenth of the places.
+        return bool(
+            0
+            < ((entries > 0) & (entries < _LINEARIZATION_NOISE)).sum()
+            <= 0.1 * (entries > 0).sum()
+        )
 
     def points(self, omega: Array | None) -> Array:
         """The user's frequencies, as points for the balanced plant."""
@@ -132,8 +142,8 @@ class FaultModel(Channels):
     def reduced(self) -> Realization:
         """The plant without the uncontrollable modes that would raise the order of a filter."""
         g = self.plant
-        # A short staircase finds them all. After a long one, each mode needs its own test.
-        modal = 4 * min(g.d.shape) < g.order <= 60
+        # A staircase of many steps can miss hidden modes, so then each mode is tested too.
+        modal = 4 * min(g.d.shape) < g.order <= MODAL_ORDER
         return reduce_safely(
             g, HiddenModes(observability=modal, modal=modal), self.tolmin, self.samples
         ).system

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import singledispatch
-from typing import Any
+from typing import TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
@@ -14,20 +14,24 @@ from ..._kernels.entry import public
 from ...systems.signals import Signals, inputs_of, outputs_of
 from ...systems.system import System, SystemLike, as_system, is_sequence_of_systems, realization_of
 
+#: A bank as an argument. None stands for a filter that was not designed.
+BankLike: TypeAlias = "Sequence[SystemLike | None]"
+T = TypeVar("T")
 
-def either(name: str, value: Any, alias: str, other: Any) -> Any:
+
+def either(name: str, value: T, alias: str, other: T) -> T:
     """The value of an argument that has two spellings."""
     if (
         value is not None
         and other is not None
-        and not np.array_equal(np.ravel(value), np.ravel(other))
+        and not np.array_equal(np.asarray(value).ravel(), np.asarray(other).ravel())
     ):
         raise ValueError(f"{name} and its alias {alias} are both given, and differ")
     return other if value is None else value
 
 
 def fault_columns(
-    inputs: Signals, outputs: Signals, lists: Mapping[str, Any]
+    inputs: Signals, outputs: Signals, lists: Mapping[str, object]
 ) -> tuple[list[int], Signals]:
     """The columns of [G I] that make up a fault model, and their names and groups."""
     chosen = {}
@@ -55,7 +59,7 @@ def fault_columns(
 
 
 @singledispatch
-def labelled(value: Any, lists: Mapping[str, Any], name: str = "sys") -> Any:
+def labelled(value: object, lists: Mapping[str, object], name: str = "sys") -> System:
     """The fault model of one system. Periodic systems register their own."""
     system = as_system(value, name)
     g = realization_of(system)
@@ -66,6 +70,27 @@ def labelled(value: Any, lists: Mapping[str, Any], name: str = "sys") -> Any:
     return System(extended[:, columns], inputs, Signals(g.outputs, system.output_names))
 
 
+class _Lists(TypedDict, total=False):
+    """The keywords of `fdimodset`, for its overloads."""
+
+    controls: Indices | None
+    disturbances: Indices | None
+    faults: Indices | None
+    faults_sen: Indices | None
+    noise: Indices | None
+    aux: Indices | None
+    c: Indices | None
+    d: Indices | None
+    f: Indices | None
+    fs: Indices | None
+    n: Indices | None
+
+
+# A constant matrix is a sequence too, so the overloads overlap.
+@overload
+def fdimodset(sys: SystemLike, **options: Unpack[_Lists]) -> System: ...  # type: ignore[overload-overlap]
+@overload
+def fdimodset(sys: Sequence[SystemLike], **options: Unpack[_Lists]) -> list[System]: ...
 @public
 def fdimodset(
     sys: SystemLike | Sequence[SystemLike],
@@ -81,7 +106,7 @@ def fdimodset(
     f: Indices | None = None,
     fs: Indices | None = None,
     n: Indices | None = None,
-) -> Any:
+) -> System | list[System]:
     """Build the model y = Gu u + Gd d + Gf f + Gw w + Ga v that the synthesis functions take.
 
     Parameters
@@ -123,5 +148,7 @@ def fdimodset(
         "aux": aux,
     }
     if is_sequence_of_systems(sys):
-        return [labelled(g, lists, f"sys[{k}]") for k, g in enumerate(sys)]
+        return [
+            labelled(g, lists, f"sys[{k}]") for k, g in enumerate(cast("Sequence[SystemLike]", sys))
+        ]
     return labelled(sys, lists)

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ...pencils import ranks
 from ...pencils.regions import Dynamics
 
+# Rows of a scaled design matrix are dependent if a singular value is at this rounding level.
+_DEPENDENT = 1e-13
 
-def design_matrix(value: Any, name: str) -> Array | None:
+#: One design matrix for all filters of a bank, or one for each.
+DesignMatrices: TypeAlias = "ArrayLike | Sequence[ArrayLike | None]"
+
+
+def design_matrix(value: object, name: str) -> Array | None:
     h = None if value is None else arguments.matrix(value, name)
     if h is None or not h.size:
         return None
@@ -23,9 +31,9 @@ def design_matrix(value: Any, name: str) -> Array | None:
 
 
 def _has_full_row_rank(h: Array) -> bool:
-    scaled = h / np.maximum(abs(h).max(axis=0, initial=0), 1e-300)
+    scaled = h / np.maximum(abs(h).max(axis=0, initial=0), TINY)
     return ranks.rank(
-        scaled / np.maximum(abs(scaled).max(axis=1, initial=0)[:, None], 1e-300), 1e-13
+        scaled / np.maximum(abs(scaled).max(axis=1, initial=0)[:, None], TINY), _DEPENDENT
     ) == len(h)
 
 
@@ -39,7 +47,7 @@ def fitted(h: Array, columns: int, name: str) -> Array:
     return result
 
 
-def one_for_each(value: Any, name: str, count: int, ndim: int) -> list[Any]:
+def one_for_each(value: Any, name: str, count: int, ndim: int) -> list[object]:
     """An option of a bank: one value with `ndim` axes for all filters, or a sequence of them."""
     try:
         single = value is None or (np.ndim(value) <= ndim and np.asarray(value).dtype != object)
@@ -61,7 +69,9 @@ class Thresholds:
     frequencies: Array | None = None
 
     @classmethod
-    def checked(cls, weak: Any, strong: Any, frequencies: Any, prefix: str = "FD") -> Thresholds:
+    def checked(
+        cls, weak: object, strong: object, frequencies: object, prefix: str = "FD"
+    ) -> Thresholds:
         return cls(
             arguments.tolerance(weak, f"{prefix}Tol"),
             arguments.tolerance(strong, f"{prefix}GainTol"),
@@ -81,18 +91,18 @@ class Options:
     rdim: int | None = None
     h: Array | None = None
     h_name: str = "HDesign"
-    fitted: bool = False  # take the second route
+    fitted: bool = False  # fit the filter to samples instead of combining basis rows
 
     @classmethod
     def checked(
         cls,
         dynamics: Dynamics,
         thresholds: Thresholds,
-        tol: Any,
-        nullspace: Any = None,
-        simple: Any = None,
-        minimal: Any = None,
-        tcond: Any = None,
+        tol: object,
+        nullspace: object = None,
+        simple: object = None,
+        minimal: object = None,
+        tcond: object = None,
     ) -> Options:
         return cls(
             dynamics,
@@ -104,14 +114,14 @@ class Options:
             np.inf if tcond is None else arguments.number(tcond, "tcond", 1),
         )
 
-    def with_rows(self, rdim: Any, HDesign: Any, suffix: str = "") -> Options:
+    def with_rows(self, rdim: object, HDesign: object, suffix: str = "") -> Options:
         rows = None if rdim is None else arguments.integer(rdim, f"rdim{suffix}", 1)
         h = design_matrix(HDesign, f"HDesign{suffix}")
         if h is not None and rows not in (None, len(h)):
             raise ValueError(f"rdim{suffix} is {rows}, but HDesign{suffix} has {len(h)} rows")
         return replace(self, rdim=rows, h=h)
 
-    def for_bank(self, rdim: Any, HDesign: Any, count: int) -> list[Options]:
+    def for_bank(self, rdim: object, HDesign: object, count: int) -> list[Options]:
         rows, matrices = (
             one_for_each(rdim, "rdim", count, 0),
             design_matrices(HDesign, "HDesign", count),
@@ -125,23 +135,26 @@ class Options:
         )
 
 
-def design_matrices(value: Any, name: str, count: int) -> list[Any]:
+def design_matrices(value: object, name: str, count: int) -> list[object]:
     """One for each filter. A 2-D array is one matrix for all, and a list of rows one for each."""
-    listed = isinstance(value, list | tuple) and len(value) == count
-    return (
-        list(value)
-        if listed and all(x is None or np.ndim(x) for x in value)
-        else one_for_each(value, name, count, 2)
-    )
+    if (
+        isinstance(value, list | tuple)
+        and len(value) == count
+        and all(x is None or np.ndim(x) for x in value)
+    ):
+        return list(value)
+    return one_for_each(value, name, count, 2)
 
 
-def free_dynamics(discrete: bool, smarg: Any, sdeg: Any, poles: Any) -> Dynamics:
+def free_dynamics(
+    discrete: bool, smarg: float | None, sdeg: float | None, poles: ArrayLike | None
+) -> Dynamics:
     """Where all poles are free, `sdeg` alone bounds them all."""
     dynamics = Dynamics.stabilizing(discrete, smarg, sdeg, poles)
     return replace(dynamics, margin=float(sdeg)) if smarg is None and sdeg is not None else dynamics
 
 
-def rank_point(value: Any) -> complex | None:
+def rank_point(value: object) -> complex | None:
     point = None if value is None else arguments.complex_array(value, "freq")
     if point is not None and point.size != 1:
         raise ValueError(f"freq must be one complex number, but has shape {point.shape}")

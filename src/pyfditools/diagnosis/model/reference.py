@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ..._errors import NoSolutionError
 from ...pencils import ranks
 from ...systems.balancing import balance, rescaled, with_balanced_states, with_even_gains
@@ -16,8 +16,15 @@ from ...systems.realization import Realization
 from ...systems.response import Response, values_at
 from ...systems.signals import Signals, inputs_of
 from ...systems.stability import stable_realization
-from ...systems.system import System, SystemLike, common_time, realization_of
+from ...systems.system import System, common_time, realization_of
 from .fault_model import GROUPS, FaultModel
+
+# Entries of a null vector below this, over the least nonzero singular value, are rounding.
+_KERNEL_ROUNDING = 1e-3 * ranks.SAMPLED
+# A product this small, relative to the size of its terms, has cancelled to zero.
+_CANCELLED = 1e-7
+# An error message names only the inputs with at least this share in a combination.
+_INVOLVED = 1e-6
 
 
 def reference_groups(own: Signals, inputs: Signals, name: str) -> dict[str, tuple[int, ...]]:
@@ -49,7 +56,7 @@ class Reference:
     groups: tuple[str, ...]
 
     @classmethod
-    def checked(cls, sysr: SystemLike, name: str, model: FaultModel) -> Reference:
+    def checked(cls, sysr: object, name: str, model: FaultModel) -> Reference:
         system = common_time({"sysf": System(model.original), name: sysr})[1]
         if system.dt != model.dt:
             raise ValueError(
@@ -104,7 +111,7 @@ class Reference:
         if self.rows != len(self.model.faults) or len(self.wanted) < self.rows:
             return False
         for axis in (1, 2, 1, 2):
-            values = values / np.maximum(abs(values).max(axis=(0, axis), keepdims=True), 1e-300)
+            values = values / np.maximum(abs(values).max(axis=(0, axis), keepdims=True), TINY)
         return bool(np.linalg.svd(values, compute_uv=False)[:, -1].max() > ranks.SAMPLED)
 
     def require_reachable(self, inputs: list[int]) -> None:
@@ -119,16 +126,16 @@ class Reference:
             return
         k = int(singular[:, rank - 1].argmax()) if rank else len(found) // 2
         kernel, target = vh[k, rank:].conj().T, self.values[k][:, inputs] / sizes[k]
-        kernel = kernel * (
-            abs(kernel) > 1e-3 * ranks.SAMPLED / (singular[k, rank - 1] if rank else 1)
-        )
-        missed = np.linalg.norm(target @ kernel, axis=1) > 1e-7 * np.linalg.norm(
+        kernel = kernel * (abs(kernel) > _KERNEL_ROUNDING / (singular[k, rank - 1] if rank else 1))
+        missed = np.linalg.norm(target @ kernel, axis=1) > _CANCELLED * np.linalg.norm(
             abs(target) @ abs(kernel), axis=1
         )
         if missed.any():
             row = int(missed.argmax())
             weights = abs(kernel @ (target[row] @ kernel).conj())
-            involved = [j for j, x in zip(inputs, weights, strict=True) if x > 1e-6 * weights.max()]
+            involved = [
+                j for j, x in zip(inputs, weights, strict=True) if x > _INVOLVED * weights.max()
+            ]
             raise NoSolutionError(
                 f"row {row} of the reference cannot be matched: it responds to a combination of "
                 f"{', '.join(map(model.label, involved))} that has no effect on the measurements",

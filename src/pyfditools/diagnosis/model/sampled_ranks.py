@@ -18,6 +18,10 @@ from ..._arguments import Array
 from ...pencils import ranks
 from ...systems.response import Samples
 
+# Added to a relative gain, so that a zero column weighs as rounding does in a sum of logarithms.
+_LOG_FLOOR = 1e-16
+# Moves a point off the origin, where its angle is undefined.
+_OFF_ORIGIN = 1e-9
 _POINTS = 12
 _BATCH = 2**18  # complex entries
 
@@ -38,11 +42,11 @@ class ProjectedColumns:
     @classmethod
     def of(cls, samples: Samples, tol: float = 0.0, level: float = 0.0) -> ProjectedColumns:
         """The empty set."""
-        # Take the points at which the weakest column is largest, in each of some bands.
+        # In each frequency band, take the point at which the product of the gains is largest.
         relative = samples.values / samples.sizes[:, None, :]
-        strength = np.log(np.linalg.norm(relative, axis=1) + 1e-16).sum(axis=1)
+        strength = np.log(np.linalg.norm(relative, axis=1) + _LOG_FLOOR).sum(axis=1)
         bands = np.array_split(
-            np.argsort(abs(np.angle(samples.points + 1e-9)) + abs(samples.points)), _POINTS
+            np.argsort(abs(np.angle(samples.points + _OFF_ORIGIN)) + abs(samples.points)), _POINTS
         )
         chosen = [band[strength[band].argmax()] for band in bands if len(band)]
         parts = relative[chosen].transpose(2, 0, 1)[None]

@@ -1,4 +1,4 @@
-"""Approximate fault detection and isolation: Procedures AFD and AFDI."""
+"""Approximate fault detection and isolation: Procedures AFD and AFDI, `afdsyn` and `afdisyn`."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import NoSolutionError
 from ..._html import Record
 from ..._kernels.entry import documented, public
@@ -24,9 +24,11 @@ from ...systems.norms import standard_peak
 from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, realization_of
 from ..measures.gains import quotient, weakest_gain
+from ..measures.performance import Figure
 from ..measures.verification import DrivenFilter, Verification
 from ..model.fault_model import FaultModel
 from ..model.options import (
+    DesignMatrices,
     Options,
     Thresholds,
     design_matrices,
@@ -38,12 +40,27 @@ from ..model.options import (
 from ..steps.compress import Compressed
 from ..steps.design import scale
 from ..steps.whiten import TREATMENT, Treatment, whiten
-from .banks import Bank, Synthesis, single_result, specification
+from .banks import Bank, FilterBank, OneFilter, single_result, specification
 from .efd import detect_exactly
 from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
 from .routes import Outcome, first_verified
+
+# Rows that the user chose need only this share of the independence asked of rows that we choose.
+_INDEPENDENT = 1e-2
+_SHARED = (
+    SHARED
+    | TREATMENT
+    | {
+        "noise": """
+        gamma : float, optional
+            The peak gain that the noise channel is scaled to.
+        exact : bool, optional
+            Do not optimize: give the rows their poles and scale them as `efdsyn` does.
+        """,
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -53,8 +70,87 @@ class Attenuation:
     treatment: Treatment
     gamma: float = 1.0
     exact: bool = False
-    h2: Any = None  # the design matrix of the noise-free rows
+    h2: Array | None = None  # the design matrix of the noise-free rows
     point: complex | None = None
+
+
+class _Part(NamedTuple):
+    """The optimized rows of a filter, or those that decouple the noise."""
+
+    outcome: Outcome
+    seen: list[int]
+    refusal: NoSolutionError | None  # why it cannot see the other faults
+
+
+def detect_approximately(problem: Problem, noise: list[int], settings: Attenuation) -> Outcome:
+    """Procedure AFD."""
+    options = problem.options
+    problem.require_solvable()
+
+    # Step 1. Of the rows that decouple u and d, some can decouple the noise as well.
+    quiet = replace(problem, ignored=problem.ignored + noise)
+    rank = problem.dimension - quiet.dimension
+    rows, quiet_rows = _row_counts(options, settings.h2, rank, quiet.dimension)
+
+    # Step 2. The rows with noise get the best gap.
+    noisy = replace(problem, options=replace(options, rdim=rows))
+    first = _for_what_it_sees(noisy, partial(_optimize, noise, rows, settings)) if rows else None
+
+    # Step 3. The rows without noise come from Procedure EFD.
+    quiet = replace(
+        quiet, options=replace(options, rdim=quiet_rows, h=settings.h2, h_name="HDesign2")
+    )
+    second = _for_what_it_sees(quiet, detect_exactly) if quiet_rows else None
+
+    # Step 4. Stack them, and measure the gap of the whole.
+    whole = _joined(problem, first, second)
+    whole = whole.having(
+        gap=_gap(problem, whole.r, noise) if rows else np.inf,
+        decouplable=bool(quiet.dimension and quiet.projected.visible[0, problem.wanted].all()),
+    )
+    return problem.concluded(problem.with_rank_point(whole, noise, "the noise", settings.point))
+
+
+def isolate_approximately(problem: Problem, settings: Attenuation) -> Outcome:
+    """Procedure AFDI for one row: strict if that is possible, and otherwise soft."""
+    model = problem.model
+    try:
+        return detect_approximately(problem, model.noise, settings).having(soft=False)
+    except NoSolutionError as error:
+        if not problem.ignored:
+            raise
+        reason = str(error)
+    soft = detect_approximately(
+        replace(problem, ignored=[]), model.noise + problem.ignored, settings
+    )
+    text = f"{model.name_faults(problem.ignored)} can only be attenuated like noise, since {reason}"
+    return soft.having(soft=True).noting(text)
+
+
+def _row_counts(options: Options, h2: Array | None, noisy: int, free: int) -> tuple[int, int]:
+    """How many optimized rows, and how many that decouple the noise."""
+    first, second = (None if h is None else len(h) for h in (options.h, h2))
+    if first is not None and first > noisy:
+        raise NoSolutionError(f"HDesign has {first} rows, but the noise has rank {noisy}")
+    if second is not None and second > free:
+        raise NoSolutionError(f"HDesign2 has {second} rows, but {free} can decouple the noise")
+    if options.rdim is None:
+        first = first or (min(1, noisy) if options.minimal else noisy)
+        return first, second or (int(not noisy) if options.minimal else free)
+    first = first or min(options.rdim - (second or 0), noisy)
+    return first, second or min(options.rdim - first, free)
+
+
+def _for_what_it_sees(problem: Problem, design: Callable[[Problem], Outcome]) -> _Part:
+    """Design one part, leaving out the faults that it cannot see."""
+    try:
+        return _Part(design(problem), problem.wanted, None)
+    except NoSolutionError as error:
+        hidden = [problem.model.faults[j] for j in error.faults]
+        if not hidden:
+            raise
+        rest = replace(problem, wanted=[j for j in problem.wanted if j not in hidden])
+        return _for_what_it_sees(rest, design)._replace(refusal=error)
 
 
 def noisy_rows(
@@ -72,7 +168,7 @@ def noisy_rows(
         replace(options, dynamics=Dynamics.stabilizing(model.discrete)) if treatment else options
     )
     result = problem.compress(basis, rows, demand, trial)
-    if options.h is not None and not demand.independence(result.trial) > 1e-2:
+    if options.h is not None and not demand.independence(result.trial) > _INDEPENDENT:
         raise NoSolutionError(
             "the rows that HDesign selects have noise channels that are dependent"
         )
@@ -104,84 +200,30 @@ def _optimize(noise: list[int], rows: int, settings: Attenuation, problem: Probl
     return first_verified(problem.routes(attempt))
 
 
-def _for_what_it_sees(
-    problem: Problem, design: Callable[[Problem], Outcome]
-) -> tuple[Outcome, list[int], NoSolutionError | None]:
-    """Design one part, leaving out the faults that it cannot see. Also why it cannot."""
-    try:
-        return design(problem), problem.wanted, None
-    except NoSolutionError as error:
-        hidden = [problem.model.faults[j] for j in error.faults]
-        if not hidden:
-            raise
-        rest = replace(problem, wanted=[j for j in problem.wanted if j not in hidden])
-        return *_for_what_it_sees(rest, design)[:2], error
+def _joined(problem: Problem, first: _Part | None, second: _Part | None) -> Outcome:
+    """One verified filter from both parts, which between them must see every fault."""
+    parts = [part for part in (first, second) if part]
+    if hidden := [j for j in problem.wanted if all(j not in part.seen for part in parts)]:
+        problem.refuse(hidden, str(parts[0].refusal).partition("cannot be detected")[2])
+    outcomes = [part.outcome for part in parts]
+    q, r = _stacked([x.q for x in outcomes]), _stacked([x.r for x in outcomes])
+    if len(parts) == 1:
+        check = outcomes[0].check
+    else:
+        check = DrivenFilter(problem.model, realization_of(q)).check(
+            problem.silent, problem.wanted, r
+        )
+    fields = {"tcond": max(x.fields["tcond"] for x in outcomes)} | _basis_fields(problem, first)
+    fields |= {f"{name}2": x for name, x in _basis_fields(problem, second).items()}
+    return Outcome(q, r, check, fields, tuple(note for x in outcomes for note in x.notes))
 
 
-def _row_counts(options: Options, h2: Any, noisy: int, free: int) -> tuple[int, int]:
-    """How many optimized rows, and how many that decouple the noise."""
-    first, second = (None if h is None else len(h) for h in (options.h, h2))
-    if first is not None and first > noisy:
-        raise NoSolutionError(f"HDesign has {first} rows, but the noise has rank {noisy}")
-    if second is not None and second > free:
-        raise NoSolutionError(f"HDesign2 has {second} rows, but {free} can decouple the noise")
-    if options.rdim is None:
-        first = first or (min(1, noisy) if options.minimal else noisy)
-        return first, second or (int(not noisy) if options.minimal else free)
-    first = first or min(options.rdim - (second or 0), noisy)
-    return first, second or min(options.rdim - first, free)
-
-
-def detect_approximately(problem: Problem, noise: list[int], settings: Attenuation) -> Outcome:
-    """Procedure AFD."""
-    model, options = problem.model, problem.options
-
-    # Step 1. Of the rows that decouple u and d, some can decouple the noise as well.
-    problem.require_solvable()
-    quiet = replace(problem, ignored=problem.ignored + noise)
-    rank = problem.dimension - quiet.dimension
-    counts = _row_counts(options, settings.h2, rank, quiet.dimension)
-
-    # Steps 2 and 3. The noisy rows get the best gap, and the others come from Procedure EFD.
-    noisy = replace(problem, options=replace(options, rdim=counts[0]))
-    quiet = replace(
-        quiet, options=replace(options, rdim=counts[1], h=settings.h2, h_name="HDesign2")
-    )
-    designs: list[tuple[Problem, Callable[[Problem], Outcome]]]
-    designs = [(noisy, partial(_optimize, noise, counts[0], settings)), (quiet, detect_exactly)]
-    parts = {
-        key: _for_what_it_sees(*x)
-        for key, x, k in zip(("", "2"), designs, counts, strict=True)
-        if k
-    }
-    if hidden := [j for j in problem.wanted if all(j not in seen for _, seen, _ in parts.values())]:
-        reason = str(next(error for _, _, error in parts.values())).partition("cannot be detected")
-        problem.refuse(hidden, reason[2])
-
-    # Step 4. Stack them, and measure the gap of the whole.
-    outcomes = [outcome for outcome, _, _ in parts.values()]
-    q, r = (_stacked([getattr(x, name) for x in outcomes]) for name in "qr")
-    check = (
-        outcomes[0].check
-        if len(parts) == 1
-        else DrivenFilter(model, realization_of(q)).check(problem.silent, problem.wanted, r)
-    )
-    first, g = model.inputs.group("faults", "noise", "aux"), realization_of(r)
-    beta = weakest_gain(
-        g[:, [first.index(j) for j in problem.wanted]], options.thresholds.frequencies
-    )
-    gamma = standard_peak(g[:, [first.index(j) for j in noise]]).gain
-    fields = {
-        "tcond": max(x.fields["tcond"] for x in outcomes),
-        "gap": quotient(beta, gamma) if counts[0] else np.inf,
-    }
-    for key in ("", "2"):
-        fields |= {name + key: x for name, x in _basis_fields(problem, parts.get(key)).items()}
-    fields["decouplable"] = bool(
-        quiet.dimension and quiet.projected.visible[0, problem.wanted].all()
-    )
-    whole = Outcome(q, r, check, fields, tuple(note for x in outcomes for note in x.notes))
-    return problem.concluded(problem.with_rank_point(whole, noise, "the noise", settings.point))
+def _gap(problem: Problem, r: System, noise: list[int]) -> Figure:
+    """The gain of the weakest wanted fault over the peak gain of the noise."""
+    inputs, g = problem.model.inputs.group("faults", "noise", "aux"), realization_of(r)
+    faults = g[:, [inputs.index(j) for j in problem.wanted]]
+    beta = weakest_gain(faults, problem.options.thresholds.frequencies)
+    return quotient(beta, standard_peak(g[:, [inputs.index(j) for j in noise]]).gain)
 
 
 def _stacked(parts: list[System]) -> System:
@@ -191,7 +233,7 @@ def _stacked(parts: list[System]) -> System:
     )
 
 
-def _basis_fields(problem: Problem, part: tuple[Outcome, list[int], Any] | None) -> dict[str, Any]:
+def _basis_fields(problem: Problem, part: _Part | None) -> dict[str, object]:
     if part is None:
         return {"degs": None, "HDesign": None, "S": np.zeros((0, len(problem.wanted)), bool)}
     outcome, seen, _ = part
@@ -201,37 +243,9 @@ def _basis_fields(problem: Problem, part: tuple[Outcome, list[int], Any] | None)
     return {"degs": outcome.fields["degs"], "HDesign": outcome.fields["HDesign"], "S": structure}
 
 
-def isolate_approximately(problem: Problem, settings: Attenuation) -> Outcome:
-    """Procedure AFDI for one row: strict if that is possible, and otherwise soft."""
-    model = problem.model
-    try:
-        return detect_approximately(problem, model.noise, settings).having(soft=False)
-    except NoSolutionError as error:
-        if not problem.ignored:
-            raise
-        reason = str(error)
-    soft = detect_approximately(
-        replace(problem, ignored=[]), model.noise + problem.ignored, settings
-    )
-    text = f"{model.name_faults(problem.ignored)} can only be attenuated like noise, since {reason}"
-    return soft.having(soft=True).noting(text)
-
-
-_SHARED = (
-    SHARED
-    | TREATMENT
-    | {
-        "noise": """
-        gamma : float, optional
-            The peak gain that the noise channel is scaled to.
-        exact : bool, optional
-            Do not optimize: give the rows their poles and scale them as `efdsyn` does.
-        """,
-    }
-)
-
-
-def _settings(model: FaultModel, gamma: Any, exact: Any, freq: Any, *treatment: Any) -> Attenuation:
+def _settings(
+    model: FaultModel, gamma: object, exact: object, freq: object, *treatment: object
+) -> Attenuation:
     return Attenuation(
         Treatment.checked(model.discrete, *treatment),
         1.0 if gamma is None else arguments.number(gamma, "gamma", 0, strict=True),
@@ -241,7 +255,12 @@ def _settings(model: FaultModel, gamma: Any, exact: Any, freq: Any, *treatment: 
 
 
 def _with_rows(
-    options: Options, settings: Attenuation, rdim: Any, first: Any, second: Any, suffix: str = ""
+    options: Options,
+    settings: Attenuation,
+    rdim: object,
+    first: object,
+    second: object,
+    suffix: str = "",
 ) -> tuple[Options, Attenuation]:
     rows = options.with_rows(rdim, None, suffix).rdim
     h, h2 = design_matrix(first, f"HDesign{suffix}"), design_matrix(second, f"HDesign2{suffix}")
@@ -294,28 +313,28 @@ class AttenuationInfo(Record):
 def afdsyn(
     sysf: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     rdim: int | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = True,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = True,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
     HDesign: ArrayLike | None = None,
     HDesign2: ArrayLike | None = None,
     gamma: float | None = 1,
-    exact: bool | None = False,
+    exact: Flag = False,
     freq: complex | None = None,
     nonstd: int | None = 1,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
-) -> Synthesis:
+) -> OneFilter[AttenuationInfo]:
     """Design a filter that ignores controls and disturbances, and sets faults farthest from noise.
 
     Parameters
@@ -402,29 +421,29 @@ def afdisyn(
     SFDI: ArrayLike | None = None,
     FDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = True,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = True,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
-    HDesign: Sequence[Any] | None = None,
-    HDesign2: Sequence[Any] | None = None,
+    HDesign: DesignMatrices | None = None,
+    HDesign2: DesignMatrices | None = None,
     gamma: float | None = 1,
-    exact: bool | None = False,
+    exact: Flag = False,
     freq: complex | None = None,
     nonstd: int | None = 1,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> FilterBank[SoftIsolationInfo]:
     """Design a bank of filters, each of which sets its own faults farthest from noise.
 
     Parameters

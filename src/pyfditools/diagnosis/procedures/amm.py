@@ -1,20 +1,22 @@
-"""Approximate model matching: Procedure AMMS."""
+"""Approximate model matching: Procedure AMMS, and `ammsyn`, which calls it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning
 from ..._kernels.entry import documented, public
 from ..._storage import stored
+from ...pencils import ranks
 from ...pencils.regions import Dynamics
 from ...rational.approximation.least_distance import Blocks
 from ...rational.spaces.range_form import factorize
@@ -26,158 +28,71 @@ from ...systems.reduction import irreducible
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
 from ..measures.gains import matching_error
+from ..measures.performance import Figure
 from ..measures.verification import DrivenFilter
 from ..model.fault_model import FaultModel
-from ..model.options import Options, Thresholds, rank_point
+from ..model.groups import BankLike
+from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
 from ..steps.follow import follow, published_apart, stabilize_rows
-from .banks import Synthesis
+from .banks import FilterBank, OneFilter
 from .jobs import Progress, Runner
-from .matching import MATCHING_TEXTS, Matching, MatchingInfo, kept_rows, match_each
+from .matching import MATCHING_TEXTS, RELTOL, Matching, MatchingInfo, kept_rows, match_each
 from .problem import Problem
 from .routes import Outcome, first_verified
 
-
-def _weight(model: FaultModel, inputs: list[int], settings: Matching) -> Realization:
-    """The weight on these inputs, in the user's units."""
-    given = dict(settings.weights)
-    keys = [key for key, members in model.inputs.groups.items() if members[0] in inputs]
-    parts = [
-        given.get(key) or Realization.identity(len(model.inputs.group(key)), model.dt)
-        for key in keys
-    ]
-    return diagonal(parts) if parts else Realization.identity(0, model.dt)
-
-
-def _roll_off(rows: int, k: float) -> Realization:
-    unit = np.eye(rows)
-    return Realization(-k * unit, k * unit, unit, 0 * unit)
+# An error within this share of the optimum attains it, as the gamma iteration is no finer.
+_OPTIMAL = 1e-4
+# The rounding in a measured error, relative to the peak gain of the target.
+_ROUNDING = 1e-7
+# Beyond this multiple of the optimum, plus this share of the target, a filter is rejected.
+_TOLERABLE, _TOLERABLE_ROUNDING = 1.1, 1e-4
+# An optimum within this share of the target's peak gain is no better than Q = 0.
+_NO_BETTER = 1e-6
 
 
 def match_approximately(reference: Reference, settings: Matching) -> Outcome:
     """Procedure AMMS, for any reference."""
-    model, options, time = reference.model, settings.options, reference.model.time
+    model, dynamics = reference.model, settings.options.dynamics
+
+    # Step 1. Decouple the inputs that have neither a target nor a weight.
     problem, notes = _decoupling(reference, settings)
-    inputs = [j for j in range(model.plant.inputs - len(model.aux)) if j not in problem.silent]
-    groups = tuple(key for key, members in model.inputs.groups.items() if members[0] in inputs)
-    main = bool(problem.wanted)
-    compress = options.h is not None or options.simple or settings.regmin is not None
-    weight = _weight(model, inputs, settings)
-    local = with_even_gains(rescaled(weight, 1.0, 1.0, time))
-    target = with_even_gains(rescaled(reference.target[:, inputs], 1.0, 1.0, time)) @ local
-    stretch = time**0.5 if settings.h2 and not model.discrete else 1.0
+    goal = _Goal.of(problem, reference, settings)
 
     def attempt(least: bool, basis: Basis, own: Options) -> Outcome:
-        # Steps 1 and 2. Decouple, and keep all rows unless fewer were asked for.
-        design, h = kept_rows(problem, basis, own, reference, compress and main)
-        p, columns = design.system.without_e(), model.columns(inputs)
-        pick = Realization.static(np.eye(p.inputs)[:, columns] * model.units[columns], model.dt)
-        g = (p @ side_by_side([Realization.identity(p.inputs, model.dt), pick @ local])).dual
+        # Step 2. Keep all rows of the basis, unless fewer were asked for.
+        design, h = kept_rows(problem, basis, own, reference, goal.compress and goal.only_faults)
+        g, width = goal.with_weighted_columns(design.system).dual, design.system.inputs
 
-        # Step 3. The co-outer factor leaves the least distance problem [F1 - Y, F2].
-        parts = factorize(g, range(p.inputs, g.outputs))
-        blocks, m = (
-            Blocks.of(parts.basis, target.dual),
-            Realization.identity(reference.rows, model.dt),
-        )
-        if settings.h2 and not model.discrete and blocks.second.d.any():
-            m = _roll_off(reference.rows, -(options.dynamics.degree or 0.0) / time)
-            blocks = blocks.times(m)
+        # Step 3. The co-outer factor Go leaves the least distance problem [F1 - Y, F2].
+        parts = factorize(g, range(width, g.outputs))
+        blocks, m = goal.with_finite_error(Blocks.of(parts.basis, goal.target.dual))
 
         # Step 4. Solve it, and then X Go = Y.
         y, first, _ = blocks.nearest(settings.h2, None, settings.reltol)
-        g = parts.extended[np.r_[: p.inputs, g.outputs : g.outputs + parts.rank], :]
-        x, condition = follow(g, y, options.dynamics.in_time_unit(time), least, 0.0)
+        g = parts.extended[np.r_[:width, g.outputs : g.outputs + parts.rank], :]
+        x, condition = follow(g, y, dynamics.in_time_unit(model.time), least, 0.0)
 
         # Step 5. Zeros on the boundary have become poles of X, which M removes.
         final = first
         if parts.nonstandard:
-            x, more = stabilize_rows(x, model, options.dynamics, settings.normalize)
+            x, more = stabilize_rows(x, model, dynamics, settings.normalize)
             m = _diagonal_product(m, more)
-            final = (
-                blocks.times(more).nearest(settings.h2, None, settings.reltol).distance
-                if more.order
-                else first
-            )
-        q, r = published_apart(model, x.dual[:, : model.width], x.dual[:, model.width :], groups)
-        m = with_even_gains(rescaled(m, 1.0, 1.0, 1 / time))
-        loop = DrivenFilter(model, realization_of(q))
-        loop.even_rows(problem.silent)
-        seen = [
-            j
-            for j, gain in zip(reference.wanted, loop.gains(reference.wanted), strict=True)
-            if gain > 1e-8
-        ]
-        if blind := [j for j in problem.wanted if j not in seen]:
-            problem.refuse(blind, " by the optimal filter, for which the reference is out of reach")
-        fields = {
-            "tcond": max(design.condition, condition),
-            "degs": problem.degrees(basis) if main else None,
-            "HDesign": h if main else None,
-            "M": System(m),
-            "nonstandard": parts.nonstandard,
-            "gammaopt0": first * stretch,
-            "gammaopt": final * stretch,
-            "gammasub": matching_error(
-                realization_of(r) @ weight, m @ reference.target[:, inputs] @ weight, settings.h2
-            ),
-        }
-        outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
-        outcome = _compared_with_optimum(outcome, standard_peak(target).gain * stretch)
-        blind = [j for j in reference.wanted if j not in seen]
-        return (
-            outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
-            if blind
-            else outcome
+            if more.order:
+                final = blocks.times(more).nearest(settings.h2, None, settings.reltol).distance
+        return _verified(goal, x, m, first, final).having(
+            tcond=max(design.condition, condition),
+            degs=problem.degrees(basis) if goal.only_faults else None,
+            HDesign=h if goal.only_faults else None,
+            nonstandard=parts.nonstandard,
         )
 
-    squared = replace(problem, options=replace(options, minimal=settings.regmin is not False))
-    outcome = None
-    if options.minimal:
-        try:
-            outcome = first_verified(squared.routes(partial(attempt, True), False))
-        except AccuracyError:
-            notes.append(
-                "the solution of least order is unstable, so one of higher order is returned"
-            )
-    outcome = outcome or first_verified(squared.routes(partial(attempt, False), False))
-    if compress and not main:
-        notes.append(
-            "HDesign, simple and regmin act only on a reference of all faults and nothing else"
-        )
-    if (
-        not settings.h2
-        and outcome.fields["gammaopt0"] > (1 - 1e-6) * standard_peak(target).gain > 0
-    ):
-        notes.append(
-            "the reference is out of reach: Q = 0 has the same error; a slower one may help"
-        )
-    for text in notes:
-        outcome = outcome.noting(text)
-    return problem.concluded(
-        problem.with_rank_point(outcome, model.faults, "the faults", settings.point)
-    )
-
-
-def _diagonal_product(first: Realization, second: Realization) -> Realization:
-    whole = first @ second
-    return diagonal([irreducible(whole[[j], [j]]) for j in range(whole.inputs)])
-
-
-def _compared_with_optimum(outcome: Outcome, size: float) -> Outcome:
-    """The error that was measured cannot exceed the optimum times the gain of M."""
-    error, least = outcome.fields["gammasub"], outcome.fields["gammaopt0"]
-    relative = error / max(standard_peak(realization_of(outcome.fields["M"])).gain, 1)
-    if relative <= least * (1 + 1e-4) + 1e-7 * size:
-        return outcome
-    text = f"its error is {error:.6g}, not {least:.6g}"
-    if not relative <= 1.1 * least + 1e-4 * size:
-        raise AccuracyError(text)
-    return outcome.noting(f"rounding keeps the filter from the optimum: {text}", AccuracyWarning)
+    outcome, fallback = _least_order_first(goal, attempt)
+    return _concluded(outcome, goal, notes + fallback)
 
 
 def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list[str]]:
-    """Decouple what has neither a target nor a weight, if possible. Also what had to give."""
+    """Decouple what has neither a target nor a weight, if possible. The notes say what was not."""
     model, options = reference.model, settings.options
     kept = {*reference.groups, *dict(settings.weights)}
     controls, disturbances = (
@@ -200,6 +115,167 @@ def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list
     return problem, notes
 
 
+@dataclass(frozen=True)
+class _Goal:
+    """The weighted error that is to be least, on the `inputs` that are not decoupled."""
+
+    problem: Problem
+    reference: Reference
+    settings: Matching
+    inputs: list[int]
+    weight: Realization  # W, in the user's units
+    local_weight: Realization  # W, in the balanced unit of time
+    target: Realization  # Mr W, in the balanced unit of time
+
+    @classmethod
+    def of(cls, problem: Problem, reference: Reference, settings: Matching) -> _Goal:
+        model = problem.model
+        inputs = [j for j in range(model.plant.inputs - len(model.aux)) if j not in problem.silent]
+        weight = _weight(model, inputs, settings)
+        local = with_even_gains(rescaled(weight, 1.0, 1.0, model.time))
+        target = with_even_gains(rescaled(reference.target[:, inputs], 1.0, 1.0, model.time))
+        return cls(problem, reference, settings, inputs, weight, local, target @ local)
+
+    @property
+    def only_faults(self) -> bool:
+        """Whether the reference responds to all faults and nothing else, as in the book."""
+        return bool(self.problem.wanted)
+
+    @property
+    def compress(self) -> bool:
+        """Whether the options ask for fewer rows than the basis has."""
+        options = self.settings.options
+        return options.h is not None or options.simple or self.settings.regmin is not None
+
+    @property
+    def continuous_h2(self) -> bool:
+        return self.settings.h2 and not self.problem.model.discrete
+
+    def in_user_time(self, norm: float) -> float:
+        """Only the H2 norm in continuous time depends on the unit of time."""
+        return norm * (self.problem.model.time**0.5 if self.continuous_h2 else 1.0)
+
+    def with_weighted_columns(self, system: Realization) -> Realization:
+        """[P, R W], where R holds the columns of P for the `inputs`, in the user's units."""
+        model, p = self.problem.model, system.without_e()
+        columns = model.columns(self.inputs)
+        pick = Realization.static(np.eye(p.inputs)[:, columns] * model.units[columns], model.dt)
+        return p @ side_by_side(
+            [Realization.identity(p.inputs, model.dt), pick @ self.local_weight]
+        )
+
+    def with_finite_error(self, blocks: Blocks) -> tuple[Blocks, Realization]:
+        """The blocks times M, and M: a low pass if the H2 error would be infinite, or else I."""
+        model, rows = self.problem.model, self.reference.rows
+        if self.continuous_h2 and blocks.second.d.any():
+            m = _roll_off(rows, -(self.settings.options.dynamics.degree or 0.0) / model.time)
+            return blocks.times(m), m
+        return blocks, Realization.identity(rows, model.dt)
+
+
+def _groups(model: FaultModel, inputs: list[int]) -> tuple[str, ...]:
+    return tuple(key for key, members in model.inputs.groups.items() if members[0] in inputs)
+
+
+def _weight(model: FaultModel, inputs: list[int], settings: Matching) -> Realization:
+    """The weight on these inputs, in the user's units."""
+    given = dict(settings.weights)
+    parts = [
+        given.get(key) or Realization.identity(len(model.inputs.group(key)), model.dt)
+        for key in _groups(model, inputs)
+    ]
+    return diagonal(parts) if parts else Realization.identity(0, model.dt)
+
+
+def _roll_off(rows: int, k: float) -> Realization:
+    unit = np.eye(rows)
+    return Realization(-k * unit, k * unit, unit, 0 * unit)
+
+
+def _diagonal_product(first: Realization, second: Realization) -> Realization:
+    whole = first @ second
+    return diagonal([irreducible(whole[[j], [j]]) for j in range(whole.inputs)])
+
+
+def _verified(goal: _Goal, x: Realization, m: Realization, first: float, final: float) -> Outcome:
+    """Q, R and M in the user's units, from the dual X of P and the optima before and after M."""
+    problem, reference, model = goal.problem, goal.reference, goal.problem.model
+    groups = _groups(model, goal.inputs)
+    q, r = published_apart(model, x.dual[:, : model.width], x.dual[:, model.width :], groups)
+    m = with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time))
+
+    loop = DrivenFilter(model, realization_of(q))
+    loop.even_rows(problem.silent)
+    gains = zip(reference.wanted, loop.gains(reference.wanted), strict=True)
+    seen = [j for j, gain in gains if gain > ranks.NEGLIGIBLE]
+    if blind := [j for j in problem.wanted if j not in seen]:
+        problem.refuse(blind, " by the optimal filter, for which the reference is out of reach")
+
+    target = m @ reference.target[:, goal.inputs] @ goal.weight
+    fields = {
+        "M": System(m),
+        "gammaopt0": goal.in_user_time(first),
+        "gammaopt": goal.in_user_time(final),
+        "gammasub": matching_error(realization_of(r) @ goal.weight, target, goal.settings.h2),
+    }
+    outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
+    outcome = _compared_with_optimum(outcome, goal.in_user_time(standard_peak(goal.target).gain))
+    if blind := [j for j in reference.wanted if j not in seen]:
+        return outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
+    return outcome
+
+
+def _compared_with_optimum(outcome: Outcome, size: float) -> Outcome:
+    """The error that was measured cannot exceed the optimum times the gain of M."""
+    error, least = outcome.fields["gammasub"], outcome.fields["gammaopt0"]
+    relative = error / max(standard_peak(realization_of(outcome.fields["M"])).gain, 1)
+    if relative <= least * (1 + _OPTIMAL) + _ROUNDING * size:
+        return outcome
+    text = f"its error is {error:.6g}, not {least:.6g}"
+    if not relative <= _TOLERABLE * least + _TOLERABLE_ROUNDING * size:
+        raise AccuracyError(text)
+    return outcome.noting(f"rounding keeps the filter from the optimum: {text}", AccuracyWarning)
+
+
+def _least_order_first(
+    goal: _Goal, attempt: Callable[[bool, Basis, Options], Outcome]
+) -> tuple[Outcome, list[str]]:
+    """The solution of least order if that is asked for and passes, or else the general one."""
+    options, notes = goal.settings.options, []
+    squared = replace(
+        goal.problem, options=replace(options, minimal=goal.settings.regmin is not False)
+    )
+    if options.minimal:
+        try:
+            return first_verified(squared.routes(partial(attempt, True), False)), []
+        except AccuracyError:
+            notes.append(
+                "the solution of least order is unstable, so one of higher order is returned"
+            )
+    return first_verified(squared.routes(partial(attempt, False), False)), notes
+
+
+def _concluded(outcome: Outcome, goal: _Goal, notes: list[str]) -> Outcome:
+    """With these notes, and those on options without effect and on a reference out of reach."""
+    problem, settings = goal.problem, goal.settings
+    for text in notes:
+        outcome = outcome.noting(text)
+    if goal.compress and not goal.only_faults:
+        outcome = outcome.noting(
+            "HDesign, simple and regmin act only on a reference of all faults and nothing else"
+        )
+    if (
+        not settings.h2
+        and outcome.fields["gammaopt0"] > (1 - _NO_BETTER) * standard_peak(goal.target).gain > 0
+    ):
+        outcome = outcome.noting(
+            "the reference is out of reach: Q = 0 has the same error; a slower one may help"
+        )
+    return problem.concluded(
+        problem.with_rank_point(outcome, problem.model.faults, "the faults", settings.point)
+    )
+
+
 @stored
 @dataclass(frozen=True)
 class ApproximateMatchingInfo(MatchingInfo):
@@ -218,10 +294,10 @@ class ApproximateMatchingInfo(MatchingInfo):
         The error of the returned filter, measured on R.
     """
 
-    nonstandard: Any
-    gammaopt0: Any
-    gammaopt: Any
-    gammasub: Any
+    nonstandard: bool | Array
+    gammaopt0: Figure
+    gammaopt: Figure
+    gammasub: Figure
 
 
 def _checked_weight(value: SystemLike, name: str, key: str, model: FaultModel) -> Realization:
@@ -235,32 +311,65 @@ def _checked_weight(value: SystemLike, name: str, key: str, model: FaultModel) -
     return diagonal([weight] * (count // weight.inputs))
 
 
+class _Keywords(TypedDict, total=False):
+    """The keywords of `ammsyn`, for its overloads."""
+
+    H2syn: Flag
+    reltol: float | None
+    Wd: SystemLike | None
+    Wu: SystemLike | None
+    tol: Tolerance
+    tolmin: Tolerance
+    smarg: float | None
+    sdeg: float | None
+    poles: ArrayLike | None
+    nullspace: Flag
+    simple: Flag
+    regmin: Flag
+    mindeg: Flag
+    tcond: float | None
+    freq: complex | None
+    HDesign: DesignMatrices | None
+    normalize: str | None
+    executor: Executor | None
+    progress: Progress | None
+
+
+# A constant matrix is a sequence too, so the overloads overlap.
+@overload
+def ammsyn(  # type: ignore[overload-overlap]
+    sysf: SystemLike, sysr: SystemLike, **options: Unpack[_Keywords]
+) -> OneFilter[ApproximateMatchingInfo]: ...
+@overload
+def ammsyn(
+    sysf: SystemLike, sysr: BankLike, **options: Unpack[_Keywords]
+) -> FilterBank[ApproximateMatchingInfo]: ...
 @public
 @documented(MATCHING_TEXTS)
 def ammsyn(
     sysf: SystemLike,
-    sysr: SystemLike | Sequence[SystemLike],
+    sysr: SystemLike | BankLike,
     *,
-    H2syn: bool | None = False,
+    H2syn: Flag = False,
     reltol: float | None = 1e-4,
-    Wd: SystemLike = None,
-    Wu: SystemLike = None,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    Wd: SystemLike | None = None,
+    Wu: SystemLike | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = True,
-    simple: bool | None = False,
-    regmin: bool | None = None,
-    mindeg: bool | None = False,
+    nullspace: Flag = True,
+    simple: Flag = False,
+    regmin: Flag = None,
+    mindeg: Flag = False,
     tcond: float | None = None,
     freq: complex | None = None,
-    HDesign: Any = None,
+    HDesign: DesignMatrices | None = None,
     normalize: str | None = "infnorm",
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> OneFilter[ApproximateMatchingInfo] | FilterBank[ApproximateMatchingInfo]:
     """Design the filter whose internal form is nearest to M Mr, in spite of the noise.
 
     Parameters
@@ -314,8 +423,8 @@ def ammsyn(
     >>> Q.D.round(6), round(info.gammasub, 6)
     (array([[0.5]]), 0.707107)
     """
-    sysf = adapted(sysf, "sysf", sysr, Wd, Wu)
-    model = FaultModel(sysf, carried=("aux",), tolmin=arguments.tolerance(tolmin, "tolmin"))
+    plant = adapted(sysf, "sysf", sysr, Wd, Wu)
+    model = FaultModel(plant, carried=("aux",), tolmin=arguments.tolerance(tolmin, "tolmin"))
     dynamics = Dynamics.stabilizing(model.discrete, smarg, sdeg, poles)
     least = arguments.flag(mindeg, "mindeg")
     given = (Wu, "Wu", "controls"), (Wd, "Wd", "disturbances")
@@ -325,7 +434,7 @@ def ammsyn(
         None if regmin is None else arguments.flag(regmin, "regmin"),
         rank_point(freq),
         arguments.flag(H2syn, "H2syn"),
-        1e-4 if reltol is None else arguments.number(reltol, "reltol", 0, 1),
+        RELTOL if reltol is None else arguments.number(reltol, "reltol", 0, 1),
         tuple(
             (key, _checked_weight(w, name, key, model)) for w, name, key in given if w is not None
         ),

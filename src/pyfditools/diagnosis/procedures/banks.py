@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ... import _arguments as arguments
 from ..._arguments import Array
 from ..._errors import AccuracyError, NoSolutionError
 from ..._storage import stored
+from ...systems.system import System
 from ..measures.verification import Verification
 from ..model.fault_model import Channels
 from .jobs import Runner
@@ -21,6 +22,8 @@ from .routes import Outcome, announce
 FilterT = TypeVar("FilterT")
 FormT = TypeVar("FormT")
 InfoT = TypeVar("InfoT")
+#: The members of a bank, with None where no filter was designed.
+Systems: TypeAlias = list[System | None]
 
 
 @stored
@@ -32,7 +35,11 @@ class Synthesis(NamedTuple, Generic[FilterT, FormT, InfoT]):
     info: InfoT
 
 
-def specification(SFDI: Any, FDSelect: Any, model: Channels) -> tuple[Array, list[int]]:
+OneFilter: TypeAlias = Synthesis[System, System, InfoT]
+FilterBank: TypeAlias = Synthesis[Systems, Systems, InfoT]
+
+
+def specification(SFDI: object, FDSelect: object, model: Channels) -> tuple[Array, list[int]]:
     count = len(model.faults)
     rows = (
         np.ones((1, count), bool)
@@ -74,15 +81,15 @@ class Bank:
         outcomes = {i: x for i, x in results.items() if isinstance(x, Outcome)}
         return cls([outcomes.get(i) for i in range(count)])
 
-    def field(self, name: str, missing: Any = None) -> list[Any]:
+    def field(self, name: str, missing: object = None) -> list[Any]:
         return [missing if x is None else x.fields[name] for x in self.outcomes]
 
     def result(
-        self, info: Callable[..., InfoT], lists: Sequence[str], vectors: Mapping[str, Any]
+        self, info: Callable[..., InfoT], lists: Sequence[str], vectors: Mapping[str, object]
     ) -> Synthesis[Any, Any, InfoT]:
         """`vectors` gives each field's value for a filter that was not designed."""
         outcomes = self.outcomes
-        fields: dict[str, Any] = {name: self.field(name) for name in lists}
+        fields: dict[str, object] = {name: self.field(name) for name in lists}
         fields |= {name: np.array(self.field(name, missing)) for name, missing in vectors.items()}
         notes = announce(note for x in outcomes if x for note in x.notes)
         verification = Verification(tuple(x.check if x else None for x in outcomes))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,11 +69,11 @@ class Selection(NamedTuple):
 
 def _enumerate(
     rows: int,
-    degs: Any,
+    degs: ArrayLike | None,
     residuals: int,
-    nout: Any,
-    simple: Any,
-    admissible: Callable[[list[int]], Any],
+    nout: object,
+    simple: object,
+    admissible: Callable[[list[int]], object],
 ) -> Selection:
     size = arguments.integer(nout, "nout", residuals, rows)
     if (count := math.comb(rows, size)) > _MOST_SETS:
@@ -97,7 +97,7 @@ def _enumerate(
     return Selection(sets[ranking], orders[ranking])
 
 
-def _structure(value: Any) -> Array:
+def _structure(value: object) -> Array:
     s = arguments.booleans(value, "S")
     if s.ndim not in (2, 3) or not len(s):
         raise ValueError(
@@ -135,7 +135,7 @@ def efdbasesel(
     )
 
 
-def _gains(value: Any, name: str, tol: Any) -> tuple[Array, float]:
+def _gains(value: object, name: str, tol: object) -> tuple[Array, float]:
     gains = arguments.complex_array(value, name)
     if gains.ndim != 2 or not len(gains):
         raise ValueError(

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._html import Record
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -19,9 +18,9 @@ from ...rational.spaces.staircase_basis import Basis
 from ...systems.system import SystemLike
 from ..measures.verification import Verification
 from ..model.fault_model import FaultModel
-from ..model.options import Options, Thresholds, free_dynamics
+from ..model.options import DesignMatrices, Options, Thresholds, free_dynamics
 from ..steps.design import scale
-from .banks import Bank, Synthesis, single_result, specification
+from .banks import Bank, FilterBank, OneFilter, single_result, specification
 from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
@@ -82,21 +81,21 @@ class DetectionInfo(Record):
 def efdsyn(
     sysf: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     rdim: int | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = True,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = True,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
     HDesign: ArrayLike | None = None,
-) -> Synthesis:
+) -> OneFilter[DetectionInfo]:
     """Design a filter whose residual ignores controls and disturbances, and shows every fault.
 
     Parameters
@@ -170,22 +169,22 @@ def efdisyn(
     SFDI: ArrayLike | None = None,
     FDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    nullspace: bool | None = True,
-    simple: bool | None = False,
-    minimal: bool | None = True,
+    nullspace: Flag = True,
+    simple: Flag = False,
+    minimal: Flag = True,
     tcond: float | None = None,
-    HDesign: Sequence[Any] | None = None,
+    HDesign: DesignMatrices | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> FilterBank[IsolationInfo]:
     """Design a bank of filters, each of which shows some faults and ignores the others.
 
     Parameters

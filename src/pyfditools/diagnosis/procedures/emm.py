@@ -1,42 +1,145 @@
-"""Exact model matching: Procedure EMM."""
+"""Exact model matching: Procedure EMM, and `emmsyn`, which calls it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from ..._kernels.entry import documented, public
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.balancing import rescaled, with_even_gains
+from ...systems.realization import Realization
 from ...systems.system import System, SystemLike, adapted, realization_of
 from ..measures.verification import DrivenFilter
 from ..model.fault_model import FaultModel
-from ..model.options import Options, Thresholds, rank_point
+from ..model.groups import BankLike
+from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
 from ..steps.follow import follow, published_apart, stabilize_rows
-from .banks import Synthesis
+from .banks import FilterBank, OneFilter
 from .jobs import Progress, Runner
 from .matching import MATCHING_TEXTS, Matching, MatchingInfo, kept_rows, match_each
 from .problem import Problem
 from .routes import Outcome, first_verified
 
-# The largest error of a row, relative to the reference.
+# A row matches if its error, relative to the reference, is below this.
 _MATCHED = 1e-5
 
+# One way to solve the problem, which yields its routes.
+_Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
 
-def _preferred(
-    attempts: list[Callable[[], Iterator[Callable[[], Outcome]]]], least: bool
-) -> Outcome:
-    """The first design, unless it fails or a later one needs less of M."""
+
+def match_exactly(reference: Reference, settings: Matching) -> Outcome:
+    """Procedure EMM."""
+    model, options = reference.model, settings.options
+
+    # Step 1. Decouple what the reference omits.
+    problem, inputs = _decoupling(reference, options)
+
+    def attempt(compress: bool, least: bool, basis: Basis, own: Options) -> Outcome:
+        # Step 2. Keep just enough rows to invert, or all of them.
+        design, h = kept_rows(problem, basis, own, reference, compress)
+
+        # Step 3. Solve X R = Mr, and carry Q and the noise along.
+        g = design.system.dual[[*range(model.width), *model.columns(model.noise + inputs)], :]
+        dynamics = options.dynamics.in_time_unit(model.time)
+        x, condition = follow(g, reference.normalized[:, inputs].dual, dynamics, least, 0.0)
+
+        # Step 4. The diagonal M makes each row stable and proper.
+        x, m = stabilize_rows(x, model, options.dynamics, settings.normalize)
+        return _verified(reference, inputs, x, m).having(
+            tcond=max(design.condition, condition),
+            degs=problem.degrees(basis) if reference.only_faults and not options.minimal else None,
+            HDesign=h if _inverts(reference, options) else None,
+        )
+
+    outcome = _preferred(_plans(problem, reference, settings, attempt), options.minimal)
+    return _concluded(outcome, problem, reference, settings)
+
+
+def _matched(reference: Reference) -> list[int]:
+    """The inputs that have a target, which is zero where the reference has no such group."""
+    keys = dict.fromkeys(("controls", "disturbances", "faults", *reference.groups))
+    return reference.model.inputs.group(*keys)
+
+
+def _omitted(reference: Reference) -> list[int]:
+    """Those of them that the reference has no group for."""
+    given = reference.model.inputs.group(*reference.groups)
+    return [j for j in _matched(reference) if j not in given]
+
+
+def _decoupling(reference: Reference, options: Options) -> tuple[Problem, list[int]]:
+    """The problem of decoupling the omitted inputs, and the inputs that remain to be matched."""
+    matched, silent = _matched(reference), _omitted(reference)
+    reference.require_reachable(matched)
+    problem = Problem.for_groups(reference.model, silent, reference.wanted, options)
+    if not problem.dimension:
+        problem.require_solvable()
+    return problem, [j for j in matched if j not in silent]
+
+
+def _inverts(reference: Reference, options: Options) -> bool:
+    """Whether as many rows as there are faults are chosen and inverted: Procedure EMMS."""
+    return not options.minimal and reference.only_faults and reference.invertible
+
+
+def _verified(reference: Reference, inputs: list[int], x: Realization, m: Realization) -> Outcome:
+    """Q, R and M in the user's units, from the dual X of [Q | Rw]. R must match on `inputs`."""
+    model = reference.model
+    internal = m @ reference.normalized
+    if "noise" not in reference.groups:
+        internal += x.dual[:, model.width :].right_multiplied(
+            np.eye(model.plant.inputs)[model.noise]
+        )
+    groups = tuple(dict.fromkeys((*reference.groups, "noise")))
+    q, r = published_apart(
+        model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
+    )
+    loop = DrivenFilter(model, realization_of(q))
+    check = loop.check(_omitted(reference), reference.wanted, r)
+    if check.passed and (error := loop.deviation(r, inputs)) > _MATCHED:
+        raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
+    factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
+    return Outcome(q, r, check, {"M": factor, "freq": None})
+
+
+def _plans(
+    problem: Problem,
+    reference: Reference,
+    settings: Matching,
+    attempt: Callable[[bool, bool, Basis, Options], Outcome],
+) -> list[_Plan]:
+    """The ways to solve X R = Mr, in order of preference."""
+    options, inversion = settings.options, _inverts(reference, settings.options)
+
+    def plan(problem: Problem, compress: bool, least: bool) -> _Plan:
+        return partial(problem.routes, partial(attempt, compress, least), False)
+
+    plans = []
+    if inversion:
+        squared = replace(problem, options=replace(options, minimal=settings.regmin is not False))
+        plans.append(plan(squared, compress=True, least=False))
+    if options.minimal:
+        plans.append(plan(problem, compress=False, least=True))
+    # Least order fixes the poles, and unstable ones enlarge M. The general solution can move them.
+    if not inversion or options.h is None:
+        plans.append(plan(problem, compress=False, least=False))
+    return plans
+
+
+def _preferred(attempts: list[_Plan], least: bool) -> Outcome:
+    """The first design, unless it fails or a later one has an M of lower order."""
     outcomes: dict[int, Outcome] = {}
     errors: list[Exception] = []
     for k, routes in enumerate(attempts):
@@ -61,63 +164,15 @@ def _preferred(
     return best
 
 
-def match_exactly(reference: Reference, settings: Matching) -> Outcome:
-    """Procedure EMM."""
-    model, options = reference.model, settings.options
-    matched = model.inputs.group(
-        *dict.fromkeys(("controls", "disturbances", "faults", *reference.groups))
-    )
-    silent = [j for j in matched if j not in model.inputs.group(*reference.groups)]
-    groups = tuple(dict.fromkeys((*reference.groups, "noise")))
-
-    # Step 1. Decouple what the reference omits.
-    reference.require_reachable(matched)
-    problem = Problem.for_groups(model, silent, reference.wanted, options)
-    if not problem.dimension:
-        problem.require_solvable()
-    inputs = [j for j in matched if j not in silent]
-    inversion = not options.minimal and reference.only_faults and reference.invertible
-
-    def attempt(compress: bool, least: bool, basis: Basis, own: Options) -> Outcome:
-        # Step 2. Keep just enough rows to invert, or all of them.
-        design, h = kept_rows(problem, basis, own, reference, compress)
-        # Step 3. Solve X R = Mr, and carry Q and the noise along.
-        g = design.system.dual[[*range(model.width), *model.columns(model.noise + inputs)], :]
-        dynamics = options.dynamics.in_time_unit(model.time)
-        x, condition = follow(g, reference.normalized[:, inputs].dual, dynamics, least, 0.0)
-        # Step 4. The diagonal M makes each row stable and proper.
-        x, m = stabilize_rows(x, model, options.dynamics, settings.normalize)
-        internal = m @ reference.normalized
-        if "noise" not in reference.groups:
-            internal += x.dual[:, model.width :].right_multiplied(
-                np.eye(model.plant.inputs)[model.noise]
-            )
-        q, r = published_apart(
-            model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
+def _concluded(
+    outcome: Outcome, problem: Problem, reference: Reference, settings: Matching
+) -> Outcome:
+    """With the point that confirms the rank, or a note on the options that had no effect."""
+    options = settings.options
+    if _inverts(reference, options):
+        outcome = problem.with_rank_point(
+            outcome, problem.model.faults, "the faults", settings.point
         )
-        loop = DrivenFilter(model, realization_of(q))
-        check = loop.check(silent, reference.wanted, r)
-        if check.passed and (error := loop.deviation(r, inputs)) > _MATCHED:
-            raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
-        fields = {
-            "tcond": max(design.condition, condition),
-            "degs": problem.degrees(basis)
-            if reference.only_faults and not options.minimal
-            else None,
-            "M": System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time))),
-            "HDesign": h if inversion else None,
-            "freq": None,
-        }
-        return Outcome(q, r, check, fields)
-
-    # The solution of least order has poles that nobody chose, which may cost a larger M.
-    squared = replace(problem, options=replace(options, minimal=settings.regmin is not False))
-    plans = [(squared, True, False)] * inversion + [(problem, False, True)] * options.minimal
-    plans += [] if inversion and options.h is not None else [(problem, False, False)]
-    routes = [partial(p.routes, partial(attempt, c, k), False) for p, c, k in plans]
-    outcome = _preferred(list(routes), options.minimal)
-    if inversion:
-        outcome = problem.with_rank_point(outcome, model.faults, "the faults", settings.point)
     elif (
         options.h is not None
         or options.simple
@@ -131,27 +186,55 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
     return problem.concluded(outcome)
 
 
+class _Keywords(TypedDict, total=False):
+    """The keywords of `emmsyn`, for its overloads."""
+
+    tol: Tolerance
+    tolmin: Tolerance
+    smarg: float | None
+    sdeg: float | None
+    poles: ArrayLike | None
+    simple: Flag
+    minimal: Flag
+    regmin: Flag
+    tcond: float | None
+    freq: complex | None
+    HDesign: DesignMatrices | None
+    normalize: str | None
+    executor: Executor | None
+    progress: Progress | None
+
+
+# A constant matrix is a sequence too, so the overloads overlap.
+@overload
+def emmsyn(  # type: ignore[overload-overlap]
+    sysf: SystemLike, sysr: SystemLike, **options: Unpack[_Keywords]
+) -> OneFilter[MatchingInfo]: ...
+@overload
+def emmsyn(
+    sysf: SystemLike, sysr: BankLike, **options: Unpack[_Keywords]
+) -> FilterBank[MatchingInfo]: ...
 @public
 @documented(MATCHING_TEXTS)
 def emmsyn(
     sysf: SystemLike,
-    sysr: SystemLike | Sequence[SystemLike],
+    sysr: SystemLike | BankLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    simple: bool | None = False,
-    minimal: bool | None = True,
-    regmin: bool | None = True,
+    simple: Flag = False,
+    minimal: Flag = True,
+    regmin: Flag = True,
     tcond: float | None = None,
     freq: complex | None = None,
-    HDesign: Any = None,
+    HDesign: DesignMatrices | None = None,
     normalize: str | None = "gain",
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> OneFilter[MatchingInfo] | FilterBank[MatchingInfo]:
     """Design a filter whose residual is exactly M Mr times the inputs, with M as near I as can be.
 
     Parameters
@@ -196,8 +279,8 @@ def emmsyn(
     >>> R(0).real.round(10), info.M.poles().real.round(10)
     (array([[1.]]), array([-10.]))
     """
-    sysf = adapted(sysf, "sysf", sysr)
-    model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
+    plant = adapted(sysf, "sysf", sysr)
+    model = FaultModel(plant, tolmin=arguments.tolerance(tolmin, "tolmin"))
     dynamics = Dynamics.stabilizing(model.discrete, smarg, sdeg, poles)
     settings = Matching(
         Options.checked(dynamics, Thresholds(), tol, None, simple, minimal, tcond),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Tolerance
 from ..._errors import NoSolutionError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -33,9 +33,9 @@ def _is_strong(problem: Problem) -> bool:
 def fdigenspec(
     sysf: SystemLike,
     *,
-    tol: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     sdeg: float | None = None,
     m1: int | None = None,
@@ -131,10 +131,10 @@ def fdichkspec(
     sysf: SystemLike,
     SFDI: ArrayLike | None = None,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    FDTol: float | None = None,
-    FDGainTol: float | None = None,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    FDTol: Tolerance = None,
+    FDGainTol: Tolerance = None,
     FDFreq: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,

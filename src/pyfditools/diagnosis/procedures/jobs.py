@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 from ..._kernels.entry import public
 
@@ -44,7 +44,7 @@ class Runner:
             raise TypeError("progress must be a function of (done, total)")
 
     def run(self, jobs: Mapping[K, Callable[[], T]]) -> dict[K, T]:
-        futures: list[Any] = []
+        futures: list[Future[T]] = []
         waiting: list[Callable[[], T]] = [partial(_job, job) for job in jobs.values()]
         try:
             if self.executor is not None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -18,17 +18,47 @@ from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.realization import Realization
 from ...systems.response import natural_frequencies
-from ...systems.system import SystemLike, is_sequence_of_systems
+from ...systems.system import System, is_sequence_of_systems
+from ..measures.performance import Figure
 from ..measures.verification import Verification
 from ..model.fault_model import FaultModel
+from ..model.groups import BankLike
 from ..model.options import Options, design_matrices, design_matrix
 from ..model.reference import Reference
 from ..steps.design import Design, make_coinner
-from .banks import Bank, Synthesis, single_result
+from .banks import Bank, FilterBank, OneFilter, Systems, single_result
 from .jobs import Runner
 from .option_texts import SHARED
 from .problem import Problem
 from .routes import Outcome
+
+#: FDITOOLS' default for the relative accuracy of the gamma iteration.
+RELTOL = 1e-4
+
+InfoT = TypeVar("InfoT", bound="MatchingInfo")
+
+MATCHING_TEXTS = SHARED | {
+    "sysr": """
+        sysr : System or sequence of System
+            The stable reference Mr, whose inputs are in groups named as the plant's; without any,
+            they are the faults. A missing group is a target of zero. A sequence gives a bank.
+        """,
+    "updating": """
+        smarg : float, optional
+            M takes the poles with a real part (in discrete time, modulus) above this. By default,
+            those that are not stable by 1.5e-8.
+        sdeg : float, optional
+            The real part (modulus) of the poles of M, and of free poles that have to move. The
+            default is `smarg` if given, else -0.05 (0.95). If that gives no accurate filter, one of
+            the plant's time scales is taken, with a warning.
+        poles : array_like, optional
+            Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
+        """,
+    "normalize": """
+        normalize : {'gain', 'dcgain', 'infnorm'}, optional
+            Each entry of M gets equal leading coefficients, the DC gain 1, or the peak gain 1.
+        """,
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +70,7 @@ class Matching:
     regmin: bool | None
     point: complex | None
     h2: bool = False
-    reltol: float = 1e-4
+    reltol: float = RELTOL
     weights: tuple[tuple[str, Realization], ...] = ()
 
 
@@ -89,30 +119,6 @@ def kept_rows(
     return result.design, result.h
 
 
-MATCHING_TEXTS = SHARED | {
-    "sysr": """
-        sysr : System or sequence of System
-            The stable reference Mr, whose inputs are in groups named as the plant's; without any,
-            they are the faults. A missing group is a target of zero. A sequence gives a bank.
-        """,
-    "updating": """
-        smarg : float, optional
-            M takes the poles with a real part (in discrete time, modulus) above this. By default,
-            those that are not stable by 1.5e-8.
-        sdeg : float, optional
-            The real part (modulus) of the poles of M, and of free poles that have to move. The
-            default is `smarg` if given, else -0.05 (0.95). If that gives no accurate filter, one of
-            the plant's time scales is taken, with a warning.
-        poles : array_like, optional
-            Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
-        """,
-    "normalize": """
-        normalize : {'gain', 'dcgain', 'infnorm'}, optional
-            Each entry of M gets equal leading coefficients, the DC gain 1, or the peak gain 1.
-        """,
-}
-
-
 @stored
 @dataclass(frozen=True)
 class MatchingInfo(Record):
@@ -135,11 +141,11 @@ class MatchingInfo(Record):
         The ways in which the result differs from what was asked for. Each was also a warning.
     """
 
-    tcond: Any
-    degs: Any
-    M: Any
-    freq: Any
-    HDesign: Any
+    tcond: Figure
+    degs: Array | list[Array | None] | None
+    M: System | Systems
+    freq: complex | list[complex | None] | None
+    HDesign: Array | list[Array | None] | None
     verification: Verification
     notes: tuple[str, ...]
 
@@ -147,23 +153,24 @@ class MatchingInfo(Record):
 def match_each(
     procedure: Callable[[Reference, Matching], Outcome],
     model: FaultModel,
-    sysr: Any,
+    sysr: object,
     settings: Matching,
-    matrices: Any,
+    matrices: object,
     runner: Runner,
-    info: type[MatchingInfo],
-) -> Synthesis:
-    def job(value: SystemLike, h: Any, suffix: str = "") -> Callable[[], Outcome]:
+    info: type[InfoT],
+) -> OneFilter[InfoT] | FilterBank[InfoT]:
+    def job(value: object, h: object, suffix: str = "") -> Callable[[], Outcome]:
         reference = Reference.checked(value, f"sysr{suffix}", model)
         options = replace(settings.options, h=design_matrix(h, f"HDesign{suffix}"))
         return partial(at_any_speed, procedure, reference, replace(settings, options=options))
 
     if not is_sequence_of_systems(sysr):
         return single_result(runner.run({0: job(sysr, matrices)})[0], info)
-    each = design_matrices(matrices, "HDesign", len(sysr))
-    jobs = {i: job(x, each[i], f"[{i}]") for i, x in enumerate(sysr) if x is not None}
+    references = cast(BankLike, sysr)
+    each = design_matrices(matrices, "HDesign", len(references))
+    jobs = {i: job(x, each[i], f"[{i}]") for i, x in enumerate(references) if x is not None}
     vectors = {x.name: float("nan") for x in fields(info) if x.name.startswith("gamma")}
     vectors |= {"tcond": 1.0, "nonstandard": False} if vectors else {"tcond": 1.0}
-    return Bank.design(jobs, len(sysr), runner, "sysr[{}]").result(
+    return Bank.design(jobs, len(references), runner, "sysr[{}]").result(
         info, ("degs", "M", "freq", "HDesign"), vectors
     )

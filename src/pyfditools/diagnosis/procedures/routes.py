@@ -12,12 +12,12 @@ from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
 from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
 from ...rational.spaces.staircase_basis import Basis
-from ..measures.verification import FilterCheck
+from ..measures.verification import FilterCheck, peak_ratio
 from ..model.fault_model import FaultModel
 
-# A leak to fault ratio that ends the search.
+# A ratio of leak to fault below this ends the search.
 _GOOD = 1e-8
-# One that the user is warned of.
+# A ratio above this draws a warning.
 _ALARMING = 1e-5
 # A route that gives up something must do this much better to be preferred.
 _WORTHWHILE = 100
@@ -43,9 +43,9 @@ class Outcome:
     check: FilterCheck
     fields: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
-    truncated: bool = False  # its basis is smaller for having found zeros
+    truncated: bool = False  # a rank decision on an inexact model lowered the basis's order
 
-    def having(self, **fields: Any) -> Outcome:
+    def having(self, **fields: object) -> Outcome:
         return replace(self, fields=self.fields | fields)
 
     def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
@@ -53,7 +53,7 @@ class Outcome:
 
     @property
     def ratio(self) -> float:
-        return max(self.check.leak_to_fault, self.check._peak_ratio)
+        return max(self.check.leak_to_fault, peak_ratio(self.check))
 
     @property
     def good(self) -> bool:
@@ -95,7 +95,7 @@ def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = T
     for attempt in attempts:
         try:
             outcome = attempt()
-        except NoSolutionError as error:  # this may be the fault of one rank decision
+        except NoSolutionError as error:  # another route may decide a rank differently
             if not (overrule or passed or reasons):
                 raise
             refusals.append(error)

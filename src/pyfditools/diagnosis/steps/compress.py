@@ -23,6 +23,10 @@ from ..model.options import Options, fitted
 from .design import Design, combine, make_coinner, stabilize
 from .row_tests import RowTests
 
+# [I, -Gu] is a basis only if E is safely invertible: no relative singular value below this.
+_INVERTIBLE = 1e-7
+# Candidates compete on merit only if their margin is at least this share of the best.
+_COMPETITIVE = 1e-3
 _DRAWS = 8
 # The weight of the vectors of lower degree in each draw. They can easily drown the highest.
 _LOWER = np.array([0.3, 1, 1, 3, 0.3, 0.1, 0.03, 0.01])[:, None]
@@ -38,7 +42,7 @@ class Compressed(NamedTuple):
 def uses_observer(model: FaultModel, decoupled: list[int], options: Options) -> bool:
     """Whether the basis is [I, -Gu]."""
     e = model.reduced.e
-    invertible = e is None or ranks.rank(e, ranks.threshold(1e-7, e)) == len(e)
+    invertible = e is None or ranks.rank(e, ranks.threshold(_INVERTIBLE, e)) == len(e)
     return not options.nullspace and not decoupled and invertible
 
 
@@ -47,8 +51,7 @@ def best(demand: RowTests, candidates: Array, complete: bool = True) -> tuple[in
     margins = np.nan_to_num(
         demand.margin(candidates) if complete else demand.independence(candidates)
     )
-    # A candidate that only just passes is not preferred for its merit.
-    sound = margins >= max(1, 1e-3 * margins.max())
+    sound = margins >= max(1, _COMPETITIVE * margins.max())
     merits = (
         np.where(sound, np.nan_to_num(demand.merit(candidates)), -1)
         if complete and sound.any()

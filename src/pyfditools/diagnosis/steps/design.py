@@ -17,7 +17,7 @@ from ...systems.norms import smallest_column_peak
 from ...systems.realization import Realization
 from ...systems.reduction import HiddenModes, reduce_safely
 from ...systems.response import direct_values
-from ..model.fault_model import FaultModel
+from ..model.fault_model import MODAL_ORDER, FaultModel
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ def combine(design: Design, h: Array, tolmin: float) -> Design:
     """Multiply by a constant, and drop the states that this makes unobservable."""
     g = design.system.left_multiplied(h / np.linalg.norm(h))
     return design.then(
-        reduce_safely(g, HiddenModes(controllability=False, modal=g.order <= 60), tolmin).system
+        reduce_safely(
+            g, HiddenModes(controllability=False, modal=g.order <= MODAL_ORDER), tolmin
+        ).system
     )
 
 

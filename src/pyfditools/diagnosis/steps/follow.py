@@ -24,6 +24,9 @@ from ...systems.response import direct_values
 from ...systems.system import System
 from ..model.fault_model import FaultModel
 
+# A DC gain below this share of the peak gain is a zero at frequency 0, blurred by rounding.
+_ZERO_DC_GAIN = 1e-7
+
 
 class Followed(NamedTuple):
     x: Realization
@@ -36,7 +39,7 @@ def follow(
     """G X without its last rows, where X makes those equal to the target."""
     own = g.outputs - target.outputs
     padded = target.left_multiplied(-np.eye(g.outputs, target.outputs, -own))
-    # Only the scale of the equations and of the given inputs is open.
+    # Balance only the equations and the target's inputs; the other rows keep their units.
     rows = np.r_[np.ones(own), unit_factors(np.hstack([g.c, g.d])[own:], 1)]
     given = balance_inputs(rescaled(padded, rows, 1.0))
     joint = side_by_side([rescaled(g, rows, 1.0), given.system])
@@ -55,7 +58,7 @@ def _normalizer(m: Realization, rule: str, row: int) -> float:
     if not m.order:
         return 1 / m.d.item()
     peak, dc = standard_peak(m).gain, direct_values(m, np.array([complex(m.discrete)])).item().real
-    vanishes = abs(dc) <= 1e-7 * peak
+    vanishes = abs(dc) <= _ZERO_DC_GAIN * peak
     if rule == "dcgain" and vanishes:
         raise NoSolutionError(
             f"normalize='dcgain' is impossible: row {row} of a stable filter must vanish "

@@ -9,13 +9,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ...pencils import ranks
 from ..model.fault_model import FaultModel
 from ..model.options import Thresholds
 
-# A fault that a filter of low order sees by less than this is worth a higher order.
+# A filter counts as at least this share of its peak, since its rounding errors scale with that.
+_PEAK_FLOOR = 1e-9
+# Noise counts as at least this share of its peak, so that its zeros do not decide the merit.
+_NOISE_FLOOR = 1e-3
+# If the relative gain of a fault is below this, a filter of higher order is tried.
 _CLEARLY_SEEN = 1e-6
+# At a given frequency, a fault must keep this share of its peak gain.
 _SEEN_AT_FREQUENCY = 1e-7
 # Where a filter has fallen this far below its peak, rounding may be all that is left of it.
 _RANGE = 1e-6
@@ -51,7 +56,7 @@ class RowTests:
 
     def _filter_size(self, values: Array) -> Array:
         size = norms(values[..., : self.grid, :, : self.model.plant.outputs], (-2, -1))
-        return size + _RANGE * _typical(size) + 1e-9 * size.max(axis=-1, keepdims=True)
+        return size + _RANGE * _typical(size) + _PEAK_FLOOR * size.max(axis=-1, keepdims=True)
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
         """The gain from each target at each point, and the size of that target on the grid."""
@@ -131,7 +136,7 @@ class RowTests:
             columns = self.model.columns(self.ranked or [])
             noise = np.nan_to_num(values[..., columns] * self.model.units[columns])
             u, singular, _ = np.linalg.svd(noise, full_matrices=False)
-            floor = 1e-3 * singular.max(axis=(-2, -1), keepdims=True) + 1e-300
+            floor = _NOISE_FLOOR * singular.max(axis=(-2, -1), keepdims=True) + TINY
             values = u.conj().swapaxes(-1, -2) @ values / np.hypot(singular, floor)[..., None]
         gains = self._gains(values)[0]
         if self.thresholds.frequencies is None:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -51,7 +50,7 @@ class Treatment:
     shift: float
 
     @classmethod
-    def checked(cls, discrete: bool, nonstd: Any, epsreg: Any, sdegzer: Any) -> Treatment:
+    def checked(cls, discrete: bool, nonstd: object, epsreg: object, sdegzer: object) -> Treatment:
         shift = regions.stability_bound(sdegzer, "sdegzer", discrete)
         if shift == 0:
             raise ValueError("sdegzer must not be 0")
