@@ -2,10 +2,10 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = int | str | Iterable[int | str]
@@ -21,7 +21,7 @@ SQRT_EPS = EPS**0.5
 TINY = 1e-300
 
 
-def numeric(value: Any, name: str) -> Array:
+def numeric(value: object, name: str) -> Array:
     """A new array of any shape, real or complex."""
     if hasattr(value, "toarray"):
         value = value.toarray()
@@ -46,7 +46,7 @@ def _finite(array: Array, name: str) -> Array:
     return array
 
 
-def real_array(value: Any, name: str, infinite: bool = False) -> Array:
+def real_array(value: object, name: str, infinite: bool = False) -> Array:
     """A new float array of any shape. It is finite, unless `infinite` allows +inf."""
     array = numeric(value, name)
     _finite(np.where(array == np.inf, 0, array) if infinite else array, name)
@@ -55,11 +55,11 @@ def real_array(value: Any, name: str, infinite: bool = False) -> Array:
     return np.array(array.real, dtype=float, order="C")
 
 
-def complex_array(value: Any, name: str) -> Array:
+def complex_array(value: object, name: str) -> Array:
     return _finite(numeric(value, name), name).astype(complex)
 
 
-def matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> Array:
+def matrix(value: object, name: str, rows: int | None = None, columns: int | None = None) -> Array:
     """A real matrix of the given size. A vector is laid the way that fits, or else as a row."""
     array = real_array(value, name)
     shape = array.shape
@@ -78,15 +78,15 @@ def matrix(value: Any, name: str, rows: int | None = None, columns: int | None =
     return array
 
 
-def square_matrix(value: Any, name: str) -> Array:
+def square_matrix(value: object, name: str) -> Array:
     array = matrix(value, name)
     if len(array) != array.shape[1]:
-        raise ValueError(f"{name} must be square, but has shape {np.shape(value)}")
+        raise ValueError(f"{name} must be square, but has shape {np.shape(cast(ArrayLike, value))}")
     return array
 
 
 def number(
-    value: Any, name: str, low: float = -np.inf, high: float = np.inf, *, strict: bool = False
+    value: object, name: str, low: float = -np.inf, high: float = np.inf, *, strict: bool = False
 ) -> float:
     """A finite number between the bounds, which `strict` excludes."""
     array = None if isinstance(value, str) or value is None else real_array(value, name)
@@ -100,7 +100,7 @@ def number(
     return x
 
 
-def tolerance(value: Any, name: str = "tol", high: float = np.inf) -> float:
+def tolerance(value: object, name: str = "tol", high: float = np.inf) -> float:
     """A threshold; None and 0 both ask for the automatic one and give 0."""
     x = 0.0 if value is None else number(value, name, 0)
     if x >= high:
@@ -108,22 +108,22 @@ def tolerance(value: Any, name: str = "tol", high: float = np.inf) -> float:
     return x
 
 
-def boundary_offset(value: Any) -> float:
+def boundary_offset(value: object) -> float:
     return SQRT_EPS if value is None else number(value, "offset", 0, 1, strict=True)
 
 
-def optional_offset(value: Any) -> float | None:
+def optional_offset(value: object) -> float | None:
     """For functions that fit the default to the time scale of the model."""
     return None if value is None else boundary_offset(value)
 
 
-def integer(value: Any, name: str, low: int = 0, high: float = np.inf) -> int:
+def integer(value: object, name: str, low: int = 0, high: float = np.inf) -> int:
     if isinstance(value, bool | np.bool_) or not number(value, name).is_integer():
         raise TypeError(f"{name} must be an integer, not {value!r}")
     return int(number(value, name, low, high))
 
 
-def flag(value: Any, name: str, default: bool = False) -> bool:
+def flag(value: object, name: str, default: bool = False) -> bool:
     if value is None:
         return default
     if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
@@ -131,17 +131,17 @@ def flag(value: Any, name: str, default: bool = False) -> bool:
     return bool(value)
 
 
-def choice(value: Any, name: str, options: Sequence[T]) -> T:
+def choice(value: object, name: str, options: Sequence[T]) -> T:
     """One of the options; None gives the first."""
     if value is None:
         return options[0]
-    if np.ndim(value) or value not in options:
+    if np.ndim(cast(ArrayLike, value)) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return options[options.index(value)]
 
 
 def indices(
-    value: Any, name: str, count: int, what: str, names: Sequence[str] | None = None
+    value: object, name: str, count: int, what: str, names: Sequence[str] | None = None
 ) -> list[int]:
     """Positions among `count` things, each given by index or by name."""
     if value is None:
@@ -168,7 +168,7 @@ def indices(
     return result
 
 
-def selection(value: Any, name: str, count: int, what: str) -> list[int]:
+def selection(value: object, name: str, count: int, what: str) -> list[int]:
     """Strictly increasing indices; None selects all."""
     chosen = list(range(count)) if value is None else indices(value, name, count, what)
     if (np.diff(chosen) <= 0).any():
@@ -176,7 +176,7 @@ def selection(value: Any, name: str, count: int, what: str) -> list[int]:
     return chosen
 
 
-def frequencies(value: Any, name: str, infinite: bool = False) -> Array | None:
+def frequencies(value: object, name: str, infinite: bool = False) -> Array | None:
     """A vector of real frequencies, or None for none."""
     if value is None:
         return None
@@ -186,19 +186,18 @@ def frequencies(value: Any, name: str, infinite: bool = False) -> Array | None:
     return omega.ravel() if omega.size else None
 
 
-def booleans(value: Any, name: str) -> Array:
+def booleans(value: object, name: str) -> Array:
     array = real_array(value, name)
     if ((array != 0) & (array != 1)).any():
         raise ValueError(f"{name} must hold only True and False, or 1 and 0")
     return array.astype(bool)
 
 
-def structure_matrix(value: Any, name: str, faults: int | None = None) -> Array:
+def structure_matrix(value: object, name: str, faults: int | None = None) -> Array:
     """A bool matrix with one column for each fault."""
     array = np.atleast_2d(booleans(value, name))
     if array.ndim != 2 or faults not in (None, array.shape[1]):
         which = "fault" if faults is None else f"of the {faults} faults"
-        raise ValueError(
-            f"{name} must have one column for each {which}, but has shape {np.shape(value)}"
-        )
+        shape = np.shape(cast(ArrayLike, value))
+        raise ValueError(f"{name} must have one column for each {which}, but has shape {shape}")
     return array

@@ -28,11 +28,11 @@ def summary(description: str) -> str:
     return f"<div><b>{escape(head)}</b>{text(rest) if rest else ''}</div>"
 
 
-def _shown(value: Any) -> str:
+def _field_html(value: object) -> str:
     if hasattr(value, "_repr_html_"):
         return str(value._repr_html_())
     if isinstance(value, list | tuple) and value and not isinstance(value[0], int | float):
-        return "".join(map(_shown, value))
+        return "".join(map(_field_html, value))
     return text(f"{value:.6g}" if isinstance(value, float | complex) else str(value))
 
 
@@ -40,5 +40,7 @@ class Record:
     """A dataclass that shows its fields as a table."""
 
     def _repr_html_(self: Any) -> str:
-        rows = (_row("td", [x.name, _shown(getattr(self, x.name))]) for x in fields(self) if x.repr)
+        rows = (
+            _row("td", [x.name, _field_html(getattr(self, x.name))]) for x in fields(self) if x.repr
+        )
         return f"<div><b>{type(self).__name__}</b><table>{''.join(rows)}</table></div>"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
 from .schur import reorder as _reordered
@@ -116,7 +116,7 @@ def scaled_product(a: Array) -> tuple[Array, float]:
     """A_{N-1} ... A_0 of a short block, as a matrix of norm 1 and the logarithm of its factor."""
     scale = 0.0
     while True:
-        sizes = np.maximum(np.linalg.norm(a, axis=(1, 2)), 1e-300)
+        sizes = np.maximum(np.linalg.norm(a, axis=(1, 2)), TINY)
         a, scale = a / sizes[:, None, None], scale + float(np.log(sizes).sum())
         if len(a) == 1:
             return a[0], scale

@@ -8,6 +8,9 @@ from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
 from .slicot import call, check
 
+# The relative accuracy at which AB13DD stops refining the peak gain.
+_PEAK_ACCURACY = 1e-10
+
 
 def hessenberg(a: Array) -> tuple[Array, Array]:
     """H = Q' A Q and Q, whose first column is the first unit vector."""
@@ -46,7 +49,7 @@ def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[f
     """The L-infinity norm of a standard system, and its frequency or angle, by AB13DD."""
     n, (p, m) = len(a), d.shape
     modes = "D" if discrete else "C", "I", "N", "D"
-    gain, frequency = call("ab13dd", *modes, n, m, p, a, np.eye(n), b, c, d, 1e-10)
+    gain, frequency = call("ab13dd", *modes, n, m, p, a, np.eye(n), b, c, d, _PEAK_ACCURACY)
     return float(gain), float(frequency)
 
 

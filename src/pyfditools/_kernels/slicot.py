@@ -68,7 +68,7 @@ def _checked(routine: str) -> Callable[..., Any]:
     return FunctionType(original.__code__, names, routine, original.__defaults__)
 
 
-def call(routine: str, *args: Any, **options: Any) -> Any:
+def call(routine: str, *args: object, **options: object) -> Any:
     """Run a function of slycot on copies of its matrices. A nonzero INFO or IWARN raises."""
     prepared = functools.partial(_prepared, routine)
     try:

@@ -8,7 +8,8 @@ from .._arguments import Array
 from .slicot import call, call_compiled
 
 # SLICOT's tolerances are relative and must lie strictly between 0 and 1; 0 asks for its default.
-_LEAST_TOL, _MOST_TOL = 1e-300, 0.99
+_LEAST_TOL = 1e-300
+_MOST_TOL = 0.99
 
 
 def _relative(level: float, *matrices: Array) -> float:

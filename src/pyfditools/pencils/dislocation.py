@@ -20,7 +20,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import SQRT_EPS, Array
+from .._arguments import SQRT_EPS, Array, Flag, Tolerance
 from .._errors import AccuracyError, AccuracyWarning, warn
 from .._html import Record
 from .._kernels.entry import public
@@ -31,12 +31,18 @@ from .pencil import Pencil
 from .regions import Dynamics, Targets
 from .schur import deflate_infinite, eigenvalues, ordered_schur_form, reorder, schur_form
 
-# Relative errors of an assigned eigenvalue: what needs no second try, and what needs no warning.
-_REACHED, _TOLERATED = 1e-9, 1e-4
+# Two states whose relative coupling is below this are linked only by rounding.
+_UNCOUPLED = 1e-14
+# An assigned eigenvalue with this relative error needs no second try.
+_REACHED = 1e-9
+# One with a larger relative error than this is warned of.
+_TOLERATED = 1e-4
 # A perturbation of this size scatters a k-fold eigenvalue by its k-th root, which is tolerated too.
 _SCATTERING = 1e-6
-# The eigenvectors settle in a few sweeps, after which their condition gains less than this factor.
-_SWEEPS, _PROGRESS = 20, 0.98
+# The most sweeps over the eigenvectors, which usually settle in a few.
+_SWEEPS = 20
+# They have settled once a sweep improves their condition by less than this factor.
+_PROGRESS = 0.98
 # What may be cut off below the diagonal of the Schur form in `info`, relative to its size.
 _TRIANGULAR = 1e-11
 # Stands for an eigenvalue that rounding has sent to infinity. Its square is still finite.
@@ -83,7 +89,7 @@ class Placement:
         return b.T * (self._take(a[0])[0].real - a) / np.square(b).sum(), None
 
     def infinite(self, a: float) -> tuple[float, float]:
-        return self._take(np.array([1e100]))[0].real, 1.0
+        return self._take(np.array([_FAR]))[0].real, 1.0
 
     def _take(self, values: Array) -> list[complex]:
         places = self.targets.take(values)
@@ -158,7 +164,9 @@ class Dislocation:
         pencil, b = self.pencil, self.pencil.columns[0][block]
         a, e = (np.linalg.solve(pencil.n[block, block], x) for x in (pencil.m[block, block], b))
         u = np.linalg.svd(e)[0]
-        if ranks.rank(b, self.level) == 2 or abs(u[:, 1] @ a @ u[:, 0]) > 1e-14 * ranks.size(a):
+        if ranks.rank(b, self.level) == 2 or abs(u[:, 1] @ a @ u[:, 0]) > _UNCOUPLED * ranks.size(
+            a
+        ):
             return False
         pencil.rotate_states(u, block, block)
         pencil.m[block.start + 1, block.start] = b[1] = 0
@@ -431,8 +439,8 @@ def gsfstab(
     poles: ArrayLike | None = None,
     sdeg: float | None = None,
     *,
-    tol: float | None = 0,
-    sepinf: bool | None = False,
+    tol: Tolerance = 0,
+    sepinf: Flag = False,
 ) -> StateFeedback:
     """Move the finite eigenvalues of (A + B F, E) by a state feedback F.
 

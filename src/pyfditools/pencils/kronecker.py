@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Tolerance
 from .._html import Record
 from .._kernels.entry import public
 from .._storage import stored
@@ -145,7 +145,7 @@ class KroneckerForm(NamedTuple):
 
 
 @public
-def gklf(A: ArrayLike, E: ArrayLike | None, tol: float | None = 0, *flags: str) -> KroneckerForm:
+def gklf(A: ArrayLike, E: ArrayLike | None, tol: Tolerance = 0, *flags: str) -> KroneckerForm:
     """Reduce a pencil to a Kronecker-like form by orthogonal transformations.
 
     Parameters

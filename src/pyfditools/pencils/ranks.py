@@ -14,6 +14,16 @@ DESCRIPTOR = 1e-12
 SAMPLED = 1e-9
 #: A relative gain below this is no gain.
 NEGLIGIBLE = 1e-8
+#: A retry for data with errors well above rounding, which STAIRCASE takes for structure.
+LOOSE = 1e-8
+#: A retry for models with weak couplings, which STAIRCASE takes for rounding.
+TIGHT = 1e-13
+#: The last resort: only what is within a few eps counts as zero.
+ROUNDING = 1e-15
+#: Rows of B in pole placement, where the pair is already known to be controllable.
+PLACEMENT = 1e-14
+# A sum of squares below this may have lost terms to underflow.
+_LEAST_SQUARE = 1e-280
 
 
 def size(*matrices: Array) -> float:
@@ -23,7 +33,7 @@ def size(*matrices: Array) -> float:
         if x.size:
             squares = x * x
             largest = max(largest, squares.sum(axis=0).max(), squares.sum(axis=1).max())
-    if 1e-280 < largest < np.inf:
+    if _LEAST_SQUARE < largest < np.inf:
         return float(largest) ** 0.5
     peak = max((float(abs(x).max(initial=0)) for x in matrices), default=0.0)
     return peak * size(*(x / peak for x in matrices)) if 0 < peak < np.inf else peak
@@ -41,7 +51,9 @@ def descriptor_threshold(tol: float, e: Array) -> float:
 def ladder(tol: float, loosest_first: bool = False) -> tuple[float, ...]:
     """The tolerances to try in turn, where the result can be verified."""
     automatic = (
-        (1e-8, STAIRCASE, 1e-13, 1e-15) if loosest_first else (STAIRCASE, 1e-13, 1e-8, 1e-15)
+        (LOOSE, STAIRCASE, TIGHT, ROUNDING)
+        if loosest_first
+        else (STAIRCASE, TIGHT, LOOSE, ROUNDING)
     )
     return tuple(dict.fromkeys((tol, *automatic))) if tol else automatic
 

@@ -3,28 +3,56 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import SQRT_EPS, Array
 from .._errors import warn
 
+#: The rounding in a balanced model. It scatters a k-fold root by its k-th root.
+ROOT_PERTURBATION = 1e-13
+# Computed eigenvalues cannot be told from the boundary more finely than this.
+_NARROWEST_BAND = 1e-12
+# Only roots this close to the boundary can be the scatter of a multiple root on it.
+_NEAR_BOUNDARY = 1e-2
+# A root of higher multiplicity scatters too far to be recognized.
+_MOST_MULTIPLICITY = 6
+# Power sums below this show that a cluster is a regular polygon, as such scatter is.
+_POLYGON_DEFECT = 1e-12
+# Poles that a user computed are conjugate only up to this relative error.
+_CONJUGATE_MISMATCH = 1e-10
+# A pole that is meant to lie on a bound may pass it by this much relative rounding.
+_BOUND_SLACK = 1e-14
+# The default modulus of a moved pole, as in DSTOOLS.
+_DISCRETE_DEGREE = 0.95
+# The default real part of a moved pole, as in DSTOOLS.
+_CONTINUOUS_DEGREE = -0.05
 
-def abscissa(values: Any, discrete: bool) -> Any:
+
+@overload
+def abscissa(values: Array, discrete: bool) -> Array: ...
+@overload
+def abscissa(values: complex, discrete: bool) -> float: ...
+def abscissa(values: Array | complex, discrete: bool) -> Array | float:
     """What stability is judged by: the modulus in discrete time, else the real part."""
-    return np.abs(values) if discrete else np.real(values)
+    return cast("Array | float", np.abs(values) if discrete else np.real(values))
 
 
-def excess(values: Any, discrete: bool) -> Any:
+@overload
+def excess(values: Array, discrete: bool) -> Array: ...
+@overload
+def excess(values: complex, discrete: bool) -> float: ...
+def excess(values: Array | complex, discrete: bool) -> Array | float:
     """The signed distance from the stability boundary, positive on the unstable side."""
     return abscissa(values, discrete) - discrete
 
 
 def band(offset: float | None, time: float) -> float:
     """The half-width of the boundary, in a unit of time. By default it shrinks for a slow model."""
-    return max(SQRT_EPS / max(time, 1), 1e-12) if offset is None else offset / time
+    return max(SQRT_EPS / max(time, 1), _NARROWEST_BAND) if offset is None else offset / time
 
 
 def sides(values: Array, discrete: bool, width: float) -> Array:
@@ -34,15 +62,18 @@ def sides(values: Array, discrete: bool, width: float) -> Array:
     """
     distance = excess(values, discrete)
     result = np.where(abs(distance) <= width, 0, np.sign(distance)).astype(int)
-    for i in np.flatnonzero(abs(distance) < 1e-2):
+    for i in np.flatnonzero(abs(distance) < _NEAR_BOUNDARY):
         nearest = np.argsort(abs(values - values[i]))
-        for k in range(2, min(len(values), 6) + 1):
+        for k in range(2, min(len(values), _MOST_MULTIPLICITY) + 1):
             cluster = values[nearest[:k]]
             center, spread = cluster.mean(), distance[nearest[:k]]
             # The scatter is a regular polygon, so the sums of its powers vanish.
             scatter = (cluster - center) / max(abs(center), 1)
             sums = (scatter[:, None] ** np.arange(2, k + 1)).sum(axis=0)
-            tight = abs(scatter).max() <= 1e-13 ** (1 / k) and abs(sums).max() <= 1e-12
+            tight = (
+                abs(scatter).max() <= ROOT_PERTURBATION ** (1 / k)
+                and abs(sums).max() <= _POLYGON_DEFECT
+            )
             if (
                 tight
                 and abs(excess(center, discrete)) <= width
@@ -57,10 +88,10 @@ def default_margin(discrete: bool) -> float:
 
 
 def default_degree(discrete: bool) -> float:
-    return 0.95 if discrete else -0.05
+    return _DISCRETE_DEGREE if discrete else _CONTINUOUS_DEGREE
 
 
-def stability_bound(value: Any, name: str, discrete: bool) -> float | None:
+def stability_bound(value: object, name: str, discrete: bool) -> float | None:
     """Check a bound on the real part, or on the modulus, of stable poles."""
     if value is None:
         return None
@@ -71,13 +102,13 @@ def stability_bound(value: Any, name: str, discrete: bool) -> float | None:
     return bound
 
 
-def conjugate_set(value: Any, name: str = "poles") -> tuple[complex, ...]:
+def conjugate_set(value: object, name: str = "poles") -> tuple[complex, ...]:
     """Check a self-conjugate list, and return it with each pair stated once, by its upper half."""
     poles = arguments.complex_array([] if value is None else value, name).ravel()
     upper, lower = np.sort(poles[poles.imag > 0]), list(poles[poles.imag < 0].conj())
     for pole in upper:
         distances = [abs(pole - other) for other in lower]
-        if min(distances, default=np.inf) > 1e-10 * abs(pole):
+        if min(distances, default=np.inf) > _CONJUGATE_MISMATCH * abs(pole):
             raise ValueError(f"{name} must be closed under conjugation, but {pole:g} has no mate")
         del lower[int(np.argmin(distances))]
     if lower:
@@ -88,7 +119,7 @@ def conjugate_set(value: Any, name: str = "poles") -> tuple[complex, ...]:
 
 def require_within(poles: tuple[complex, ...], bound: float, discrete: bool, what: str) -> None:
     for pole in poles:
-        if abscissa(pole, discrete) > bound + 1e-14 * abs(bound):
+        if abscissa(pole, discrete) > bound + _BOUND_SLACK * abs(bound):
             raise ValueError(f"poles must {what}, but {describe(pole)} does not")
 
 
@@ -96,7 +127,7 @@ def describe(pole: complex) -> str:
     return f"{pole.real + 0.0:.6g}" if pole.imag == 0 else f"{pole:.6g}"
 
 
-def with_conjugates(poles: Any) -> Array:
+def with_conjugates(poles: ArrayLike) -> Array:
     upper = np.array(poles, complex)
     return np.r_[upper, upper[upper.imag > 0].conj()]
 
@@ -116,7 +147,7 @@ class Dynamics:
 
     @classmethod
     def stabilizing(
-        cls, discrete: bool, smarg: Any = None, sdeg: Any = None, poles: Any = None
+        cls, discrete: bool, smarg: object = None, sdeg: object = None, poles: object = None
     ) -> Dynamics:
         """From users' options, where every pole has to end up stable."""
         margin = stability_bound(smarg, "smarg", discrete)
@@ -130,7 +161,7 @@ class Dynamics:
         )
 
     @classmethod
-    def optional(cls, discrete: bool, sdeg: Any, poles: Any) -> Dynamics | None:
+    def optional(cls, discrete: bool, sdeg: object, poles: object) -> Dynamics | None:
         """From users' options, where free poles may also stay as they fall."""
         degree, targets = stability_bound(sdeg, "sdeg", discrete), conjugate_set(poles)
         if degree is None:

@@ -1,5 +1,7 @@
 """Real Schur forms of regular pencils, with the eigenvalues in a chosen order."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag, Tolerance
 from .._errors import warn
 from .._kernels import schur as kernels
 from .._kernels.entry import public
@@ -160,12 +162,12 @@ def gsorsf(
     A: ArrayLike,
     E: ArrayLike | None = None,
     *,
-    tol: float | None = 0,
-    disc: bool | None = False,
+    tol: Tolerance = 0,
+    disc: Flag = False,
     smarg: float | None = None,
-    reverse: bool | None = False,
-    sepinf: bool | None = True,
-    fast: bool | None = True,
+    reverse: Flag = False,
+    sepinf: Flag = True,
+    fast: Flag = True,
 ) -> OrderedSchurForm:
     """Compute a generalized real Schur form with good, bad and infinite eigenvalues apart.
 

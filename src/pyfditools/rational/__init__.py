@@ -1,4 +1,4 @@
-"""Nullspaces, covers, equations and factorizations of rational matrices.
+"""Spaces, factorizations, approximations and equations of rational matrices.
 
 Each operation is written once, for the right. The left one is the right one on the dual.
 """

@@ -6,18 +6,22 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from ..pencils import ranks
 from ..pencils.schur import SingularPencilError
 from ..systems.realization import Realization
 from ..systems.response import Samples, bounded_values, common_grid
 
+# A relative error of an identity that ends the search over tolerances.
+_GOOD = 1e-9
+# The worst relative error of a result that is returned.
+_ACCEPTABLE = 1e-6
+# Rank decisions at a user's tolerance may cause an error this many times as large.
+_TOLERANCE_GROWTH = 1e3
+# Where a factor falls below this share of its usual size, errors are relative to that share.
+_FACTOR_FLOOR = 1e-4
 T = TypeVar("T")
-
-
-# Relative errors of an identity: one that ends the search, and the worst that is returned.
-_GOOD, _ACCEPTABLE = 1e-9, 1e-6
 
 
 def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str) -> T:
@@ -37,7 +41,7 @@ def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str)
         if outcome[1] <= _GOOD:
             return outcome[0]
         best = outcome if best is None or outcome[1] < best[1] else best
-    if best is not None and best[1] <= max(_ACCEPTABLE, 1e3 * tol):
+    if best is not None and best[1] <= max(_ACCEPTABLE, _TOLERANCE_GROWTH * tol):
         return best[0]
     reason = reason if best is None else f"its relative error is {best[1]:.1e}"
     raise AccuracyError(f"{what} could not be computed accurately: {reason}")
@@ -47,11 +51,11 @@ def product_error(g: Samples, factor: Array, product: Array | float) -> float:
     """How far G times a factor is from a product, all given at the same points."""
     scale = np.einsum("kj,kjl->kl", g.sizes, abs(factor))
     # A factor is accurate relative to its peak, not where it has all but vanished.
-    scale = scale + 1e-4 * g.sizes.min(axis=1, initial=np.inf)[:, None] * np.median(
+    scale = scale + _FACTOR_FLOOR * g.sizes.min(axis=1, initial=np.inf)[:, None] * np.median(
         np.linalg.norm(factor, axis=1), axis=0
     )
     error = np.linalg.norm(g.values @ factor - product, axis=1)
-    return float(np.nan_to_num(error / np.maximum(scale, 1e-300), nan=np.inf).max(initial=0))
+    return float(np.nan_to_num(error / np.maximum(scale, TINY), nan=np.inf).max(initial=0))
 
 
 def identity_error(left: Sequence[Realization], right: Sequence[Realization]) -> float:
@@ -61,13 +65,13 @@ def identity_error(left: Sequence[Realization], right: Sequence[Realization]) ->
     (first, own), (second, other) = (
         [reduce(np.matmul, parts) for parts in zip(*side, strict=True)] for side in sides
     )
-    error = np.linalg.norm(first - second, axis=1) / (np.linalg.norm(own + other, axis=1) + 1e-300)
+    error = np.linalg.norm(first - second, axis=1) / (np.linalg.norm(own + other, axis=1) + TINY)
     usable = np.isfinite(error)  # a point may hit a pole
     return float(error[usable].max(initial=0)) if usable.any() or not error.size else np.inf
 
 
 def require_accurate(error: float, what: str, tol: float = 0.0) -> None:
-    if not error <= max(_ACCEPTABLE, 1e3 * tol):
+    if not error <= max(_ACCEPTABLE, _TOLERANCE_GROWTH * tol):
         raise AccuracyError(
             f"{what} could not be computed accurately: its relative error is {error:.1e}"
         )

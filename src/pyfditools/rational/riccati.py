@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import EPS, Array
+from .._arguments import EPS, TINY, Array
 from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
@@ -17,12 +17,31 @@ from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import grid, values_at
 
-# Relative residuals: one that ends the search, and the worst that is accepted.
-_GOOD, _ACCEPTABLE = 1e-11, 1e-7
-_MOST_STEPS, _REFINEMENTS = 100, 3
+# A relative residual that ends the search over solvers.
+_GOOD = 1e-11
+# The worst relative residual that is accepted.
+_ACCEPTABLE = 1e-7
+# Kleinman's iteration converges only linearly while it is far from the solution.
+_MOST_STEPS = 100
+# It ends when the diagonal of P changes by no more than this share.
+_SETTLED = 1e-13
+# Its first feedback stabilizes by this relative margin, which takes little gain.
+_STARTING_MARGIN = 1e-2
+# A solver's result is tried as it is, and after each of two Newton steps.
+_NEWTON_TRIALS = 3
+# How often a nearly inner system is normalized again.
+_REFINEMENTS = 3
+# Turns a distance from inner into a residual, which is held to tighter limits.
+_DISTORTION_WEIGHT = 1e-4
+# The least scale of a residual, relative to A, for when all its terms are rounding.
+_RESIDUAL_FLOOR = 1e-8
 # Rows whose sizes differ by more than this are weighted in stages.
-_STAGE = 1e4
+_STAGE_RATIO = 1e4
 _FAILURE = "no stabilizing solution of a Riccati equation was found"
+
+
+class RiccatiError(AccuracyError):
+    """The equation has no stabilizing solution, or is too close to one that has none."""
 
 
 class Solution(NamedTuple):
@@ -40,25 +59,25 @@ def solve(g: Realization, gamma: float = 0.0, balance: bool = True) -> Solution:
     With gamma = 0, G must have full column rank on the stability boundary. Otherwise gamma must
     exceed its peak gain.
     """
-    return _accepted(_best(g, gamma, balance))
+    return _checked_solution(_best_solution(g, gamma, balance))
 
 
-def _accepted(solution: Solution) -> Solution:
+def _checked_solution(solution: Solution) -> Solution:
     if not solution.residual <= _ACCEPTABLE:
         raise RiccatiError(f"{_FAILURE} (relative residual {solution.residual:.1e})")
     return solution
 
 
-def _best(g: Realization, gamma: float, balance: bool) -> Solution:
+def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
     # Inputs of unit weight keep the blocks of the extended pencil comparable.
     weight = np.vstack([g.d, gamma * np.eye(g.inputs), *([g.c @ g.b] if g.discrete else [])])
     sizes = np.linalg.norm(weight, axis=0)
     sizes = np.where(
-        sizes > 0, sizes, np.maximum(np.linalg.norm(g.b, axis=0) * ranks.size(g.c), 1e-300)
+        sizes > 0, sizes, np.maximum(np.linalg.norm(g.b, axis=0) * ranks.size(g.c), TINY)
     )
     unit = g.right_multiplied(np.diag(1 / sizes))
     states = _state_scales(unit, balance)
-    equation = _Equation(_in_states(unit, states), np.diag((gamma / sizes) ** 2))
+    equation = _Equation(_with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
 
     best = None
     for candidate in equation.candidates(balance):
@@ -71,7 +90,7 @@ def _best(g: Realization, gamma: float, balance: bool) -> Solution:
     return Solution(p, gain, best.factor * sizes, best.residual)
 
 
-def _in_states(g: Realization, scales: Array) -> Realization:
+def _with_scaled_states(g: Realization, scales: Array) -> Realization:
     return g.with_(a=g.a * scales / scales[:, None], b=g.b / scales[:, None], c=g.c * scales)
 
 
@@ -91,10 +110,6 @@ def inner_error(values: Array) -> float:
     """How far the columns of some values on the boundary are from orthonormal."""
     defect = values.conj().swapaxes(1, 2) @ values - np.eye(values.shape[2])
     return float(np.nan_to_num(abs(defect), nan=np.inf).max(initial=0))
-
-
-class RiccatiError(AccuracyError):
-    """The equation has no stabilizing solution, or is too close to one that has none."""
 
 
 class _Equation:
@@ -117,15 +132,17 @@ class _Equation:
         for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
             try:
                 p = solver()
-                for _ in range(3):
+                for _ in range(_NEWTON_TRIALS):
                     solution, defect = self._assess((p + p.T) / 2)
-                    distortion = 1e-4 * self._distortion(solution) if self.sign > 0 else 0.0
+                    distortion = (
+                        _DISTORTION_WEIGHT * self._distortion(solution) if self.sign > 0 else 0.0
+                    )
                     yield solution._replace(residual=max(solution.residual, distortion))
                     p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
             except (AccuracyError, np.linalg.LinAlgError, ValueError):
                 continue
 
-    def _closed(self, gain: Array) -> Realization:
+    def _closed_loop(self, gain: Array) -> Realization:
         """G under a feedback, which has to stabilize it."""
         g = self.g.with_feedback(gain)
         if not (regions.excess(eigenvalues(g.a), g.discrete) < -4 * EPS * ranks.size(g.a)).all():
@@ -133,13 +150,13 @@ class _Equation:
         return g
 
     def _kleinman(self) -> Array:
-        """Newton's method from afar. It never forms C'C - S R^-1 S', which may cancel."""
+        """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
         g, p = self.g, self.q
-        speed = 1e-2 * (1 if g.discrete else ranks.size(g.a))
+        speed = _STARTING_MARGIN * (1 if g.discrete else ranks.size(g.a))
         edge = 1 - speed if g.discrete else -speed
         gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
         for _ in range(_MOST_STEPS):
-            closed = self._closed(gain)
+            closed = self._closed_loop(gain)
             root = equations.gramian_factor(closed.a, closed.c, g.discrete)
             p, previous = root.T @ root, p
             if g.discrete:
@@ -149,7 +166,7 @@ class _Equation:
             else:
                 q, r = np.linalg.qr(g.d)
                 gain = -np.linalg.solve(r, q.T @ g.c + np.linalg.solve(r.T, g.b.T @ p))
-            if (abs(p - previous).diagonal() <= 1e-13 * p.diagonal()).all():
+            if (abs(p - previous).diagonal() <= _SETTLED * p.diagonal()).all():
                 break
         return p
 
@@ -175,12 +192,11 @@ class _Equation:
         gain = -self.sign * np.linalg.solve(factor, half)
         if not g.inputs:
             return Solution(p, gain, factor, 0.0), p
-        self._closed(gain)
+        self._closed_loop(gain)
         terms += [self.q, -self.sign * half.T @ half]
         defect = np.sum(terms, axis=0)
-        # The floor stands for the weight of the inputs, which is 1, when all terms are rounding.
-        scale = sum(np.linalg.norm(term) for term in terms) + 1e-8 * ranks.size(g.a)
-        return Solution(p, gain, factor, float(np.linalg.norm(defect) / max(scale, 1e-300))), defect
+        scale = sum(np.linalg.norm(term) for term in terms) + _RESIDUAL_FLOOR * ranks.size(g.a)
+        return Solution(p, gain, factor, float(np.linalg.norm(defect) / max(scale, TINY))), defect
 
 
 def outer_factor(g: Realization, solution: Solution) -> Realization:
@@ -203,8 +219,8 @@ def made_inner(
     """
     g = g.without_e()
     sizes = np.linalg.norm(np.hstack([g.c, g.d])[rows], axis=1)
-    sizes = np.where(sizes > EPS * sizes.max(initial=0), sizes / sizes.max(initial=1e-300), 1)
-    stages = int(np.log(sizes.min(initial=1)) / -np.log(_STAGE))
+    sizes = np.where(sizes > EPS * sizes.max(initial=0), sizes / sizes.max(initial=TINY), 1)
+    stages = int(np.log(sizes.min(initial=1)) / -np.log(_STAGE_RATIO))
     # The large rows then have to cancel. Seen through few states, they can do so without rounding.
     turn = np.linalg.qr(g.c[rows][np.argsort(-sizes)].T, mode="complete").Q if stages else None
     if turn is not None:
@@ -212,26 +228,26 @@ def made_inner(
     total = None
     for stage in range(stages + 1):
         weights = np.diag(sizes ** (stage / stages - 1) if stages else np.ones(len(sizes)))
-        step = _best(g[rows, :].left_multiplied(weights), 0.0, balance)
-        g, total = normalized(g, step), _composed(total, step)
+        step = _best_solution(g[rows, :].left_multiplied(weights), 0.0, balance)
+        g, total = normalized(g, step), _composition(total, step)
     assert total is not None
     for _ in range(_REFINEMENTS):
         if total.residual <= 10 * _GOOD:
             break
         try:
-            again = _best(g[rows, :], 0.0, balance)
+            again = _best_solution(g[rows, :], 0.0, balance)
         except RiccatiError:
             break
         if again.residual > total.residual / 2 and total.residual <= _ACCEPTABLE:
             break
-        g, total = normalized(g, again), _composed(total, again)
+        g, total = normalized(g, again), _composition(total, again)
     if turn is None:
-        return g, _accepted(total)
-    g = _in_states(g, _state_scales(g[rows, :], balance))
-    return g, _accepted(total._replace(gain=total.gain @ turn.T))
+        return g, _checked_solution(total)
+    g = _with_scaled_states(g, _state_scales(g[rows, :], balance))
+    return g, _checked_solution(total._replace(gain=total.gain @ turn.T))
 
 
-def _composed(first: Solution | None, then: Solution) -> Solution:
+def _composition(first: Solution | None, then: Solution) -> Solution:
     """The feedback and factor of two normalizations in a row."""
     if first is None:
         return then

@@ -1,9 +1,9 @@
 """Left and right functions as one, and the options that they share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
@@ -14,7 +14,9 @@ from ..systems.reduction import irreducible
 from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import System, SystemLike, as_system, common_time, realization_of
 
-SHARED = analysis.SHARED | {
+# A transformation with a larger condition number costs more than four digits.
+_DEFAULT_TCOND = 1e4
+SHARED = analysis.OPTION_TEXTS | {
     "free_poles": """
         sdeg : float, optional
             A bound on the real part, or in discrete time the modulus, of the free poles.
@@ -46,7 +48,7 @@ class Side:
     def turn(self, g: Realization) -> Realization:
         return g.dual if self.left else g
 
-    def sequence(self, values: Any) -> Array:
+    def sequence(self, values: ArrayLike) -> Array:
         """Block sizes, from top left to bottom right."""
         return np.array(values, int)[:: -1 if self.left else 1]
 
@@ -113,8 +115,8 @@ class Side:
 LEFT, RIGHT = Side(left=True), Side(left=False)
 
 
-def condition_limit(value: Any) -> float:
-    return 1e4 if value is None else arguments.number(value, "tcond", 1)
+def condition_limit(value: object) -> float:
+    return _DEFAULT_TCOND if value is None else arguments.number(value, "tcond", 1)
 
 
 def report_condition(condition: float, limit: float) -> None:

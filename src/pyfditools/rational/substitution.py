@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._arguments import Flag, Tolerance
 from .._kernels.entry import documented, public
 from .._storage import stored
 from ..systems.balancing import balance
@@ -45,10 +46,10 @@ def gbilin(
     sys: SystemLike,
     sys1: SystemLike,
     *,
-    tol: float | None = 0,
-    compact: bool | None = True,
-    minimal: bool | None = False,
-    ss: bool | None = False,
+    tol: Tolerance = 0,
+    compact: Flag = True,
+    minimal: Flag = False,
+    ss: Flag = False,
 ) -> Substitution:
     """Substitute lambda = (a x + b) / (c x + d) in G(lambda).
 
@@ -85,7 +86,7 @@ def gbilin(
     system = as_system(sys, "sys")
     change = as_system(adapted(sys1, "sys1", system), "sys1")
     if system.dt:
-        system = adapted(system, "sys", change)
+        system = cast(System, adapted(system, "sys", change))
     tol = arguments.tolerance(tol, high=1)
     if system.dt and change.dt and system.dt != change.dt:
         raise ValueError(f"sample times differ: sys has {system.dt:g}, sys1 has {change.dt:g}")

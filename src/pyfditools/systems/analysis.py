@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
@@ -19,7 +19,7 @@ from .structure import Spectrum, normal_rank, pole_structure, zero_structure
 from .system import SystemLike, as_realization, as_system, realization_of
 
 #: Descriptions of the options that many functions take.
-SHARED = {
+OPTION_TEXTS = {
     "tol": """
         tol : float, optional
             Rank tolerance, relative to the balanced model. The default, 0, chooses one.
@@ -104,8 +104,8 @@ class Poles(NamedTuple):
 
 
 @public
-@documented(SHARED)
-def gpole(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -> Poles:
+@documented(OPTION_TEXTS)
+def gpole(sys: SystemLike, tol: Tolerance = 0, offset: float | None = None) -> Poles:
     """Compute the finite and infinite poles of a realization.
 
     Parameters
@@ -188,8 +188,8 @@ class Zeros(NamedTuple):
 
 
 @public
-@documented(SHARED)
-def gzero(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -> Zeros:
+@documented(OPTION_TEXTS)
+def gzero(sys: SystemLike, tol: Tolerance = 0, offset: float | None = None) -> Zeros:
     """Compute the finite and infinite invariant zeros, and the Kronecker structure.
 
     Parameters
@@ -229,8 +229,8 @@ def gzero(sys: SystemLike, tol: float | None = 0, offset: float | None = None) -
 
 
 @public
-@documented(SHARED)
-def gnrank(sys: SystemLike, tol: float | None = 0, freq: ArrayLike | None = None) -> int:
+@documented(OPTION_TEXTS)
+def gnrank(sys: SystemLike, tol: Tolerance = 0, freq: ArrayLike | None = None) -> int:
     """Compute the normal rank of a transfer matrix.
 
     Parameters
@@ -266,8 +266,8 @@ def gnrank(sys: SystemLike, tol: float | None = 0, freq: ArrayLike | None = None
     )
 
 
-@documented(SHARED)
-def nrank(sys: SystemLike, tol: float | None = 0) -> int:
+@documented(OPTION_TEXTS)
+def nrank(sys: SystemLike, tol: Tolerance = 0) -> int:
     """Compute the normal rank, under the older name of `gnrank`.
 
     Parameters

@@ -17,16 +17,28 @@ from .._arguments import Array
 from ..pencils.ranks import size
 from .realization import Realization
 
+# Keeps the normal equations of the fit definite, and is too weak to bias it.
+_RIDGE = 1e-9
+# Entries are capped at this, so that sums of their squares stay finite.
+_LARGEST_ENTRY = 1e100
 # An entry this far below the largest of both its row and its column is taken for rounding.
 _ROUNDING = 1e-14
-# One this far below may be the rounding of a computed model. It decides only what no other can.
-_DOUBTFUL, _DOUBTFUL_VOTE = 1e-9, 1e-6
-# Entries that stay 2^_OUTLIER below the fit show that they are graded, as after sampling. The votes
-# then fade from 2^_FADING below the peaks of their rows and columns.
-_OUTLIER, _FADING = 8.0, 4.0
+# One this far below may be the rounding of a computed model.
+_DOUBTFUL = 1e-9
+# The weight of such an entry in the fit: it sets only scales that no other entry determines.
+_DOUBTFUL_VOTE = 1e-6
+# Entries that stay 2^_OUTLIER below the fit show that they are graded, as after sampling.
+_OUTLIER = 8.0
+# Their weights then fade, from 2^_FADING below the peaks of their rows and columns.
+_FADING = 4.0
 # The pull of B and C on the states. At full strength they inflate A, and so time, without limit.
 _BORDER = 2.0**-8
-_FITS, _OSBORNE, _SWEEPS = 8, 6, 40
+# The most rounds of the reweighted fit of the logarithms.
+_FITS = 8
+# The most sweeps of Osborne's iteration, for a standard system.
+_OSBORNE_SWEEPS = 6
+# The most sweeps of Sinkhorn's iteration, for a descriptor system.
+_SINKHORN_SWEEPS = 40
 # States that the inputs reach this weakly within a few samples make a model graded.
 _GRADED = 1e-3
 _ABSENT = -1e4  # the logarithm of 0
@@ -201,7 +213,7 @@ def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[A
             rows, columns = row_nodes[: len(logs)], column_nodes[: logs.shape[1]]
             _add_normal_equations(normal, right, rows, columns, logs, weight, timed)
         # The ridge keeps the given units wherever the entries leave a choice.
-        normal.flat[:: count + 2] += 1e-9
+        normal.flat[:: count + 2] += _RIDGE
         previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
 
         # Votes are cast again in the new units, which the given ones no longer distort.
@@ -259,7 +271,7 @@ class _Squares:
     """The squared entries of [A B; C D], and the exponents by which they have been scaled."""
 
     def __init__(self, entries: Array, n: int) -> None:
-        self.values, self.n = np.square(np.minimum(entries, 1e100)), n
+        self.values, self.n = np.square(np.minimum(entries, _LARGEST_ENTRY)), n
         self.rows, self.columns = np.zeros(len(entries)), np.zeros(entries.shape[1])
 
     def scale(
@@ -284,7 +296,7 @@ class _Squares:
 def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
     """Osborne's iteration (LAPACK's DGEBAL), with all inputs and outputs as one more node."""
     squares, states, time = _Squares(entries, n), slice(n), 0.0
-    for sweep in range(_OSBORNE):
+    for sweep in range(_OSBORNE_SWEEPS):
         a = squares.values[:n, :n]
         if speed := max(a.sum(axis=0).max(initial=0), a.sum(axis=1).max(initial=0)):
             # A chain of integrators could shrink forever, so the fitted time is the floor.
@@ -292,7 +304,7 @@ def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
             squares.scale(states, rows=-step)
             time += step
         squares.normalize_signals()
-        if sweep == _OSBORNE - 1 or not n:
+        if sweep == _OSBORNE_SWEEPS - 1 or not n:
             break
         border = np.zeros((n + 1, n + 1))
         border[:n, :n] = a
@@ -313,8 +325,8 @@ def _even_out_descriptor(entries: Array, descriptor: Array) -> tuple[Array, Arra
     """Sinkhorn's iteration on |A|^2 + |E|^2, after Lemonnier and Van Dooren."""
     n = len(descriptor)
     squares, states = _Squares(entries, n), slice(n)
-    squares.values[:n, :n] += np.square(np.minimum(descriptor, 1e100))
-    for _ in range(_SWEEPS):
+    squares.values[:n, :n] += np.square(np.minimum(descriptor, _LARGEST_ENTRY))
+    for _ in range(_SINKHORN_SWEEPS):
         squares.normalize_signals()
         # B and C weigh in with their mean, so that they keep hold of states that A does not.
         rows, columns = (np.where(np.arange(k) < n, 1, 1 / max(k - n, 1)) for k in entries.shape)

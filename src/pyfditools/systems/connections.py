@@ -1,5 +1,7 @@
 """Series, parallel, stacking and feedback."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
@@ -162,7 +164,7 @@ def block_diag(*systems: SystemLike) -> System:
 
 
 @public
-def feedback(sys1: SystemLike, sys2: SystemLike = None, sign: int = -1) -> System:
+def feedback(sys1: SystemLike, sys2: SystemLike | None = None, sign: int = -1) -> System:
     """Close the loop y = G (r + sign H y).
 
     Parameters

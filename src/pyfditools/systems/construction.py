@@ -1,13 +1,16 @@
 """Building systems from matrices, from polynomials, from roots, and by sampling."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._arguments import Indices
 from .._kernels.entry import documented, public
 from . import sample_time
 from .factored import realize_factored
@@ -27,6 +30,9 @@ from .system import (
     with_realization,
     with_sample_time,
 )
+
+#: The coefficients of one polynomial, or a table of them with a row for each output.
+Polynomials: TypeAlias = ArrayLike | Sequence[Sequence[ArrayLike]]
 
 _FULL_DEGREE = 4.0
 
@@ -58,7 +64,7 @@ def _retimed(sys: System, dt: float) -> System:
     return with_sample_time(sys, dt)
 
 
-def _relabelled(signals: Signals, side: str, names: Any, groups: Any) -> Signals:
+def _with_labels(signals: Signals, side: str, names: object, groups: object) -> Signals:
     names, groups = (
         signals.names if names is None else names,
         signals.groups if groups is None else groups,
@@ -78,8 +84,8 @@ def dss(
     *,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
-    input_groups: Mapping[str, arguments.Indices] | None = None,
-    output_groups: Mapping[str, arguments.Indices] | None = None,
+    input_groups: Mapping[str, Indices] | None = None,
+    output_groups: Mapping[str, Indices] | None = None,
 ) -> System:
     """Build the descriptor system E x' = A x + B u, y = C x + D u.
 
@@ -119,22 +125,22 @@ def dss(
         raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
     else:
         sys = System(checked_realization(A, B, C, D, E, step))
-    inputs = _relabelled(inputs_of(sys), "input", input_names, input_groups)
-    outputs = _relabelled(outputs_of(sys), "output", output_names, output_groups)
+    inputs = _with_labels(inputs_of(sys), "input", input_names, input_groups)
+    outputs = _with_labels(outputs_of(sys), "output", output_names, output_groups)
     return System(realization_of(sys), inputs, outputs, formula_of(sys))
 
 
 @public
 @documented(LABELS)
 def tf(
-    num: Any,
-    den: Any = None,
+    num: str | Polynomials,
+    den: Polynomials | None = None,
     dt: float | None = 0,
     *,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
-    input_groups: Mapping[str, arguments.Indices] | None = None,
-    output_groups: Mapping[str, arguments.Indices] | None = None,
+    input_groups: Mapping[str, Indices] | None = None,
+    output_groups: Mapping[str, Indices] | None = None,
 ) -> System:
     """Build a system from a transfer function or matrix, which may be improper.
 
@@ -193,8 +199,8 @@ def zpk(
     *,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
-    input_groups: Mapping[str, arguments.Indices] | None = None,
-    output_groups: Mapping[str, arguments.Indices] | None = None,
+    input_groups: Mapping[str, Indices] | None = None,
+    output_groups: Mapping[str, Indices] | None = None,
 ) -> System:
     """Build the system k (s - z1) (s - z2) ... / ((s - p1) (s - p2) ...), which may be improper.
 

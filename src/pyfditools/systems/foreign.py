@@ -15,7 +15,9 @@ from .fractions import Fraction, realize
 from .realization import Realization
 
 
-def checked_realization(a: Any, b: Any, c: Any, d: Any, e: Any, dt: float) -> Realization:
+def checked_realization(
+    a: object, b: object, c: object, d: object, e: object, dt: float
+) -> Realization:
     """From users' matrices. D may be None or 0 for zero."""
     a = arguments.square_matrix(a, "A")
     n = len(a)
@@ -38,7 +40,7 @@ def checked_realization(a: Any, b: Any, c: Any, d: Any, e: Any, dt: float) -> Re
     )
 
 
-def checked_fractions(num: Any, den: Any) -> list[list[Fraction]]:
+def checked_fractions(num: object, den: object) -> list[list[Fraction]]:
     """From one polynomial each or nested lists of them. One denominator may serve all entries."""
     nums, dens = (
         _table(x, name, "coefficients", arguments.real_array, shortest=1)
@@ -57,7 +59,7 @@ def checked_fractions(num: Any, den: Any) -> list[list[Fraction]]:
     return [list(map(Fraction.of, *rows)) for rows in zip(nums, dens, strict=True)]
 
 
-def checked_factors(z: Any, p: Any, k: Any) -> list[list[Factored]]:
+def checked_factors(z: object, p: object, k: object) -> list[list[Factored]]:
     """From one list of roots each or tables of them. One list or gain may serve all entries."""
     zeros, poles = (
         _table(x, name, "roots", arguments.complex_array, shortest=0)
@@ -91,7 +93,7 @@ def checked_factors(z: Any, p: Any, k: Any) -> list[list[Factored]]:
     ]
 
 
-def _is_nested(value: Any) -> bool:
+def _is_nested(value: object) -> bool:
     return np.iterable(value) and not isinstance(value, str)
 
 
@@ -99,7 +101,7 @@ def _table(
     value: Any,
     name: str,
     contents: str,
-    convert: Callable[[Any, str], arguments.Array],
+    convert: Callable[[object, str], arguments.Array],
     shortest: int,
 ) -> list[list[arguments.Array]]:
     """A table of vectors. One vector is a table of one entry."""
@@ -125,7 +127,7 @@ class Imported(NamedTuple):
     formula: Factored | None = None
 
 
-def library(value: Any) -> str | None:
+def library(value: object) -> str | None:
     if isinstance(value, np.ndarray):  # python-control has its own class of plain arrays
         return None
     modules = [cls.__module__ for cls in type(value).__mro__]
@@ -167,7 +169,7 @@ def _not_linear(name: str, kinds: Sequence[str]) -> TypeError:
     return TypeError(f"{name} must be a system, but a {kinds[0]} is no linear model; {remedy}")
 
 
-def time_of(model: Any) -> float:
+def time_of(model: object) -> float:
     """None is either kind of time in python-control, but continuous time in scipy.signal."""
     dt = getattr(model, "dt", None)
     return 0.0 if dt is None and library(model) != "control" else sample_time.decoded(dt)

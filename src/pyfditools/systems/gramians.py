@@ -9,6 +9,11 @@ from .._kernels.reduction import truncation
 from .balancing import with_balanced_states
 from .realization import Realization
 
+#: A Hankel singular value this far below the largest is rounding.
+NEGLIGIBLE_STATE = 1e-13
+# Up to this order, dropping negligible states saves too little time to be worth it.
+_SMALL_ORDER = 50
+
 
 def balanced_realization(
     g: Realization, balance: bool = True, level: float = 0.0
@@ -23,7 +28,7 @@ def balanced_realization(
 
 def without_negligible_states(g: Realization) -> Realization:
     """A large stable system without its states at rounding level, which are often most of them."""
-    if g.order <= 50:
+    if g.order <= _SMALL_ORDER:
         return g
     h, values = balanced_realization(g)
-    return h.states(values[: h.order] > 1e-13 * values[0])
+    return h.states(values[: h.order] > NEGLIGIBLE_STATE * values[0])

@@ -1,14 +1,17 @@
 """DSTOOLS' functions for irreducible, minimal and standard realizations."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, cast, overload
 
 import numpy as np
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Tolerance
 from .._kernels.entry import documented, public
 from .._storage import stored
-from .analysis import SHARED
+from .analysis import OPTION_TEXTS
 from .balancing import balance
 from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
@@ -31,9 +34,21 @@ _JOBS = {
 }
 
 
+@overload
+def gir(sys: Sequence[System], tol: Tolerance = ..., jobopt: str | None = ...) -> list[System]: ...
+@overload
+def gir(
+    sys: Sequence[System | None], tol: Tolerance = ..., jobopt: str | None = ...
+) -> list[System | None]: ...
+@overload
+def gir(sys: SystemLike, tol: Tolerance = ..., jobopt: str | None = ...) -> System: ...
 @public
-@documented(SHARED)
-def gir(sys: SystemLike, tol: float | None = 0, jobopt: str | None = "irreducible") -> Any:
+@documented(OPTION_TEXTS)
+def gir(
+    sys: SystemLike | Sequence[SystemLike | None],
+    tol: Tolerance = 0,
+    jobopt: str | None = "irreducible",
+) -> System | Sequence[System | None]:
     """Remove uncontrollable and unobservable eigenvalues.
 
     Parameters
@@ -74,7 +89,7 @@ def gir(sys: SystemLike, tol: float | None = 0, jobopt: str | None = "irreducibl
 
     if is_sequence_of_systems(sys):
         return [None if g is None else reduced(g, f"sys[{k}]") for k, g in enumerate(sys)]
-    return reduced(sys, "sys")
+    return reduced(cast("SystemLike", sys), "sys")
 
 
 @stored
@@ -84,9 +99,9 @@ class MinimalRealization(NamedTuple):
 
 
 @public
-@documented(SHARED)
+@documented(OPTION_TEXTS)
 def gminreal(
-    sys: SystemLike, tol: float | None = 0, ndmonlyflag: str | None = None
+    sys: SystemLike, tol: Tolerance = 0, ndmonlyflag: str | None = None
 ) -> MinimalRealization:
     """Compute a minimal realization.
 
@@ -146,8 +161,8 @@ def _with_diagonal_e(g: Realization, rank: int) -> Realization:
 
 
 @public
-@documented(SHARED)
-def gss2ss(sys: SystemLike, tol: float | None = 0, Eshape: str | None = "ident") -> StandardForm:
+@documented(OPTION_TEXTS)
+def gss2ss(sys: SystemLike, tol: Tolerance = 0, Eshape: str | None = "ident") -> StandardForm:
     """Remove the non-dynamic modes, and bring E to the form diag(E1, 0).
 
     Parameters

@@ -23,25 +23,34 @@ from ..pencils.schur import (
 from ..pencils.staircase import deflate
 from .realization import Realization
 
+# Slower eigenvalues get the cluster radius of this rate, or integrators would have none.
+_SLOWEST_RATE = 0.01
+# Eigenvectors are inexact, so a mode within this factor of the threshold gets the full test.
+_SUSPECT_FACTOR = 1e3
 # Rounding splits a repeated eigenvalue, so those this close are tested together.
 _CLUSTER = 1e-3
 
 
-def _near(values: Array, others: Array, discrete: bool) -> Array:
+def _in_cluster(values: Array, others: Array, discrete: bool) -> Array:
     """Which of the others, or their conjugates, are in the cluster of each value."""
     values, others = (x.real + 1j * abs(x.imag) for x in (values, others))
-    radius = _CLUSTER * np.maximum(abs(values - discrete), 0.01)
+    radius = _CLUSTER * np.maximum(abs(values - discrete), _SLOWEST_RATE)
     return abs(values[:, None] - others) <= radius[:, None]
 
 
-def _suspects(a: Array, e: Array, b: Array, level: float, discrete: bool) -> Array:
+def _suspect_eigenvalues(a: Array, e: Array, b: Array, level: float, discrete: bool) -> Array:
     """The eigenvalues that are repeated, or whose left eigenvectors B barely reaches."""
     if not (a.size and np.isfinite(a).all()):
         return np.zeros(0)
     values, vectors = np.linalg.eig(a.T) if ranks.is_identity(e) else scipy.linalg.eig(a.T, e.T)
     reach = np.linalg.norm(vectors.T @ b, axis=1) / np.linalg.norm(vectors, axis=0)
-    alone = np.where(abs(values.imag) > _CLUSTER * np.maximum(abs(values - discrete), 0.01), 2, 1)
-    return values[(reach <= 1e3 * level) | (_near(values, values, discrete).sum(axis=1) > alone)]
+    alone = np.where(
+        abs(values.imag) > _CLUSTER * np.maximum(abs(values - discrete), _SLOWEST_RATE), 2, 1
+    )
+    return values[
+        (reach <= _SUSPECT_FACTOR * level)
+        | (_in_cluster(values, values, discrete).sum(axis=1) > alone)
+    ]
 
 
 def drop_finite_modes(g: Realization, level: float) -> Realization:
@@ -50,15 +59,19 @@ def drop_finite_modes(g: Realization, level: float) -> Realization:
     start = 0 if g.e is None else sum(deflate_infinite(pencil, Levels.relative(pencil, 0)))
     stop = g.order
     finite = pencil.diagonal(start, stop)
-    suspects = _suspects(finite.m, finite.n, pencil.columns[0][start:], level, g.discrete)
+    suspects = _suspect_eigenvalues(
+        finite.m, finite.n, pencil.columns[0][start:], level, g.discrete
+    )
     if not len(suspects):
         return g
-    untested = ordered_schur_form(finite, lambda x: np.any(_near(x, suspects, g.discrete), axis=1))
+    untested = ordered_schur_form(
+        finite, lambda x: np.any(_in_cluster(x, suspects, g.discrete), axis=1)
+    )
     values = diagonal_eigenvalues(finite)
     while untested:
         cluster = np.zeros(stop - start, bool)
         candidates = values[:untested]
-        cluster[:untested] = _near(candidates[-1:], candidates, g.discrete)[0]
+        cluster[:untested] = _in_cluster(candidates[-1:], candidates, g.discrete)[0]
         cluster[untested - 1] = True  # even if it is not a number
         cluster[1:] |= cluster[:-1] & (pencil.m.diagonal(-1)[start : stop - 1] != 0)
         count = int(cluster.sum())

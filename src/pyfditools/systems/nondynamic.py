@@ -11,6 +11,9 @@ from ..pencils.pencil import basic_form
 from .balancing import balance
 from .realization import Realization
 
+# E is judged more leniently against A than against itself, since a small E may be fast dynamics.
+_E_AGAINST_A = 1e-2
+
 
 def eliminate_nondynamic(
     g: Realization, tol: float = 0.0, least_pivot: float = 0.0
@@ -24,7 +27,9 @@ def eliminate_nondynamic(
     pencil = g.state_pencil()
     levels = Levels.relative(pencil, tol)
     # E may be all that rounding has left of a zero, so it is judged against A as well.
-    rank = basic_form(pencil, max(levels.n, ranks.descriptor_threshold(tol, pencil.m) * 1e-2))
+    rank = basic_form(
+        pencil, max(levels.n, ranks.descriptor_threshold(tol, pencil.m) * _E_AGAINST_A)
+    )
     n = g.order
     pencil.flipped().permute_rows(np.roll(np.arange(n), n - rank))
     if rank == n:

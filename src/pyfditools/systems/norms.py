@@ -15,6 +15,13 @@ from .realization import Realization
 from .reduction import minimal, standard_if_proper
 from .response import Response, boundary_points, direct_values, evaluated, frequencies_of, grid
 
+# A gain on the grid must exceed the known peak by this share to be more than rounding.
+_HIGHER_PEAK = 1e-9
+# Each refinement narrows the grid around a peak fivefold.
+_PEAK_REFINEMENTS = 8
+# Keeps the logarithm of a discrete pole at the origin finite.
+_LOG_SHIFT = 1e-9
+
 
 class Peak(NamedTuple):
     gain: float
@@ -97,12 +104,12 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
     response = Response(g)
     points = grid(response.poles, g.discrete)
     omega = np.sort(frequencies_of(points, g.discrete))
-    for _ in range(8):
+    for _ in range(_PEAK_REFINEMENTS):
         values = np.nan_to_num(response(boundary_points(omega, float(g.discrete))))
         gains = np.linalg.norm(values, 2 if min(g.d.shape) > 1 else None, axis=(1, 2))
         k = int(gains.argmax())
         peak = float(gains[k]), float(omega[k])
-        if peak[0] <= found * (1 + 1e-9):
+        if peak[0] <= found * (1 + _HIGHER_PEAK):
             return 0.0, 0.0
         omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 11)
     return peak
@@ -121,7 +128,7 @@ def smallest_column_peak(g: Realization) -> float:
     # A few values bound each peak from below, which rules most columns out.
     poles = eigenvalues(g.a)
     points = np.r_[
-        g.discrete, np.exp(1j * abs(np.log(poles + 1e-9))) if g.discrete else 1j * abs(poles)
+        g.discrete, np.exp(1j * abs(np.log(poles + _LOG_SHIFT))) if g.discrete else 1j * abs(poles)
     ]
     values = direct_values(g, points[:: 1 + len(points) // 8])
     values = np.concatenate([values, g.d[None][: not g.discrete]])

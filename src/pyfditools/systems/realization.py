@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._arguments import Array
 from ..pencils.pencil import Pencil
 from ..pencils.ranks import is_identity
+
+#: Rows, columns or states, by position or by a mask.
+Selection: TypeAlias = slice | Sequence[int] | Array
 
 
 def diagonal_blocks(*parts: Array) -> Array:
@@ -101,12 +104,12 @@ class Realization:
         descriptor[:n, m:] = self.full_e
         return Pencil(whole, descriptor)
 
-    def __getitem__(self, key: tuple[Any, Any]) -> Realization:
+    def __getitem__(self, key: tuple[Selection, Selection]) -> Realization:
         rows, columns = key
         d = self.d[rows][:, columns]
         return Realization(self.a, self.b[:, columns], self.c[rows], d, self.e, self.dt)
 
-    def states(self, kept: Any) -> Realization:
+    def states(self, kept: Selection) -> Realization:
         """Delete the other states."""
         e = None if self.e is None else self.e[kept][:, kept]
         return Realization(self.a[kept][:, kept], self.b[kept], self.c[:, kept], self.d, e, self.dt)

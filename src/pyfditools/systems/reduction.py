@@ -23,8 +23,10 @@ from .response import Response, Samples, discrepancy
 
 # A reduced model must agree with the original this well, column by column and point by point.
 _AGREEMENT = 1e-9
-# An error of this share of the peak gain is gross, and is looked into at a few points.
-_GROSS, _GROSS_POINTS = 1e-4, 3
+# An error of this share of the peak gain is gross.
+_GROSS = 1e-4
+# How many points with a gross error are looked into.
+_GROSS_POINTS = 3
 # The relative error that an entry of a computed model may have.
 _ENTRY_ERROR = 1e-12
 
@@ -87,7 +89,7 @@ def connected(g: Realization, tests: HiddenModes) -> Reduction:
             while front.any():
                 front = links[:, front].any(axis=1) & ~reached
                 reached = reached | front
-            g = g if reached.all() else g.states(reached)
+            g = g if reached.all() else g.states(np.asarray(reached))
         sizes.append(order - g.order)
         g = g.transpose
     return Reduction(g, *sizes)

@@ -8,16 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from .._kernels.response import hessenberg_eigenvalues, hessenberg_form, hessenberg_response
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
+from ..pencils.regions import ROOT_PERTURBATION
 from ..pencils.schur import deflate_infinite, eigenvalues
 from .balancing import balance
 from .realization import Realization
 
+# A rate of a balanced system below this is a rounded zero.
+_ZERO_RATE = 1e-11
+# A longer chain of integrators scatters too far to be recognized.
+_MOST_INTEGRATORS = 8
+# A pole with less relative damping than this counts as undamped.
+_UNDAMPED = 1e-6
+# For this many points, direct solves cost less than a Hessenberg form.
+_FEW_POINTS = 8
+# Up to this order, they cost less for any number of points.
+_FEW_STATES = 12
+# Beyond this order, direct solves with refinement cost too much.
+_MOST_REFINED_STATES = 64
 _PER_DECADE = 5
 _MARGIN = 30.0  # how far a grid reaches past the outermost poles
 _FLOOR = 1e-5  # of a column's size, relative to the resolvent's
@@ -53,14 +66,22 @@ def direct_values(g: Realization, points: Array, refine: bool = False) -> Array:
 
 def values_at(g: Realization, points: Array) -> Array:
     """The values of a balanced system, by the cheaper method."""
-    return direct_values(g, points) if len(points) <= 8 or g.order <= 12 else Response(g)(points)
+    return (
+        direct_values(g, points)
+        if len(points) <= _FEW_POINTS or g.order <= _FEW_STATES
+        else Response(g)(points)
+    )
 
 
 def evaluated(g: Realization, points: Array) -> Array:
     """The values of a system in any units."""
     balanced = balance(g)
     h, points = balanced.system, points / balanced.time
-    values = direct_values(h, points, refine=True) if g.order <= 64 else values_at(h, points)
+    values = (
+        direct_values(h, points, refine=True)
+        if g.order <= _MOST_REFINED_STATES
+        else values_at(h, points)
+    )
     return values / np.outer(balanced.outputs, balanced.inputs)
 
 
@@ -145,13 +166,15 @@ def time_scales(poles: Array, discrete: bool) -> Array:
 
     Rounding scatters k of those by eps^(1/k), but leaves their mean at zero.
     """
-    rates = np.log(poles + 1e-300) if discrete else poles
+    rates = np.log(poles + TINY) if discrete else poles
     rates = rates[np.isfinite(rates)]
     rates = rates[np.argsort(abs(rates))]
-    k = np.arange(1, len(rates[:8]) + 1)
-    cluster = (abs(rates[:8].cumsum()) <= 1e-11 * k) & (abs(rates[:8]) <= 1e-11 + 1e-13 ** (1 / k))
+    k = np.arange(1, len(rates[:_MOST_INTEGRATORS]) + 1)
+    cluster = (abs(rates[:_MOST_INTEGRATORS].cumsum()) <= _ZERO_RATE * k) & (
+        abs(rates[:_MOST_INTEGRATORS]) <= _ZERO_RATE + ROOT_PERTURBATION ** (1 / k)
+    )
     rates = rates[k[cluster].max(initial=0) :]
-    return rates[abs(rates) > 1e-11]
+    return rates[abs(rates) > _ZERO_RATE]
 
 
 def natural_frequencies(poles: Array, discrete: bool) -> Array:
@@ -169,9 +192,11 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
     if resonances:
         s = time_scales(poles, discrete)
-        s = s[s.imag > np.maximum(5 * abs(s.real), 1e-11)]
+        s = s[s.imag > np.maximum(5 * abs(s.real), _ZERO_RATE)]
         # Right beside an undamped pole, a value is mostly the rounding of that pole.
-        omega = np.r_[omega, s.imag * np.where(abs(s.real) < 1e-6 * s.imag, 1.00137, 1.0000137)]
+        omega = np.r_[
+            omega, s.imag * np.where(abs(s.real) < _UNDAMPED * s.imag, 1.00137, 1.0000137)
+        ]
     return boundary_points(omega, float(discrete))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ class Signals:
     groups: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     @classmethod
-    def checked(cls, count: int, side: str, names: Any, groups: Any) -> Signals:
+    def checked(cls, count: int, side: str, names: object, groups: object) -> Signals:
         """From the arguments `<side>_names` and `<side>_groups`."""
         if names is not None:
             names = (names,) if isinstance(names, str) or not np.iterable(names) else tuple(names)
@@ -85,7 +84,7 @@ class Signals:
         """The names, with a number for each that is missing."""
         return tuple(x or f"{noun} {k}" for k, x in enumerate(self.names or ("",) * self.count))
 
-    def locate(self, key: Any, what: str) -> list[int]:
+    def locate(self, key: object, what: str) -> list[int]:
         """The positions meant by one half of a subscript."""
         if isinstance(key, slice):
             return list(range(self.count)[key])
@@ -93,10 +92,10 @@ class Signals:
         if items and all(isinstance(item, bool | np.bool_) for item in items):
             if len(items) != self.count:
                 raise ValueError(f"the mask has {len(items)} entries for {self.count} {what}")
-            return np.flatnonzero(items).tolist()
+            return np.flatnonzero(np.array(items)).tolist()
         return [k for item in items for k in self._locate_one(item, what)]
 
-    def _locate_one(self, item: Any, what: str) -> Sequence[int]:
+    def _locate_one(self, item: object, what: str) -> Sequence[int]:
         if isinstance(item, str):
             if item in self.groups:
                 return self.groups[item]

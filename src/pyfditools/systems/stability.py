@@ -30,7 +30,7 @@ _HIDDEN = 16 * EPS
 _SLOW = 1e-3
 
 
-def _located(g: Realization, offset: float | None) -> tuple[Array, Array, int, str]:
+def _poles_and_sides(g: Realization, offset: float | None) -> tuple[Array, Array, int, str]:
     """The finite poles, their sides, the number of infinite ones, and how the band was set."""
     balanced = balance(g)
     spectrum, width = pole_structure(balanced.system), regions.band(offset, balanced.time)
@@ -40,7 +40,7 @@ def _located(g: Realization, offset: float | None) -> tuple[Array, Array, int, s
 
 
 def require_off_boundary(g: Realization, name: str, offset: float | None) -> None:
-    poles, sides, infinite, option = _located(g, offset)
+    poles, sides, infinite, option = _poles_and_sides(g, offset)
     if infinite and not g.discrete:
         raise NoSolutionError(
             f"{name} is improper: it has a pole at infinity, which is on the stability boundary "
@@ -112,7 +112,7 @@ def stable_realization(
             f"{name} must be stable, but is improper: it has a pole at infinity, "
             f"as its E is singular{f'; {advice}' if advice else ' (see tol in gss2ss)'}"
         )
-    _, sides, _, option = _located(g, offset)
+    _, sides, _, option = _poles_and_sides(g, offset)
     if (sides < 0).all() or (modes := _modes(g, offset)).stable.all():
         return g
     offending = modes.poles[modes.doubtful]

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,7 +104,7 @@ class System(Labelled):
         self._inputs, self._outputs = inputs or Signals(g.inputs), outputs or Signals(g.outputs)
         self._formula = formula
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Plain values only, so that a stored system does not depend on our private classes.
         labels = [(side.names, dict(side.groups)) for side in (self._inputs, self._outputs)]
         formula = self._formula and astuple(self._formula)
@@ -165,7 +165,7 @@ class System(Labelled):
     def _repr_html_(self) -> str:
         return _html.summary(repr(self))
 
-    def __getitem__(self, key: tuple[Any, Any]) -> System:
+    def __getitem__(self, key: tuple[object, object]) -> System:
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("a system takes two subscripts, as in sys[outputs, inputs]")
         rows, columns = (
@@ -422,11 +422,11 @@ def proper_realization(value: SystemLike, name: str, consequence: str) -> Realiz
     return g
 
 
-def is_model(value: Any) -> bool:
+def is_model(value: object) -> bool:
     return isinstance(value, System) or foreign.library(value) is not None
 
 
-def is_sequence_of_systems(value: Any) -> bool:
+def is_sequence_of_systems(value: Any) -> TypeGuard[Sequence[Any]]:
     """Tell a bank or an array of models from one system and from a constant matrix."""
     listed = isinstance(value, Sequence) or (
         isinstance(value, np.ndarray) and value.dtype == object
@@ -455,7 +455,9 @@ def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
     Partners may be sequences too. Anything else is left as it is, for the caller to check.
     """
     if is_sequence_of_systems(value):
-        return [adapted(x, f"{name}[{k}]", *partners) for k, x in enumerate(value)]
+        return cast(
+            "SystemLike", [adapted(x, f"{name}[{k}]", *partners) for k, x in enumerate(value)]
+        )
     if not is_model(value) or sample_time.is_specified(foreign.time_of(value)):
         return value
     system = converted(value, name)
@@ -466,7 +468,9 @@ def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
 
 
 @public
-def _operate(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
+def _operate(
+    operation: Callable[[System, System], System], left: SystemLike, right: SystemLike
+) -> System:
     if not all(is_model(x) or np.asarray(x, object).ndim or np.isscalar(x) for x in (left, right)):
         return NotImplemented
     return operation(*connectable({"the left operand": left, "the right operand": right}))

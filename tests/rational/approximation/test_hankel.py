@@ -1,9 +1,35 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from support import assert_close, at, boundary, gains, orthogonal, random_system
+from hypothesis import given, strategies as st
+from support import (
+    assert_close,
+    at,
+    boundary,
+    gains,
+    is_stable,
+    orthogonal,
+    random_system,
+    systems,
+)
 
 import pyfditools as fdi
+
+s = fdi.tf("s")
+PROPER = ("standard", "descriptor", "singular", "nonminimal")
+
+
+def hankel_values(g):
+    g = fdi.gss2ss(g).sysr
+    if not g.order:
+        return np.zeros(0)
+    solve = (
+        scipy.linalg.solve_discrete_lyapunov
+        if g.dt
+        else lambda a, w: scipy.linalg.solve_lyapunov(a, -w)
+    )
+    product = solve(g.A, g.B @ g.B.T) @ solve(g.A.T, g.C.T @ g.C)
+    return np.sort(np.sqrt(abs(np.linalg.eigvals(product))))[::-1]
 
 
 def modal_hankel_values(rates, residues):
@@ -70,3 +96,43 @@ def test_a_rounded_integrator_is_no_slow_mode(seed):
     assert values == pytest.approx(modal_hankel_values([1, 30], [1, 1]))
     with pytest.raises(ValueError, match="must be stable"):
         fdi.ghanorm(fdi.dss(a, q @ [1, 1, 1], c))
+
+
+@given(systems(PROPER, stable=True, deficient=True))
+def test_hankel_singular_values(g):
+    norm, values = fdi.ghanorm(g)
+    assert_close(values, hankel_values(g), 1e-6)
+    assert norm == values.max(initial=0)
+
+
+@given(
+    systems(PROPER, stable=True, least=1),
+    st.integers(0, 3),
+    st.sampled_from(["spa", "balance", None]),
+)
+def test_reduction_obeys_its_bound(g, order, method):
+    reduced, values = (
+        fdi.gspa(g, order) if method == "spa" else fdi.gbalmr(g, balance=method, order=order)
+    )
+    assert reduced.order <= order
+    assert is_stable(reduced)
+    points = boundary(g.dt)
+    assert gains(at(g, points) - at(reduced, points)).max() <= 2 * values[order:].sum() + 1e-7
+    if method == "spa":
+        assert_close(at(reduced, bool(g.dt)), at(g, bool(g.dt)))
+
+
+def test_truncation_by_tolerance():
+    g = fdi.dss(np.diag([-1, -2]), [1, 1e-6], [1, 1e-6])
+    assert fdi.gbalmr(g).sysr.order == fdi.gspa(g).sysr.order == 1
+    assert fdi.gbalmr(g, 1e-15).sysr is g
+
+
+@pytest.mark.parametrize("function", [fdi.ghanorm, fdi.gbalmr, fdi.gspa])
+def test_rejections_name_pole_and_option(function):
+    with pytest.raises(ValueError, match=r"pole 2 \(the margin is offset"):
+        function(1 / ((s - 2) * (s + 1)))
+    with pytest.raises(ValueError, match=r"pole -0.01 .*offset = 0.1"):
+        function(1 / (s + 0.01), offset=0.1)
+    with pytest.raises(ValueError, match="improper"):
+        function(s)

@@ -1,4 +1,4 @@
-"""Model reduction, the nearest stable system, and the nu-gap."""
+"""Model reduction, Nehari and least distance problems, and the nu-gap."""
 
 from ..._storage import moved_from
 

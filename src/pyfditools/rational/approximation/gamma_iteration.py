@@ -19,7 +19,16 @@ from ...systems.realization import Realization, stacked
 from .. import riccati
 from .nehari import nehari, nehari_distance, reflected, stable_and_rest
 
+# This many bisections narrow any bracket to rounding.
 _MOST_STEPS = 60
+# If F2 raises the upper bound by less than this share, the problem is Nehari's.
+_NEGLIGIBLE_SECOND = 1e-12
+# An unstable part of F1 this far below F2 cannot affect the distance.
+_NEGLIGIBLE_FIRST = 1e-13
+# The distance may pass the bracket by this share, however small `reltol` is.
+_LEAST_SLACK = 1e-6
+# An excess this far below the peak gain of both blocks is rounding.
+_ZERO_DISTANCE = 1e-11
 
 
 @stored
@@ -91,7 +100,7 @@ def _bisect(
     """The gamma iteration. Return Y, the last bracket, and the number of steps."""
     alone = nehari_distance(antistable)
     low, high = max(floor, alone), float(np.hypot(floor, alone))
-    if high <= alone * (1 + 1e-12) or alone <= 1e-13 * floor:
+    if high <= alone * (1 + _NEGLIGIBLE_SECOND) or alone <= _NEGLIGIBLE_FIRST * floor:
         return nehari(antistable, np.sqrt(max((gamma or 0) ** 2 - floor**2, 0))), low, high, 0
     if gamma and gamma > low and (level := _feasible_level(antistable, second, gamma)):
         return level.solution(), low, gamma, 1
@@ -121,7 +130,10 @@ def nearest_in_peak_gain(
     bounds = standard_peak(second).gain, standard_peak(stacked([stable + antistable, second])).gain
     y, low, high, steps = _bisect(antistable, second, bounds[0], gamma, reltol)
     distance = standard_peak(stacked([antistable - y, second])).gain
-    converged = distance <= max(high, gamma or 0) * (1 + max(reltol, 1e-6)) + 1e-11 * bounds[1]
+    converged = (
+        distance
+        <= max(high, gamma or 0) * (1 + max(reltol, _LEAST_SLACK)) + _ZERO_DISTANCE * bounds[1]
+    )
     if not converged:
         text = f"the gamma iteration did not converge: it reached {distance:.9g}, not {high:.9g}"
         warn(text, AccuracyWarning)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _arguments as arguments
-from ..._arguments import SQRT_EPS, Array
+from ..._arguments import SQRT_EPS, Array, Tolerance
 from ..._kernels.entry import documented, public
 from ..._kernels.reduction import residualization
 from ..._storage import stored
@@ -17,21 +17,7 @@ from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, as_system, realization_of, with_realization
 from ..sides import SHARED
 
-
-def _stable(sys: SystemLike, offset: Any) -> tuple[System, Realization]:
-    system = as_system(sys, "sys")
-    return system, stable_realization(
-        realization_of(system), "sys", arguments.optional_offset(offset)
-    )
-
-
-@stored
-class HankelNorm(NamedTuple):
-    hanorm: float
-    hs: Array
-
-
-_SHARED = SHARED | {
+_TEXTS = SHARED | {
     "stable": """
         sys : System
             Stable and proper. It may have non-dynamic modes.
@@ -62,8 +48,21 @@ _SHARED = SHARED | {
 }
 
 
+def _stable_argument(sys: SystemLike, offset: float | None) -> tuple[System, Realization]:
+    system = as_system(sys, "sys")
+    return system, stable_realization(
+        realization_of(system), "sys", arguments.optional_offset(offset)
+    )
+
+
+@stored
+class HankelNorm(NamedTuple):
+    hanorm: float
+    hs: Array
+
+
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def ghanorm(sys: SystemLike, *, offset: float | None = None) -> HankelNorm:
     """Compute the Hankel norm and the Hankel singular values.
 
@@ -86,7 +85,7 @@ def ghanorm(sys: SystemLike, *, offset: float | None = None) -> HankelNorm:
     >>> round(fdi.ghanorm(fdi.tf(1, [1, 1])).hanorm, 10)
     0.5
     """
-    values = balanced_realization(_stable(sys, offset)[1])[1]
+    values = balanced_realization(_stable_argument(sys, offset)[1])[1]
     return HankelNorm(float(values.max(initial=0)), values)
 
 
@@ -96,16 +95,16 @@ class ReducedModel(NamedTuple):
     hs: Array
 
 
-def _kept(values: Array, tol: Any, order: Any) -> int:
+def _kept_order(values: Array, tol: Tolerance, order: int | None) -> int:
     level = arguments.number(tol or SQRT_EPS, "tol", 0, 1) * values.max(initial=1)
     return int((values > level).sum()) if order is None else arguments.integer(order, "order")
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def gbalmr(
     sys: SystemLike,
-    tol: float | None = None,
+    tol: Tolerance = None,
     balance: str | None = None,
     *,
     order: int | None = None,
@@ -132,10 +131,10 @@ def gbalmr(
     >>> fdi.gbalmr(fdi.tf([1, 2.001], [1, 3, 2]), 1e-3).sysr.order
     1
     """
-    system, g = _stable(sys, offset)
+    system, g = _stable_argument(sys, offset)
     wanted = arguments.choice(balance, "balance", (None, "balance"))
     whole, values = balanced_realization(g)
-    k = min(_kept(values, tol, order), whole.order)
+    k = min(_kept_order(values, tol, order), whole.order)
     if wanted or not k:
         return ReducedModel(with_realization(system, whole.states(slice(k))), values)
     if k == system.order:
@@ -149,12 +148,12 @@ def gbalmr(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def gspa(
     sys: SystemLike,
     order: int | None = None,
     *,
-    tol: float | None = None,
+    tol: Tolerance = None,
     offset: float | None = None,
 ) -> ReducedModel:
     """Reduce the order by singular perturbation approximation, which is exact at frequency 0.
@@ -177,9 +176,9 @@ def gspa(
     >>> fdi.gspa(G, 1).sysr(0).real.round(10)
     array([[0.1]])
     """
-    system, g = _stable(sys, offset)
+    system, g = _stable_argument(sys, offset)
     g, values = balanced_realization(g)
-    k = min(_kept(values, tol, order), g.order)
+    k = min(_kept_order(values, tol, order), g.order)
     if k < g.order:
         a, b, c, d = residualization(g.a, g.b, g.c, g.d, g.discrete, k)
         g = g.with_(a=a, b=b, c=c, d=d)

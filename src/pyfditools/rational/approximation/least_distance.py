@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ... import _arguments as arguments
+from ..._arguments import Tolerance
 from ..._errors import AccuracyError, NoSolutionError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -30,11 +31,16 @@ from ..sides import RIGHT
 from .gamma_iteration import GammaIteration, Nearest, nearest_in_peak_gain
 from .nehari import (
     GAMMA_TEXTS,
-    bounded,
+    checked_finite_gain,
     iteration_options,
     reflected,
     stable_projection,
 )
+
+# States of an inner factor with smaller Hankel singular values hardly affect the distance.
+_WEAK_STATE = 1e-9
+# Feedthrough this far below the gain of F is rounding, and would make the H2 norm infinite.
+_ZERO_FEEDTHROUGH = 1e-11
 
 
 def _annihilator(inner: Realization) -> Realization:
@@ -42,7 +48,7 @@ def _annihilator(inner: Realization) -> Realization:
     try:
         return inner_annihilator(inner.dual, inner.inputs).dual
     except AccuracyError:  # modes that hardly show cannot be moved, and hardly affect the distance
-        smaller = balanced_realization(inner, level=1e-9)[0]
+        smaller = balanced_realization(inner, level=_WEAK_STATE)[0]
         return inner_annihilator(smaller.dual, inner.inputs).dual
 
 
@@ -63,7 +69,7 @@ class Blocks:
         if sampled_rank(Response(balance(joint).system).sample()) <= inner.inputs:
             return cls(first, Realization.static(np.zeros((0, f.inputs)), 0.0), dt)
         second = stable_numerator(irreducible(_annihilator(inner) @ f))
-        reach = 1e-11 * max(standard_peak(f).gain, ranks.size(f.d))
+        reach = _ZERO_FEEDTHROUGH * max(standard_peak(f).gain, ranks.size(f.d))
         return cls(first, second.with_(d=second.d * (abs(second.d) > reach)), dt)
 
     def times(self, m: Realization) -> Blocks:
@@ -116,7 +122,7 @@ def glinfldp(
     sys1: SystemLike,
     sys2: SystemLike | int | None = None,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     gamma: float | None = None,
     reltol: float | None = 1e-4,
     offset: float | None = None,
@@ -157,7 +163,10 @@ def glinfldp(
     tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
     level, reltol = iteration_options(gamma, reltol)
     first, second = RIGHT.parts(sys1, 0 if sys2 is None else sys2, ("sys1", "sys2"))
-    first, second = bounded(first.dual, "G1", tol, offset), bounded(second.dual, "G2", tol, offset)
+    first, second = (
+        checked_finite_gain(first.dual, "G1", tol, offset),
+        checked_finite_gain(second.dual, "G2", tol, offset),
+    )
     blocks = Blocks(to_continuous(first), stable_numerator(to_continuous(second)), first.dt)
     require_reachable(level, blocks.second)
     y, distance, iteration = blocks.nearest(False, level, reltol)

@@ -5,19 +5,19 @@ The computations are in continuous time. Discrete problems arrive through `cayle
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _arguments as arguments
-from ..._arguments import SQRT_EPS, Array
+from ..._arguments import SQRT_EPS, Array, Tolerance
 from ..._errors import AccuracyError, NoSolutionError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils.schur import eigenvalues
 from ...systems.balancing import balance
 from ...systems.cayley import from_continuous, to_continuous
-from ...systems.gramians import balanced_realization
+from ...systems.gramians import NEGLIGIBLE_STATE, balanced_realization
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization
 from ...systems.reduction import irreducible
@@ -25,6 +25,22 @@ from ...systems.splitting import split
 from ...systems.stability import require_off_boundary
 from ...systems.system import System, SystemLike, as_system, realization_of, with_realization
 from ..sides import SHARED
+
+# Relative steps above the optimal level, tried in turn until the formulas are well conditioned.
+_SLACKS = (0, 1e-7, 1e-5, 1e-3)
+# An error within this share of the level has met it.
+_LEVEL_MET = 1e-7
+# The relative width of the last bracket of a gamma iteration, as in the public signatures.
+_DEFAULT_RELTOL = 1e-4
+
+GAMMA_TEXTS = SHARED | {
+    "gamma": """
+        gamma : float, optional
+            Settle for any error up to this. If it cannot be had, the optimum is returned.
+        reltol : float, optional
+            The iteration ends when its bracket is this narrow, relative to the optimum.
+        """,
+}
 
 
 def stable_and_rest(g: Realization) -> tuple[Realization, Realization]:
@@ -63,16 +79,16 @@ def nehari(antistable: Realization, gamma: float = 0.0) -> Realization:
     if not g.order:
         return g
     # States near rounding would only spoil the formulas.
-    kept = values[: g.order] > 1e-13 * values[0]
+    kept = values[: g.order] > NEGLIGIBLE_STATE * values[0]
     g, values, best = g.states(kept), values[: g.order][kept], None
     # The optimum is singular if the largest values nearly coincide. A little above it is not.
-    for slack in (0, 1e-7, 1e-5, 1e-3):
+    for slack in _SLACKS:
         level = max(gamma, values[0]) * (1 + slack)
         x = _glover(g, values, level)
         if (eigenvalues(x.a).real < 0).all():
             error = standard_peak(antistable - x).gain
             best = min(best or (error, x), (error, x), key=lambda pair: pair[0])
-            if error <= level * (1 + 1e-7):
+            if error <= level * (1 + _LEVEL_MET):
                 break
     if best is None:
         raise AccuracyError("the Nehari approximation came out unstable")
@@ -89,26 +105,16 @@ def stable_projection(g: Realization, discrete: bool) -> tuple[Realization, Real
     return stable.with_(d=stable.d + mean), rest.with_(d=-mean)
 
 
-GAMMA_TEXTS = SHARED | {
-    "gamma": """
-        gamma : float, optional
-            Settle for any error up to this. If it cannot be had, the optimum is returned.
-        reltol : float, optional
-            The iteration ends when its bracket is this narrow, relative to the optimum.
-        """,
-}
-
-
-def bounded(g: Realization, name: str, tol: float, offset: float | None) -> Realization:
+def checked_finite_gain(g: Realization, name: str, tol: float, offset: float | None) -> Realization:
     """An irreducible realization of an argument that must have a finite peak gain."""
     g = irreducible(g, tol)
     require_off_boundary(g, name, offset)
     return g
 
 
-def iteration_options(gamma: Any, reltol: Any) -> tuple[float | None, float]:
+def iteration_options(gamma: float | None, reltol: float | None) -> tuple[float | None, float]:
     level = None if gamma is None else arguments.number(gamma, "gamma", 0)
-    return level, 1e-4 if reltol is None else arguments.number(reltol, "reltol", 0, 1)
+    return level, _DEFAULT_RELTOL if reltol is None else arguments.number(reltol, "reltol", 0, 1)
 
 
 @stored
@@ -122,7 +128,7 @@ class NehariApproximation(NamedTuple):
 def gnehari(
     sys: SystemLike,
     gamma: float | None = None,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     *,
     offset: float | None = None,
 ) -> NehariApproximation:
@@ -160,7 +166,7 @@ def gnehari(
     system, level = as_system(sys, "sys"), iteration_options(gamma, None)[0]
     tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
     stable, rest = stable_and_rest(
-        to_continuous(bounded(realization_of(system), "sys", tol, offset))
+        to_continuous(checked_finite_gain(realization_of(system), "sys", tol, offset))
     )
     least = nehari_distance(rest)
     if level is not None and level < least * (1 - SQRT_EPS):

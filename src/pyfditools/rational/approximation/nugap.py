@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Tolerance
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils.schur import eigenvalues
@@ -19,6 +19,9 @@ from ...systems.realization import Realization
 from ...systems.system import SystemLike, common_time, realization_of
 from ..factorizations.normalized import normalized_factors
 from ..sides import SHARED
+
+# A product of inner factors has gains up to 1, so a singular value below this is zero.
+_SINGULAR = 1e-10
 
 
 class Graph(NamedTuple):
@@ -37,15 +40,15 @@ class Graph(NamedTuple):
 
 @stored
 class NuGap(NamedTuple):
-    nugapdist: Any
+    nugapdist: float | Array
     fpeak: float | None
 
 
-def _winds(first: Graph, second: Graph, offset: float | None) -> bool:
+def _fails_winding_condition(first: Graph, second: Graph, offset: float | None) -> bool:
     """Whether det(R2~ R1) vanishes on the boundary or encircles the origin."""
     other = to_continuous(second.image)
     product = other.descriptor_conjugate() @ to_continuous(first.image)
-    if np.linalg.svd(product.d, compute_uv=False).min(initial=1) < 1e-10:
+    if np.linalg.svd(product.d, compute_uv=False).min(initial=1) < _SINGULAR:
         return True
     # A mode that cancels counts as a pole and as a zero, so no reduction is needed.
     balanced = balance(
@@ -57,7 +60,7 @@ def _winds(first: Graph, second: Graph, offset: float | None) -> bool:
 
 
 def gap(first: Graph, second: Graph, omega: Array | None, offset: float | None) -> NuGap:
-    if _winds(first, second, offset):
+    if _fails_winding_condition(first, second, offset):
         return NuGap(1.0 if omega is None else np.ones(len(omega)), None)
     product = first.kernel @ second.image
     if omega is None:
@@ -72,7 +75,7 @@ def gap(first: Graph, second: Graph, omega: Array | None, offset: float | None) 
 def gnugap(
     sys1: SystemLike,
     sys2: SystemLike,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     freq: ArrayLike | None = None,
     offset: float | None = None,
 ) -> NuGap:

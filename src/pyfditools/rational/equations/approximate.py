@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._errors import warn
 from ..._html import Record
 from ..._kernels.entry import documented, public
@@ -22,11 +23,55 @@ from ...systems.system import System, SystemLike
 from ..accuracy import identity_error, require_accurate
 from ..approximation.gamma_iteration import GammaIteration
 from ..approximation.least_distance import Blocks, require_reachable
-from ..approximation.nehari import GAMMA_TEXTS, bounded, iteration_options
-from ..factorizations.coprime import mirrored
+from ..approximation.nehari import GAMMA_TEXTS, checked_finite_gain, iteration_options
+from ..factorizations.coprime import inner_denominator_factors
 from ..sides import LEFT, RIGHT, Side
 from ..spaces.range_form import factorize
 from .generator import Equation
+
+APPROXIMATION_TEXTS = GAMMA_TEXTS | {
+    "columns": """
+        sysg, sysf : System
+            G and F. If `sysf` is an integer k, then `sysg` is [G F] and F has its last k columns.
+        """,
+    "rows": """
+        sysg, sysf : System
+            G and F. If `sysf` is an integer k, then `sysg` is [G; F] and F has its last k rows.
+        """,
+    "H2sol": """
+        H2sol : bool, optional
+            Use the L2 norm, and not the L-infinity norm.
+        """,
+}
+_TEXTS = APPROXIMATION_TEXTS | {
+    "fixed": """
+        sdeg : float, optional
+            The real part, or in discrete time modulus, given to free poles that are unstable.
+            Without `sdeg` and `poles`, the free poles are chosen to keep X small.
+        poles : array_like, optional
+            Stable, self-conjugate targets for them, used before `sdeg`.
+        mindeg : bool, optional
+            Try for the X of least order. If that is unstable, there is a warning.
+        """,
+    "returns": """
+        Returns
+        -------
+        sysx : System
+            If `info.nonstandard`, it may be improper or have poles on the stability boundary.
+        info : ApproximationInfo
+            In continuous time the L2 error can be infinite.
+
+        Raises
+        ------
+        NoSolutionError
+            If F has a pole on the stability boundary, or gamma is out of reach.
+
+        Notes
+        -----
+        An inner-outer factorization of G leaves a least distance problem. See A. Varga, Numerically
+        reliable methods for optimal design of fault detection filters, 2005.
+        """,
+}
 
 
 def particular_solution(
@@ -45,7 +90,7 @@ def mirrored_pair(
     W leaves the norm of G X - F as it is. Without it, an outer factor would keep those poles, and
     X would be made to cancel them although F may need them.
     """
-    factors = mirrored(g.dual, offset, tol, boundary=True)
+    factors = inner_denominator_factors(g.dual, offset, tol, boundary=True)
     if not factors.moved:
         return g, f
     w = factors.denominator().without_e().dual
@@ -93,9 +138,18 @@ class ApproximateSolution(NamedTuple):
 
 
 def _approximate(
-    side: Side, sysg: SystemLike, sysf: Any, tol: Any, offset: Any, sdeg: Any, poles: Any,
-    mindeg: Any, h2: Any, gamma: Any, reltol: Any,
-) -> ApproximateSolution:  # fmt: skip
+    side: Side,
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    tol: Tolerance,
+    offset: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    mindeg: Flag,
+    h2: Flag,
+    gamma: float | None,
+    reltol: float | None,
+) -> ApproximateSolution:
     tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
     g, f = side.parts(sysg, sysf, ("sysg", "sysf"))
     dynamics = Dynamics.stabilizing(g.discrete, None, sdeg, poles)
@@ -103,7 +157,7 @@ def _approximate(
     if h2 and level is not None:
         raise ValueError("gamma bounds the L-infinity norm, so it cannot go with H2sol")
 
-    g, f = mirrored_pair(irreducible(g, tol), bounded(f, "F", tol, offset), offset, tol)
+    g, f = mirrored_pair(irreducible(g, tol), checked_finite_gain(f, "F", tol, offset), offset, tol)
     factors = factorize(g, offset=offset, tol=tol)
     blocks = Blocks.of(factors.basis, f)
     require_reachable(level, blocks.second)
@@ -118,93 +172,18 @@ def _approximate(
     return ApproximateSolution(side.system(x), info)
 
 
-APPROXIMATION_TEXTS = GAMMA_TEXTS | {
-    "columns": """
-        sysg, sysf : System
-            G and F. If `sysf` is an integer k, then `sysg` is [G F] and F has its last k columns.
-        """,
-    "rows": """
-        sysg, sysf : System
-            G and F. If `sysf` is an integer k, then `sysg` is [G; F] and F has its last k rows.
-        """,
-    "H2sol": """
-        H2sol : bool, optional
-            Use the L2 norm, and not the L-infinity norm.
-        """,
-    "fixed": """
-        sdeg : float, optional
-            The real part, or in discrete time modulus, given to free poles that are unstable.
-            Without `sdeg` and `poles`, the free poles are chosen to keep X small.
-        poles : array_like, optional
-            Stable, self-conjugate targets for them, used before `sdeg`.
-        mindeg : bool, optional
-            Try for the X of least order. If that is unstable, there is a warning.
-        """,
-    "returns": """
-        Returns
-        -------
-        sysx : System
-            If `info.nonstandard`, it may be improper or have poles on the stability boundary.
-        info : ApproximationInfo
-            In continuous time the L2 error can be infinite.
-
-        Raises
-        ------
-        NoSolutionError
-            If F has a pole on the stability boundary, or gamma is out of reach.
-
-        Notes
-        -----
-        An inner-outer factorization of G leaves a least distance problem. See A. Varga, Numerically
-        reliable methods for optimal design of fault detection filters, 2005.
-        """,
-    "updating": """
-        sdeg : float, optional
-            The real part, or in discrete time modulus, of the poles of M and of free poles that
-            have to move. By default an unstable pole is mirrored, which leaves all gains as they
-            are, and a roll-off starts at ten times the fastest pole of G and F.
-        poles : array_like, optional
-            Stable, self-conjugate poles, which each entry of M uses before `sdeg`. A roll-off takes
-            the rightmost real one.
-        mindeg : bool, optional
-            Lower the order of X as far as the nullspace of G allows.
-        reltol : float, optional
-            The gamma iteration ends when its bracket is this narrow, relative to the optimum.
-        """,
-    "updated": """
-        Returns
-        -------
-        sysx : System
-            X, stable and proper.
-        sysm : System
-            M, diagonal, stable and invertible. Each entry is a product of factors
-            (lambda - zero) / (lambda - pole) and roll-offs of unit DC gain, scaled down if its peak
-            gain would exceed 1.
-        info : ApproximationInfo
-            `mindist` is the finite norm of the residual of these X and M.
-
-        Notes
-        -----
-        A. Varga, Numerically reliable methods for optimal design of fault detection filters, 2005,
-        sections III and IV. In H2, the part of F in the range of G is matched exactly, and M takes
-        all the poles that this would give X. In H-infinity, X is optimal for M = I, and M then
-        removes only the poles on the boundary and at infinity, which cannot raise the residual.
-        """,
-}
-
-
 @public
-@documented(APPROXIMATION_TEXTS)
+@documented(_TEXTS)
 def grasol(
     sysg: SystemLike,
     sysf: SystemLike | int,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     offset: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
-    H2sol: bool | None = False,
+    mindeg: Flag = False,
+    H2sol: Flag = False,
     gamma: float | None = None,
     reltol: float | None = 1e-4,
 ) -> ApproximateSolution:
@@ -226,17 +205,17 @@ def grasol(
 
 
 @public
-@documented(APPROXIMATION_TEXTS)
+@documented(_TEXTS)
 def glasol(
     sysg: SystemLike,
     sysf: SystemLike | int,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     offset: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
-    H2sol: bool | None = False,
+    mindeg: Flag = False,
+    H2sol: Flag = False,
     gamma: float | None = None,
     reltol: float | None = 1e-4,
 ) -> ApproximateSolution:

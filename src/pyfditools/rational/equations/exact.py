@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._html import Record
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -19,7 +19,7 @@ from ...systems.system import System, SystemLike
 from ..sides import LEFT, RIGHT, SHARED, Side
 from .generator import Equation, relative_degrees
 
-SHARED_TEXTS = SHARED | {
+SOLUTION_TEXTS = SHARED | {
     "mindeg": """
         mindeg : bool, optional
             Seek the least McMillan degree. No pole is then free, so `sdeg` and `poles` have none to
@@ -89,7 +89,13 @@ class ExactSolution(NamedTuple):
 
 
 def _solve(
-    side: Side, sysg: SystemLike, sysf: Any, tol: Any, sdeg: Any, poles: Any, mindeg: Any
+    side: Side,
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    tol: Tolerance,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    mindeg: Flag,
 ) -> ExactSolution:
     tol = arguments.tolerance(tol, high=1)
     joint, width = side.joined(sysg, sysf, ("sysg", "sysf"), tol)
@@ -107,15 +113,15 @@ def _solve(
 
 
 @public
-@documented(SHARED_TEXTS)
+@documented(SOLUTION_TEXTS)
 def grsol(
     sysg: SystemLike,
     sysf: SystemLike | int,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
+    mindeg: Flag = False,
 ) -> ExactSolution:
     """Solve G X = F.
 
@@ -137,15 +143,15 @@ def grsol(
 
 
 @public
-@documented(SHARED_TEXTS)
+@documented(SOLUTION_TEXTS)
 def glsol(
     sysg: SystemLike,
     sysf: SystemLike | int,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
+    mindeg: Flag = False,
 ) -> ExactSolution:
     """Solve X G = F.
 

@@ -26,6 +26,9 @@ from ..accuracy import product_error, verified
 from ..spaces.covers import cover
 from ..spaces.staircase_basis import with_identity
 
+# Stable in either kind of time, and unlikely to coincide with a pole or zero of a model.
+_LAG_POLE = -0.7319
+
 
 @dataclass(frozen=True)
 class Solutions:
@@ -65,7 +68,7 @@ class Solutions:
         b = g.b[:k, self.width :]
         gain = np.zeros((g.inputs, g.order))
         gain[self.width :, :k] = place(
-            g.a[:k, :k], g.full_e[:k, :k], b, dynamics, ranks.threshold(1e-14, b)
+            g.a[:k, :k], g.full_e[:k, :k], b, dynamics, ranks.threshold(ranks.PLACEMENT, b)
         ).F
         return replace(self, generator=g.with_feedback(gain), gain=float(np.linalg.norm(gain)))
 
@@ -104,7 +107,7 @@ class Solution(NamedTuple):
     gain: float = 0.0
 
 
-def _covered(g: Realization, width: int, tol: float) -> Solution:
+def _solution_by_cover(g: Realization, width: int, tol: float) -> Solution:
     proper, polynomial = split_polynomial(g)
     x, _, info = cover(proper, width, True, tol)
     gain = float(np.hypot(info.fnorm, info.gnorm))
@@ -126,21 +129,21 @@ def degree(x: Realization) -> int:
 def least_order(solutions: Solutions, tol: float) -> Solution:
     """A cover chooses Y. It sees the fixed poles too, which often make the free ones needless."""
     g, width = solutions.generator, solutions.width
-    best = _covered(g, width, tol)
+    best = _solution_by_cover(g, width, tol)
     best = best._replace(x=minimal_balanced(best.x))
     if best.x.e is None:
         return best
     # An improper X leaves room for an improper Y. Low-pass filters bring that within reach.
     one = np.ones((1, 1))
     lag, unit = (
-        Realization(-0.7319 * one, one, one, 0 * one, None, g.dt),
+        Realization(_LAG_POLE * one, one, one, 0 * one, None, g.dt),
         Realization.identity(1, g.dt),
     )
     lags = [unit] * g.inputs
     for j, count in enumerate(relative_degrees(best.x)):
         for _ in range(count):
             lags[j] = lags[j] @ lag
-    other = _covered(g @ diagonal(lags), width, tol)
+    other = _solution_by_cover(g @ diagonal(lags), width, tol)
     x = minimal_balanced(minimal_balanced(other.x) @ diagonal(lags[:width]).descriptor_inverse())
     return other._replace(x=x) if degree(x) < degree(best.x) else best
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
+from ..._arguments import TINY, Flag, Tolerance
 from ..._errors import AccuracyWarning, warn
 from ..._html import Record
 from ..._kernels.entry import documented, public
@@ -25,8 +26,15 @@ from ...systems.structure import conjugate
 from ...systems.system import System, SystemLike, as_system, realization_of
 from ..accuracy import identity_error, require_accurate
 from ..spaces.range_form import factorize
-from .exact import SHARED_TEXTS
+from .exact import SOLUTION_TEXTS
 from .generator import Equation
+
+# A target is used up once a pole lies within this relative distance of it.
+_SAME_POLE = 1e-3
+# The absolute distance that serves for a target at the origin.
+_SAME_POLE_AT_ZERO = 1e-9
+# The error of G X G relative to G alone grows with X, so it is held to a looser limit.
+_MEDIAN_WEIGHT = 1e-2
 
 
 @stored
@@ -76,7 +84,11 @@ class _Inverter:
         if self.dynamics and every.free:
             block = equation.restored(every.generator).states(slice(every.free))
             placed = eigenvalues(block.a, block.e)
-            left = (p for p in self.dynamics.poles if abs(placed - p).min() > 1e-3 * abs(p) + 1e-9)
+            left = (
+                p
+                for p in self.dynamics.poles
+                if abs(placed - p).min() > _SAME_POLE * abs(p) + _SAME_POLE_AT_ZERO
+            )
             self.dynamics = replace(self.dynamics, poles=tuple(left))
         return equation.restored(one.x)
 
@@ -85,16 +97,16 @@ class _Inverter:
 
 
 @public
-@documented(SHARED_TEXTS)
+@documented(SOLUTION_TEXTS)
 def ginv(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     type: str | None = "1-2",
     freq: ArrayLike | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
+    mindeg: Flag = False,
 ) -> Inverse:
     """Compute a generalized inverse X of G.
 
@@ -147,7 +159,7 @@ def ginv(
     middle = invert.right(core) if core.outputs == rank else invert.left(core)
     x = minimal(reduce(Realization.__matmul__, [*before, middle, *after]), tol)
     require_accurate(identity_error([g, x, g], [g]), "the inverse", tol)
-    # That is relative to the size of X, which would excuse a huge and wrong one.
+    # That error is relative to X too, so a huge and wrong X would pass. Compare with G alone.
     points = common_grid([g])
     values = evaluated(g, points)
     errors, sizes = (
@@ -155,7 +167,7 @@ def ginv(
         for v in (values @ evaluated(x, points) @ values - values, values)
     )
     require_accurate(
-        1e-2 * float(np.median(np.nan_to_num(errors / (sizes + 1e-300), nan=np.inf))),
+        _MEDIAN_WEIGHT * float(np.median(np.nan_to_num(errors / (sizes + TINY), nan=np.inf))),
         "the inverse",
         tol,
     )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._errors import AccuracyError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -33,6 +34,41 @@ from .approximate import (
 from .generator import Equation, degree
 from .updating_factor import LeastChange, Updated, assembled, roll_off, updated
 
+_TEXTS = APPROXIMATION_TEXTS | {
+    "updating": """
+        sdeg : float, optional
+            The real part, or in discrete time modulus, of the poles of M and of free poles that
+            have to move. By default an unstable pole is mirrored, which leaves all gains as they
+            are, and a roll-off starts at ten times the fastest pole of G and F.
+        poles : array_like, optional
+            Stable, self-conjugate poles, which each entry of M uses before `sdeg`. A roll-off takes
+            the rightmost real one.
+        mindeg : bool, optional
+            Lower the order of X as far as the nullspace of G allows.
+        reltol : float, optional
+            The gamma iteration ends when its bracket is this narrow, relative to the optimum.
+        """,
+    "updated": """
+        Returns
+        -------
+        sysx : System
+            X, stable and proper.
+        sysm : System
+            M, diagonal, stable and invertible. Each entry is a product of factors
+            (lambda - zero) / (lambda - pole) and roll-offs of unit DC gain, scaled down if its peak
+            gain would exceed 1.
+        info : ApproximationInfo
+            `mindist` is the finite norm of the residual of these X and M.
+
+        Notes
+        -----
+        A. Varga, Numerically reliable methods for optimal design of fault detection filters, 2005,
+        sections III and IV. In H2, the part of F in the range of G is matched exactly, and M takes
+        all the poles that this would give X. In H-infinity, X is optimal for M = I, and M then
+        removes only the poles on the boundary and at infinity, which cannot raise the residual.
+        """,
+}
+
 
 @stored
 class UpdatedSolution(NamedTuple):
@@ -41,7 +77,9 @@ class UpdatedSolution(NamedTuple):
     info: ApproximationInfo
 
 
-def _least_change(g: Realization, f: Realization, sdeg: Any, poles: Any) -> LeastChange:
+def _least_change(
+    g: Realization, f: Realization, sdeg: float | None, poles: ArrayLike | None
+) -> LeastChange:
     given, balanced = (
         Dynamics.stabilizing(g.discrete, None, sdeg, poles),
         balance(side_by_side([g, f])),
@@ -51,11 +89,11 @@ def _least_change(g: Realization, f: Realization, sdeg: Any, poles: Any) -> Leas
     return LeastChange(g.discrete, given.margin, bound, given.poles, (speeds[0], speeds[-1]))
 
 
-def _contracted(update: Updated) -> Updated:
+def _with_peaks_at_most_one(update: Updated) -> Updated:
     return update.scaled([1 / max(standard_peak(m).gain, 1) for m in update.scalars])
 
 
-def _lowered(
+def _lower_order_solution(
     g: Realization, x: Realization, dynamics: LeastChange, offset: float | None, tol: float
 ) -> tuple[Realization, Realization] | None:
     """An X of lower order with G X as it was, but for an all-pass M that its poles may need."""
@@ -64,23 +102,31 @@ def _lowered(
         equation = Equation(irreducible(joint, tol), g.inputs, tol)
         least = equation.restored(equation.solve(None, True)[0].x)
         mirroring = LeastChange(g.discrete, dynamics.margin, None, (), dynamics.speeds)
-        least, m = assembled(least, _contracted(updated(least, mirroring, offset)))
+        least, m = assembled(least, _with_peaks_at_most_one(updated(least, mirroring, offset)))
     except AccuracyError:
         return None
     return (least, m) if degree(least) < x.order else None
 
 
 def _with_updating(
-    side: Side, sysg: SystemLike, sysf: Any, h2: Any, tol: Any, offset: Any, sdeg: Any, poles: Any,
-    mindeg: Any, reltol: Any,
-) -> UpdatedSolution:  # fmt: skip
+    side: Side,
+    sysg: SystemLike,
+    sysf: SystemLike | int,
+    h2: Flag,
+    tol: Tolerance,
+    offset: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    mindeg: Flag,
+    reltol: float | None,
+) -> UpdatedSolution:
     tol, offset = arguments.tolerance(tol, high=1), arguments.optional_offset(offset)
     g, f = (irreducible(x, tol) for x in side.parts(sysg, sysf, ("sysg", "sysf")))
     dynamics, h2 = _least_change(g, f, sdeg, poles), arguments.flag(h2, "H2sol")
     reltol = iteration_options(None, reltol)[1]
 
     # Stage 1. A first factor of M makes F stable, and G = Gi1 Go leaves the blocks F1 and F2.
-    f, m = assembled(f, _contracted(updated(f, dynamics, offset)))
+    f, m = assembled(f, _with_peaks_at_most_one(updated(f, dynamics, offset)))
     g, f = mirrored_pair(g, f, offset, tol)
     factors = factorize(g, offset=offset, tol=tol)
     blocks = Blocks.of(factors.basis, f)
@@ -98,9 +144,12 @@ def _with_updating(
     update = updated(x, dynamics, offset)
     if h2 and not g.discrete:
         update = update.then(roll_off(update, np.any(blocks.second.d, axis=0), dynamics))
-    x, factor = assembled(x, _contracted(update))
+    x, factor = assembled(x, _with_peaks_at_most_one(update))
     if arguments.flag(mindeg, "mindeg", True) and factors.rank < g.inputs:
-        x, last = _lowered(g, x, dynamics, offset, tol) or (x, Realization.identity(x.inputs, g.dt))
+        x, last = _lower_order_solution(g, x, dynamics, offset, tol) or (
+            x,
+            Realization.identity(x.inputs, g.dt),
+        )
         factor = factor @ last
 
     require_accurate(identity_error([g, x], [factors.basis, y, factor]), "the solution", tol)
@@ -119,17 +168,17 @@ def _with_updating(
 
 
 @public
-@documented(APPROXIMATION_TEXTS)
+@documented(_TEXTS)
 def grasolm(
     sysg: SystemLike,
     sysf: SystemLike | int,
-    H2sol: bool | None = False,
+    H2sol: Flag = False,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     offset: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = True,
+    mindeg: Flag = True,
     reltol: float | None = 1e-4,
 ) -> UpdatedSolution:
     """Choose a diagonal M and a stable, proper X that make G X - F M small, for any G and F.
@@ -150,17 +199,17 @@ def grasolm(
 
 
 @public
-@documented(APPROXIMATION_TEXTS)
+@documented(_TEXTS)
 def glasolm(
     sysg: SystemLike,
     sysf: SystemLike | int,
-    H2sol: bool | None = False,
+    H2sol: Flag = False,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     offset: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = True,
+    mindeg: Flag = True,
     reltol: float | None = 1e-4,
 ) -> UpdatedSolution:
     """Choose a diagonal M and a stable, proper X that make X G - M F small, for any G and F.

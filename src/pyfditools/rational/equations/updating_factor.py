@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arguments import SQRT_EPS, Array
 from ..._errors import AccuracyError
-from ...pencils import regions
+from ...pencils import ranks, regions
 from ...pencils.dislocation import Placement
 from ...pencils.regions import Dynamics
 from ...pencils.schur import eigenvalues
@@ -20,6 +20,17 @@ from ...systems.reduction import minimal, minimal_balanced
 from ...systems.response import grid, values_at
 from ...systems.splitting import split
 from ..factorizations.coprime import factor
+
+# `Placement` passes an infinite pole as a finite number above this.
+_INFINITE = 1e99
+# A real part this far below the slowest time scale is too small to mirror.
+_ON_BOUNDARY = 1e-3
+# The relative damping that such a pole gets instead.
+_BOUNDARY_DAMPING = 0.1
+# A roll-off starts this many times above the fastest time scale, to leave the gains alone.
+_ROLL_OFF = 10
+# Two realizations of X M agree if they differ by this share of each column's peak.
+_AGREEMENT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,13 +55,13 @@ class LeastChange(Dynamics):
     def edge(self, value: complex) -> complex:
         if self.degree is not None:
             return replace(self, margin=-np.inf).plain.edge(value)
-        if abs(value) > 1e99:
-            return 0j if self.discrete else complex(-10 * self.speeds[1])
+        if abs(value) > _INFINITE:
+            return 0j if self.discrete else complex(-_ROLL_OFF * self.speeds[1])
         s = np.log(value + 0j) if self.discrete else value
         damping = (
             abs(s.real)
-            if abs(s.real) > 1e-3 * self.speeds[0]
-            else 0.1 * max(abs(s), self.speeds[0])
+            if abs(s.real) > _ON_BOUNDARY * self.speeds[0]
+            else _BOUNDARY_DAMPING * max(abs(s), self.speeds[0])
         )
         return value * np.exp(-s.real - damping) if self.discrete else complex(-damping, s.imag)
 
@@ -111,7 +122,7 @@ def cancelled(
         return stable if default else stable & ~local.moving(values)
 
     g = minimal_balanced(scaled.system) if reduce else scaled.system
-    factors = factor(g, is_good, _Cancellation(local), 0.0, 1e-15).without_nondynamic()
+    factors = factor(g, is_good, _Cancellation(local), 0.0, ranks.ROUNDING).without_nondynamic()
     m = rescaled(
         factors.denominator().without_e(), scaled.inputs, 1 / scaled.inputs, 1 / scaled.time
     )
@@ -160,7 +171,7 @@ def _stable_product(
     errors, peaks = (
         np.linalg.norm(v, axis=1).max(0) for v in (values_at(g, points) - exact, exact)
     )
-    return g if (errors <= 1e-9 * peaks).all() else None
+    return g if (errors <= _AGREEMENT * peaks).all() else None
 
 
 def roll_off(update: Updated, wanted: Array, dynamics: Dynamics) -> Updated:

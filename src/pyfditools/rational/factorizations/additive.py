@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Tolerance
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils import regions
@@ -32,7 +32,7 @@ class Decomposition(NamedTuple):
 def gsdec(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     smarg: float | None = None,
     job: str | None = "finite",
 ) -> Decomposition:

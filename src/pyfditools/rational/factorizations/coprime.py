@@ -1,15 +1,15 @@
-"""Coprime factorizations by pole dislocation (Varga, 1998)."""
+"""Coprime factorizations with a stable or an inner denominator (Varga, 1998)."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import AccuracyWarning, warn
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -30,6 +30,49 @@ from ..spaces.staircase_basis import with_identity
 
 # The threshold for rows of B once a reduction has found every mode to be controllable.
 _CONTROLLABLE = 1e-300
+# A relative feedback gain above this costs enough digits to be warned of.
+_LARGE_GAIN = 1e4
+
+_TEXTS = SHARED | {
+    "tolmin": """
+        tolmin : float, optional
+            A mode that the balanced inputs reach, or the outputs see, by less than this is deleted
+            first. The default, 0, chooses the threshold.
+        """,
+    "dynamics": """
+        smarg : float, optional
+            Poles with a real part (in discrete time, modulus) above this are moved, as are infinite
+            ones. By default, those that are not stable by 1.5e-8.
+        sdeg : float, optional
+            The real part (modulus) they get. The default is `smarg` if given, else -0.05 (0.95).
+        poles : array_like, optional
+            Stable, self-conjugate targets, used before `sdeg`.
+        """,
+    "orders": """
+        mindeg : bool, optional
+            Give M its least order, and not the states of N.
+        mininf : bool, optional
+            Remove the non-dynamic modes from both factors.
+        """,
+    "factors": """
+        Returns
+        -------
+        sysn, sysm : System
+            N and M.
+        """,
+    "boundary": """
+        Raises
+        ------
+        NoSolutionError
+            If G has a pole on the stability boundary, or in continuous time at infinity.
+        """,
+    "method": """
+        Notes
+        -----
+        Recursive pole dislocation in a generalized Schur form. See A. Varga, Computation of coprime
+        factorizations of rational matrices, Linear Algebra and its Applications 271, 1998.
+        """,
+}
 
 
 class Factors(NamedTuple):
@@ -114,7 +157,7 @@ class Mirroring:
         return 0.0, -a
 
 
-def mirrored(
+def inner_denominator_factors(
     g: Realization, offset: float | None = None, tol: float = 0.0, boundary: bool = False
 ) -> Factors:
     """The factors with an inner denominator, for an irreducible G in any units.
@@ -142,11 +185,8 @@ def stable_numerator(g: Realization, tol: float = 0.0) -> Realization:
         return g
     g = irreducible(g)
     require_off_boundary(g, "sys", None)
-    factors = mirrored(g.dual, tol=tol).without_nondynamic()
+    factors = inner_denominator_factors(g.dual, tol=tol).without_nondynamic()
     return factors.numerator.without_e().dual
-
-
-_LARGE_GAIN = 1e4
 
 
 @stored
@@ -169,8 +209,8 @@ def checked_factors(g: Realization, dynamics: Dynamics, tol: float, tolmin: floa
     return verified(attempt, tolmin or tol, "the coprime factorization")
 
 
-def _published(
-    side: Side, system: System, factors: Factors, mindeg: Any, mininf: Any
+def _as_systems(
+    side: Side, system: System, factors: Factors, mindeg: Flag, mininf: Flag
 ) -> CoprimeFactors:
     """From factors in the user's units."""
     if arguments.flag(mininf, "mininf"):
@@ -187,13 +227,13 @@ def _published(
 def _stable_factors(
     side: Side,
     sys: SystemLike,
-    tol: Any,
-    tolmin: Any,
-    smarg: Any,
-    sdeg: Any,
-    poles: Any,
-    mindeg: Any,
-    mininf: Any,
+    tol: Tolerance,
+    tolmin: Tolerance,
+    smarg: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    mindeg: Flag,
+    mininf: Flag,
 ) -> CoprimeFactors:
     system = as_system(sys, "sys")
     tolerances = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
@@ -203,57 +243,21 @@ def _stable_factors(
     factors = checked_factors(balanced.system, dynamics, *tolerances)
     units = np.r_[balanced.inputs, 1 / balanced.outputs]
     joint = with_even_gains(rescaled(factors.joint, units, 1 / balanced.inputs, 1 / balanced.time))
-    return _published(side, system, factors._replace(joint=joint), mindeg, mininf)
-
-
-_SHARED = SHARED | {
-    "tolmin": """
-        tolmin : float, optional
-            A mode that the balanced inputs reach, or the outputs see, by less than this is deleted
-            first. The default, 0, chooses the threshold.
-        """,
-    "dynamics": """
-        smarg : float, optional
-            Poles with a real part (in discrete time, modulus) above this are moved, as are infinite
-            ones. By default, those that are not stable by 1.5e-8.
-        sdeg : float, optional
-            The real part (modulus) they get. The default is `smarg` if given, else -0.05 (0.95).
-        poles : array_like, optional
-            Stable, self-conjugate targets, used before `sdeg`.
-        """,
-    "orders": """
-        mindeg : bool, optional
-            Give M its least order, and not the states of N.
-        mininf : bool, optional
-            Remove the non-dynamic modes from both factors.
-        """,
-    "factors": """
-        Returns
-        -------
-        sysn, sysm : System
-            N and M.
-        """,
-    "method": """
-        Notes
-        -----
-        Recursive pole dislocation in a generalized Schur form. See A. Varga, Computation of coprime
-        factorizations of rational matrices, Linear Algebra and its Applications 271, 1998.
-        """,
-}
+    return _as_systems(side, system, factors._replace(joint=joint), mindeg, mininf)
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def grcf(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
-    mininf: bool | None = False,
+    mindeg: Flag = False,
+    mininf: Flag = False,
 ) -> CoprimeFactors:
     """Factor G = N M^-1, with N and M stable, proper and right coprime.
 
@@ -276,17 +280,17 @@ def grcf(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def glcf(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    mindeg: bool | None = False,
-    mininf: bool | None = False,
+    mindeg: Flag = False,
+    mininf: Flag = False,
 ) -> CoprimeFactors:
     """Factor G = M^-1 N, with N and M stable, proper and left coprime.
 
@@ -309,38 +313,36 @@ def glcf(
 
 
 def _inner_factors(
-    side: Side, sys: SystemLike, tol: Any, tolmin: Any, offset: Any, mindeg: Any, mininf: Any
+    side: Side,
+    sys: SystemLike,
+    tol: Tolerance,
+    tolmin: Tolerance,
+    offset: float | None,
+    mindeg: Flag,
+    mininf: Flag,
 ) -> CoprimeFactors:
     system = as_system(sys, "sys")
     g = side.turn(realization_of(system))
     tolerances = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
     g = irreducible(g, tolerances[1])
     require_off_boundary(g, "sys", arguments.optional_offset(offset))
-    factors = mirrored(g, tol=tolerances[0])
+    factors = inner_denominator_factors(g, tol=tolerances[0])
     error = identity_error([g, factors.denominator()], [factors.numerator])
     require_accurate(error, "the coprime factorization", max(tolerances))
     # The gain is no matter of choice here, so a large one is not worth a warning.
-    return _published(side, system, factors._replace(gain=0.0), mindeg, mininf)
-
-
-_SHARED["boundary"] = """
-    Raises
-    ------
-    NoSolutionError
-        If G has a pole on the stability boundary, or in continuous time at infinity.
-    """
+    return _as_systems(side, system, factors._replace(gain=0.0), mindeg, mininf)
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def grcfid(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     offset: float | None = None,
-    mindeg: bool | None = False,
-    mininf: bool | None = False,
+    mindeg: Flag = False,
+    mininf: Flag = False,
 ) -> CoprimeFactors:
     """Factor G = N M^-1, with N stable and M inner. Unstable poles are mirrored.
 
@@ -365,15 +367,15 @@ def grcfid(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def glcfid(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
     offset: float | None = None,
-    mindeg: bool | None = False,
-    mininf: bool | None = False,
+    mindeg: Flag = False,
+    mininf: Flag = False,
 ) -> CoprimeFactors:
     """Factor G = M^-1 N, with N stable and M inner. Unstable poles are mirrored.
 

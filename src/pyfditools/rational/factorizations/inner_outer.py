@@ -1,12 +1,13 @@
-"""Inner-outer factorizations (Oara and Varga, 2000)."""
+"""Inner-outer factorizations (Oara and Varga, 2000), and inner nullspace bases."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...systems.balancing import balance, rescaled, with_even_gains
@@ -16,13 +17,33 @@ from ...systems.realization import Realization
 from ...systems.system import System, SystemLike, as_system, realization_of
 from .. import riccati
 from ..accuracy import identity_error, require_accurate
-from ..sides import LEFT, RIGHT, Side
-from ..spaces.ranges import (
-    RANGE_TEXTS,
-    RangeInfo,
-    checked_factorization,
-)
+from ..sides import LEFT, RIGHT, SHARED, Side
+from ..spaces.ranges import METHOD, RangeInfo, checked_factorization
 from ..spaces.staircase_basis import checked_basis
+
+_TEXTS = (
+    SHARED
+    | METHOD
+    | {
+        "minphase": """
+        minphase : bool, optional
+            If False, Go keeps the unstable zeros too, and Gi has the least order.
+        """,
+        "inner_outer": """
+        Returns
+        -------
+        sysi : System
+            Gi, square and inner.
+        syso : System
+            Go, of full rank r. It has the poles of G and its zeros on the boundary, infinity
+            included in continuous time.
+        info : RangeInfo
+        """,
+    }
+)
+
+# Hankel singular values of an inner system are at most 1, so those below this are rounding.
+_WEAK_STATE = 1e-12
 
 
 def inner_annihilator(g: Realization, rows: int, tol: float = 0.0) -> Realization:
@@ -35,13 +56,13 @@ def inner_annihilator(g: Realization, rows: int, tol: float = 0.0) -> Realizatio
     return rescaled(riccati.made_inner(basis, slice(m))[0], 1.0, 1.0, 1 / balanced.time)
 
 
-def completed(g: Realization) -> Realization:
+def square_completion(g: Realization) -> Realization:
     """The square inner system whose first columns are the inner G."""
     if g.inputs == g.outputs:
         return g
     # In output-normal coordinates, inner means A + A' + C'C = 0 and B = -C'D. They exist only for
     # the states that stand above rounding, and are imposed to keep the weakest from spoiling it.
-    h, values = balanced_realization(to_continuous(g), level=1e-12)
+    h, values = balanced_realization(to_continuous(g), level=_WEAK_STATE)
     root = np.sqrt(values[: h.order])
     a, c = root[:, None] * h.a / root, h.c / root
     d = np.hstack([h.d, np.linalg.qr(h.d, mode="complete").Q[:, g.inputs :]])
@@ -58,7 +79,7 @@ class InnerOuter(NamedTuple):
 
 
 def _inner_outer(
-    side: Side, sys: SystemLike, tol: Any, minphase: Any, offset: Any, balance: Any
+    side: Side, sys: SystemLike, tol: Tolerance, minphase: Flag, offset: float | None, balance: Flag
 ) -> InnerOuter:
     system = as_system(sys, "sys")
     zeros = "unstable" if arguments.flag(minphase, "minphase", True) else "none"
@@ -66,21 +87,21 @@ def _inner_outer(
         side.turn(realization_of(system)), zeros, True, tol, offset, balance
     )
     inputs, outputs = side.signals(system)
-    square = completed(result.basis)
+    square = square_completion(result.basis)
     return InnerOuter(
         side.system(square, None, outputs), side.system(result.cofactor, inputs), info
     )
 
 
 @public
-@documented(RANGE_TEXTS)
+@documented(_TEXTS)
 def giofac(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    minphase: bool | None = True,
+    tol: Tolerance = 0,
+    minphase: Flag = True,
     offset: float | None = None,
-    balance: bool | None = True,
+    balance: Flag = True,
 ) -> InnerOuter:
     """Factor G = Gi[:, :r] Go, with Gi inner and Go free of unstable zeros.
 
@@ -103,14 +124,14 @@ def giofac(
 
 
 @public
-@documented(RANGE_TEXTS)
+@documented(_TEXTS)
 def goifac(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
-    minphase: bool | None = True,
+    tol: Tolerance = 0,
+    minphase: Flag = True,
     offset: float | None = None,
-    balance: bool | None = True,
+    balance: Flag = True,
 ) -> InnerOuter:
     """Factor G = Go Gi[:r, :], with Gi inner and Go free of unstable zeros.
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._kernels.entry import documented, public
 from ...systems.realization import Realization
 from ...systems.reduction import irreducible
@@ -16,7 +15,7 @@ from ..spaces.ranges import METHOD
 from ..spaces.staircase_basis import with_identity
 from .coprime import CoprimeFactors
 
-_SHARED = (
+_TEXTS = (
     SHARED
     | METHOD
     | {
@@ -40,7 +39,9 @@ def normalized_factors(g: Realization, tol: float = 0.0, scaling: bool = True) -
     return factorize(graph, zeros="none", tol=tol, scaling=scaling).basis
 
 
-def _normalized(side: Side, sys: SystemLike, tol: Any, ss: Any, balance: Any) -> CoprimeFactors:
+def _normalized(
+    side: Side, sys: SystemLike, tol: Tolerance, ss: Flag, balance: Flag
+) -> CoprimeFactors:
     system, tol = as_system(sys, "sys"), arguments.tolerance(tol, high=1)
     arguments.flag(ss, "ss")
     g, (inputs, outputs) = side.turn(realization_of(system)), side.signals(system)
@@ -51,9 +52,9 @@ def _normalized(side: Side, sys: SystemLike, tol: Any, ss: Any, balance: Any) ->
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def gnrcf(
-    sys: SystemLike, *, tol: float | None = 0, ss: bool | None = False, balance: bool | None = True
+    sys: SystemLike, *, tol: Tolerance = 0, ss: Flag = False, balance: Flag = True
 ) -> CoprimeFactors:
     """Factor G = N M^-1, with [N; M] inner.
 
@@ -76,9 +77,9 @@ def gnrcf(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def gnlcf(
-    sys: SystemLike, *, tol: float | None = 0, ss: bool | None = False, balance: bool | None = True
+    sys: SystemLike, *, tol: Tolerance = 0, ss: Flag = False, balance: Flag = True
 ) -> CoprimeFactors:
     """Factor G = M^-1 N, with [N M] co-inner.
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ... import _arguments as arguments
+from ..._arguments import Flag, Tolerance
 from ..._errors import NoSolutionError
 from ..._kernels.entry import documented, public
 from ...systems.balancing import balance, rescaled, with_even_gains
@@ -16,28 +15,7 @@ from .. import riccati
 from ..sides import LEFT, RIGHT, SHARED, Side
 from .coprime import stable_numerator
 
-
-def _factor(
-    side: Side, sys: SystemLike, gamma: Any, tol: Any, tolmin: Any, stabilize: Any
-) -> System:
-    system, level = as_system(sys, "sys"), arguments.number(gamma, "gamma", 0)
-    tol, tolmin = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
-    g = irreducible(side.turn(realization_of(system)), tolmin)
-    if arguments.flag(stabilize, "stabilize", True):
-        g = stable_numerator(g, tol)
-    else:
-        g = stable_realization(g, "sys", advice="pass stabilize=True")
-    if level <= (peak := standard_peak(g).gain):
-        raise NoSolutionError(f"gamma = {level:g} must exceed the peak gain of sys, {peak:g}")
-    balanced = balance(g)
-    h = balanced.with_original_signals
-    w = riccati.outer_factor(h, riccati.solve(h, level))
-    return side.system(
-        with_even_gains(rescaled(w, 1.0, 1.0, 1 / balanced.time)), side.signals(system)[0]
-    )
-
-
-_SHARED = SHARED | {
+_TEXTS = SHARED | {
     "parameters": """
         sys : System
         gamma : float
@@ -67,15 +45,40 @@ _SHARED = SHARED | {
 }
 
 
+def _factor(
+    side: Side,
+    sys: SystemLike,
+    gamma: float | None,
+    tol: Tolerance,
+    tolmin: Tolerance,
+    stabilize: Flag,
+) -> System:
+    system, level = as_system(sys, "sys"), arguments.number(gamma, "gamma", 0)
+    tol, tolmin = arguments.tolerance(tol, high=1), arguments.tolerance(tolmin, "tolmin")
+    g = irreducible(side.turn(realization_of(system)), tolmin)
+    if arguments.flag(stabilize, "stabilize", True):
+        g = stable_numerator(g, tol)
+    else:
+        g = stable_realization(g, "sys", advice="pass stabilize=True")
+    if level <= (peak := standard_peak(g).gain):
+        raise NoSolutionError(f"gamma = {level:g} must exceed the peak gain of sys, {peak:g}")
+    balanced = balance(g)
+    h = balanced.with_original_signals
+    w = riccati.outer_factor(h, riccati.solve(h, level))
+    return side.system(
+        with_even_gains(rescaled(w, 1.0, 1.0, 1 / balanced.time)), side.signals(system)[0]
+    )
+
+
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def grsfg(
     sys: SystemLike,
     gamma: float,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    stabilize: bool | None = True,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    stabilize: Flag = True,
 ) -> System:
     """Compute the spectral factor F with F~ F = gamma^2 I - G~ G.
 
@@ -94,14 +97,14 @@ def grsfg(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def glsfg(
     sys: SystemLike,
     gamma: float,
     *,
-    tol: float | None = 0,
-    tolmin: float | None = 0,
-    stabilize: bool | None = True,
+    tol: Tolerance = 0,
+    tolmin: Tolerance = 0,
+    stabilize: Flag = True,
 ) -> System:
     """Compute the spectral factor F with F F~ = gamma^2 I - G G~.
 

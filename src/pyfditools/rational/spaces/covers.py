@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Tolerance
 from ..._html import Record
 from ..._kernels.entry import documented, public
 from ..._storage import stored
@@ -23,6 +23,35 @@ from ...systems.splitting import split_polynomial
 from ...systems.system import System, SystemLike
 from ..accuracy import product_error, verified
 from ..sides import LEFT, RIGHT, SHARED, Side
+
+_TEXTS = SHARED | {
+    "columns": """
+        sys1, sys2 : System
+            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1 G2] and
+            G1 has its first k columns.
+        """,
+    "rows": """
+        sys1, sys2 : System
+            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1; G2] and
+            G1 has its first k rows.
+        """,
+    "returns": """
+        Returns
+        -------
+        sysx : System
+            X. Its poles are not controlled, and it keeps any polynomial part of G1.
+        info : CoverInfo
+        sysy : System
+            Y, on the same states as the proper part of X.
+
+        Notes
+        -----
+        An orthogonal staircase with two chains, and then eliminations that are not orthogonal, so
+        the result is checked on a frequency grid. The order is the least possible if no feedback
+        through G2 can cancel a pole, as is true of minimal nullspace bases. See A. Varga, Reliable
+        algorithms for computing minimal dynamic covers for descriptor systems, MTNS, 2004.
+        """,
+}
 
 
 @stored
@@ -125,7 +154,7 @@ def _proper_and_polynomial(g: Realization, tol: float) -> tuple[Realization, Rea
 
 
 def _operands(
-    side: Side, sys1: SystemLike, sys2: Any, tol: float
+    side: Side, sys1: SystemLike, sys2: SystemLike | int, tol: float
 ) -> tuple[Realization, Realization]:
     """The proper part of [G1 G2], and the polynomial part of G1, which may be nothing."""
     names = "sys1", "sys2"
@@ -146,7 +175,9 @@ def _operands(
     return joint, polynomial
 
 
-def _cover(side: Side, sys1: SystemLike, sys2: Any, tol: Any, feedforward: bool) -> DynamicCover:
+def _cover(
+    side: Side, sys1: SystemLike, sys2: SystemLike | int, tol: Tolerance, feedforward: bool
+) -> DynamicCover:
     tol = arguments.tolerance(tol, high=1)
     joint, polynomial = _operands(side, sys1, sys2, tol)
     balanced, width = balance(joint), polynomial.inputs
@@ -168,39 +199,9 @@ def _cover(side: Side, sys1: SystemLike, sys2: Any, tol: Any, feedforward: bool)
     )
 
 
-_SHARED = SHARED | {
-    "columns": """
-        sys1, sys2 : System
-            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1 G2] and
-            G1 has its first k columns.
-        """,
-    "rows": """
-        sys1, sys2 : System
-            G1, and G2, which must be proper. If `sys2` is an integer k, then `sys1` is [G1; G2] and
-            G1 has its first k rows.
-        """,
-    "returns": """
-        Returns
-        -------
-        sysx : System
-            X. Its poles are not controlled, and it keeps any polynomial part of G1.
-        info : CoverInfo
-        sysy : System
-            Y, on the same states as the proper part of X.
-
-        Notes
-        -----
-        An orthogonal staircase with two chains, and then eliminations that are not orthogonal, so
-        the result is checked on a frequency grid. The order is the least possible if no feedback
-        through G2 can cancel a pole, as is true of minimal nullspace bases. See A. Varga, Reliable
-        algorithms for computing minimal dynamic covers for descriptor systems, MTNS, 2004.
-        """,
-}
-
-
 @public
-@documented(_SHARED)
-def grmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -> DynamicCover:
+@documented(_TEXTS)
+def grmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: Tolerance = 0) -> DynamicCover:
     """Lower the order of X = G1 + G2 Y with a strictly proper Y.
 
     Parameters
@@ -219,8 +220,8 @@ def grmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -
 
 
 @public
-@documented(_SHARED)
-def grmcover2(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -> DynamicCover:
+@documented(_TEXTS)
+def grmcover2(sys1: SystemLike, sys2: SystemLike | int, tol: Tolerance = 0) -> DynamicCover:
     """Lower the order of X = G1 + G2 Y with a proper Y.
 
     Parameters
@@ -240,8 +241,8 @@ def grmcover2(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -
 
 
 @public
-@documented(_SHARED)
-def glmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -> DynamicCover:
+@documented(_TEXTS)
+def glmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: Tolerance = 0) -> DynamicCover:
     """Lower the order of X = G1 + Y G2 with a strictly proper Y.
 
     Parameters
@@ -260,8 +261,8 @@ def glmcover1(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -
 
 
 @public
-@documented(_SHARED)
-def glmcover2(sys1: SystemLike, sys2: SystemLike | int, tol: float | None = 0) -> DynamicCover:
+@documented(_TEXTS)
+def glmcover2(sys1: SystemLike, sys2: SystemLike | int, tol: Tolerance = 0) -> DynamicCover:
     """Lower the order of X = G1 + Y G2 with a proper Y.
 
     Parameters

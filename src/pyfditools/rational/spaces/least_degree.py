@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ..._errors import AccuracyError
 from ..._kernels.response import hessenberg
 from ...pencils import ranks
@@ -30,11 +30,23 @@ from ...systems.realization import Realization
 from ...systems.response import boundary_points, grid, natural_frequencies, time_scales, values_at
 from .staircase_basis import Basis
 
-Poles = Sequence[complex]  # one of each conjugate pair
+# Chosen poles have at least this relative damping, so that no vector resonates sharply.
 _LEAST_DAMPING = 0.02
+# Time scales further below the fastest are raised to this share of it.
+_SLOWEST_SHARE = 1e-7
+# One flattening step resolves gains down to this share of the peak.
 _FLOOR = 1e-5
-# A vector of high degree is flat enough if its gains are within this ratio.
-_FLAT, _MOST_STEPS = 100.0, 24
+# Gains within this ratio stay well above the floor, so one step flattens them exactly.
+_ONE_STEP_SPREAD = 0.01 / _FLOOR
+# Up to this degree, that last step is cheap enough to take always.
+_LOW_DEGREE = 8
+# A vector of higher degree is flat enough if its gains are within this ratio.
+_FLAT = 100.0
+# Beyond this ratio the smallest gain is rounding, so progress cannot be measured.
+_UNMEASURABLE_SPREAD = 1e11
+# Ends a flattening that does not settle.
+_MOST_STEPS = 24
+Poles = Sequence[complex]  # one of each conjugate pair
 
 
 def orthonormal_functions(poles: Poles, dt: float) -> Realization:
@@ -83,7 +95,7 @@ def spread_poles(count: int, rates: Array, discrete: bool) -> list[complex]:
     The entries of a null vector are made of minors, whose roots are distributed much the same way.
     """
     rates = rates if len(rates) else np.ones(1)
-    size = np.maximum(abs(rates), 1e-7 * abs(rates[-1]))
+    size = np.maximum(abs(rates), _SLOWEST_SHARE * abs(rates[-1]))
     turn = np.minimum(abs(rates.imag) / abs(rates), 1 - _LEAST_DAMPING**2 / 2)
     poles: list[complex] = []
     done = 0
@@ -125,10 +137,10 @@ def flattening_poles(g: Realization, speeds: Array) -> list[complex] | None:
         return None
     poles = stable[stable.imag >= 0]
     poles = (1 + poles) / (1 - poles) if g.discrete else poles
-    slowest = max(speeds[0], 1e-7 * speeds[-1]) / 3
+    slowest = max(speeds[0], _SLOWEST_SHARE * speeds[-1]) / 3
     if g.discrete:
         limit = np.exp(-np.maximum(slowest, _LEAST_DAMPING * abs(np.angle(poles))))
-        return list(poles * np.minimum(1, limit / np.maximum(abs(poles), 1e-300)))
+        return list(poles * np.minimum(1, limit / np.maximum(abs(poles), TINY)))
     poles = np.minimum(poles.real, -_LEAST_DAMPING * abs(poles)) + 1j * poles.imag
     return list(poles * np.clip(abs(poles), slowest, 10 * max(speeds[-1], 1)) / abs(poles))
 
@@ -148,7 +160,7 @@ class MinimalVectors:
         g = basis.system
         self._m, self._output = np.hstack([g.b, g.a]), np.hstack([g.d, g.c])
         # Vectors of lower degree are multiplied by powers of lambda minus this, to join a sum.
-        typical = np.exp(np.log(np.maximum(speeds, 1e-7 * speeds[-1])).mean())
+        typical = np.exp(np.log(np.maximum(speeds, _SLOWEST_SHARE * speeds[-1])).mean())
         self._center = np.exp(-typical) if g.discrete else -typical
 
     def default_poles(self, degree: int) -> list[complex]:
@@ -164,7 +176,7 @@ class MinimalVectors:
             raw = self._solve(
                 np.eye(len(self.degrees))[self.degrees == degree], self.default_poles(degree)
             )
-            size = abs(raw.coefficients[:, self.judged]).max(axis=(1, 2), initial=1e-300)
+            size = abs(raw.coefficients[:, self.judged]).max(axis=(1, 2), initial=TINY)
             levels.append(Vectors(raw.functions, raw.coefficients / size[:, None, None]))
             sizes.append(size)
         return levels, np.concatenate([np.zeros(0), *sizes])
@@ -194,7 +206,7 @@ class MinimalVectors:
         """Poles that make the gain of a combination about the same at all frequencies."""
         degree, key = self.degree(weights), weights.tobytes()
         if key not in self._natural:
-            self._natural[key] = self._flattened(weights, self.default_poles(degree))
+            self._natural[key] = self._flattest_poles(weights, self.default_poles(degree))
         return self._natural[key]
 
     @cached_property
@@ -203,17 +215,16 @@ class MinimalVectors:
         own = boundary_points(1.0137 * self.speeds[:: 1 + len(self.speeds) // 16], float(discrete))
         return np.r_[grid(self.poles, discrete, resonances=False)[::3], own, [-1] * discrete]
 
-    def _flattened(self, weights: Array, poles: list[complex]) -> list[complex]:
-        best, patience, cheap = (np.inf, poles), 0, self.degree(weights) <= 8
+    def _flattest_poles(self, weights: Array, poles: list[complex]) -> list[complex]:
+        best, patience, cheap = (np.inf, poles), 0, self.degree(weights) <= _LOW_DEGREE
         for _ in range(_MOST_STEPS * bool(poles)):
             vector = self.combine(weights, poles).realization()[self.judged, :]
             gains = np.linalg.norm(values_at(vector, self._points)[:, :, 0], axis=1)
             spread = gains.max() / gains.min()
-            if cheap and spread < 0.01 / _FLOOR:  # one more step is exact
+            if cheap and spread < _ONE_STEP_SPREAD:
                 return flattening_poles(vector, self.speeds) or poles
-            # Beyond the reach of rounding, progress cannot be measured.
-            patience = 0 if spread < best[0] / 2 or spread > 1e11 else patience + 1
-            best = (spread, poles) if spread < best[0] or best[0] > 1e11 else best
+            patience = 0 if spread < best[0] / 2 or spread > _UNMEASURABLE_SPREAD else patience + 1
+            best = (spread, poles) if spread < best[0] or best[0] > _UNMEASURABLE_SPREAD else best
             if (
                 spread < _FLAT
                 or patience == 2

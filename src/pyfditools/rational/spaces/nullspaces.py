@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import warn
 from ..._html import Record
 from ..._kernels.entry import documented, public
@@ -25,6 +25,21 @@ from ..riccati import made_inner
 from ..sides import LEFT, RIGHT, SHARED, Side, condition_limit, report_condition
 from .least_degree import MinimalVectors
 from .staircase_basis import Basis, checked_basis, with_poles
+
+_TEXTS = SHARED | {
+    "simple": """
+        simple : bool, optional
+            Give each vector its own states, as many as its degree.
+        """,
+    "notes": """
+        Notes
+        -----
+        An orthogonal reduction of the system pencil to a Kronecker-like form, in which the second
+        block is carried along, so no product is formed. See A. Varga, On computing nullspace bases:
+        a fault detection perspective, IFAC World Congress, 2008. The basis has least order if the
+        realization of G1 is minimal. Its identity is checked on a frequency grid.
+        """,
+}
 
 
 @stored
@@ -87,9 +102,18 @@ def _can_be_inner(g: Realization, offset: float) -> bool:
 
 
 def _nullspace(
-    side: Side, sys: SystemLike, tol: Any, extra: Any, simple: Any, inner: Any,
-    offset: Any, tcond: Any, sdeg: Any, poles: Any, balance: Any,
-) -> tuple[System, NullspaceInfo]:  # fmt: skip
+    side: Side,
+    sys: SystemLike,
+    tol: Tolerance,
+    extra: int | None,
+    simple: Flag,
+    inner: Flag,
+    offset: float | None,
+    tcond: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    balance: Flag,
+) -> tuple[System, NullspaceInfo]:
     g, relative = side.turn(as_realization(sys)), arguments.tolerance(tol, high=1)
     extra = arguments.integer(extra or 0, "m2" if side.left else "p2", 0, g.outputs)
     simple, inner = (
@@ -125,36 +149,20 @@ def _nullspace(
     return System(result.transpose if simple else result.dual[::-1, :]), info
 
 
-_SHARED = SHARED | {
-    "simple": """
-        simple : bool, optional
-            Give each vector its own states, as many as its degree.
-        """,
-    "notes": """
-        Notes
-        -----
-        An orthogonal reduction of the system pencil to a Kronecker-like form, in which the second
-        block is carried along, so no product is formed. See A. Varga, On computing nullspace bases:
-        a fault detection perspective, IFAC World Congress, 2008. The basis has least order if the
-        realization of G1 is minimal. Its identity is checked on a frequency grid.
-        """,
-}
-
-
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def grnull(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     p2: int | None = 0,
-    simple: bool | None = False,
-    inner: bool | None = False,
+    simple: Flag = False,
+    inner: Flag = False,
     offset: float | None = None,
     tcond: float | None = 1e4,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    balance: bool | None = True,
+    balance: Flag = True,
 ) -> RightNullspace:
     """Compute a minimal proper basis N of the right nullspace of G1, and G2 N.
 
@@ -192,19 +200,19 @@ def grnull(
 
 
 @public
-@documented(_SHARED)
+@documented(_TEXTS)
 def glnull(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     m2: int | None = 0,
-    simple: bool | None = False,
-    coinner: bool | None = False,
+    simple: Flag = False,
+    coinner: Flag = False,
     offset: float | None = None,
     tcond: float | None = 1e4,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-    balance: bool | None = True,
+    balance: Flag = True,
 ) -> LeftNullspace:
     """Compute a minimal proper basis N of the left nullspace of G1, and N G2.
 

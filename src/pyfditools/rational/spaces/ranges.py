@@ -1,14 +1,14 @@
-"""Bases of the range and of the row space, with chosen zeros."""
+"""Bases of the range and of the row space, with chosen zeros, and the form that shows them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _arguments as arguments
-from ..._arguments import Array
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import warn
 from ..._html import Record
 from ..._kernels.entry import documented, public
@@ -34,7 +34,7 @@ METHOD = {
         Control 45, 2000. The result is checked on a frequency grid.
         """,
 }
-RANGE_TEXTS = (
+_TEXTS = (
     SHARED
     | METHOD
     | {
@@ -51,20 +51,6 @@ RANGE_TEXTS = (
             R. With no zeros it has the least order.
         sysx : System
             X, which has the poles of G.
-        info : RangeInfo
-        """,
-        "minphase": """
-        minphase : bool, optional
-            If False, Go keeps the unstable zeros too, and Gi has the least order.
-        """,
-        "inner_outer": """
-        Returns
-        -------
-        sysi : System
-            Gi, square and inner.
-        syso : System
-            Go, of full rank r. It has the poles of G and its zeros on the boundary, infinity
-            included in continuous time.
         info : RangeInfo
         """,
     }
@@ -93,12 +79,12 @@ class RangeInfo(Record):
     ricrez: float
 
 
-def _counts(zeros: str, boundary: int, infinite: int) -> tuple[int, int]:
+def _boundary_zero_counts(zeros: str, boundary: int, infinite: int) -> tuple[int, int]:
     return (boundary, infinite) if "stable" in zeros else (-1, -1)
 
 
 def checked_factorization(
-    g: Realization, zeros: str, inner: bool, tol: Any, offset: Any, balance: Any
+    g: Realization, zeros: str, inner: bool, tol: Tolerance, offset: float | None, balance: Flag
 ) -> tuple[Factorization, RangeInfo]:
     tol = arguments.tolerance(tol, high=1)
     result = factorize(
@@ -113,7 +99,7 @@ def checked_factorization(
     if inner:
         values = evaluated(result.basis, common_grid([result.basis]))
         require_accurate(inner_error(values), "the inner factor", tol)
-    counts = _counts(zeros, result.boundary, result.infinite)
+    counts = _boundary_zero_counts(zeros, result.boundary, result.infinite)
     return result, RangeInfo(result.rank, *counts, result.residual)
 
 
@@ -125,7 +111,13 @@ class RangeFactors(NamedTuple):
 
 
 def _range(
-    side: Side, sys: SystemLike, tol: Any, zeros: Any, offset: Any, inner: Any, balance: Any
+    side: Side,
+    sys: SystemLike,
+    tol: Tolerance,
+    zeros: str | None,
+    offset: float | None,
+    inner: Flag,
+    balance: Flag,
 ) -> RangeFactors:
     system, name = as_system(sys, "sys"), "coinner" if side.left else "inner"
     zeros, inner = arguments.choice(zeros, "zeros", list(ZEROS)), arguments.flag(inner, name)
@@ -142,15 +134,15 @@ def _range(
 
 
 @public
-@documented(RANGE_TEXTS)
+@documented(_TEXTS)
 def grange(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     zeros: str | None = "none",
     offset: float | None = None,
-    inner: bool | None = False,
-    balance: bool | None = True,
+    inner: Flag = False,
+    balance: Flag = True,
 ) -> RangeFactors:
     """Factor G = R X, where the proper R has full column rank and spans the range of G.
 
@@ -176,15 +168,15 @@ def grange(
 
 
 @public
-@documented(RANGE_TEXTS)
+@documented(_TEXTS)
 def gcrange(
     sys: SystemLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     zeros: str | None = "none",
     offset: float | None = None,
-    coinner: bool | None = False,
-    balance: bool | None = True,
+    coinner: Flag = False,
+    balance: Flag = True,
 ) -> RangeFactors:
     """Factor G = X R, where the proper R has full row rank and spans the row space of G.
 
@@ -219,10 +211,10 @@ class SpecialKroneckerForm(NamedTuple):
 
 
 @public
-@documented(RANGE_TEXTS)
+@documented(_TEXTS)
 def gsklf(
     sys: SystemLike,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     zeros: str | None = "none",
     offset: float | str | None = None,
     flag: str | None = None,
@@ -274,7 +266,7 @@ def gsklf(
     return SpecialKroneckerForm(
         np.vstack([pencil.m, output]),
         np.vstack([pencil.n, 0 * output]),
-        np.array([*sizes, *_counts(zeros, boundary, infinite)]),
+        np.array([*sizes, *_boundary_zero_counts(zeros, boundary, infinite)]),
         None if without_q else pencil.columns[0].T,
         z,
     )

@@ -21,6 +21,8 @@ from ...systems.realization import Realization
 from ...systems.response import Response, sampled_rank, values_at
 from ..accuracy import product_error, verified
 
+# In this many steps, rounding cannot grow enough to hide a zero.
+_SHORT_STAIRCASE = 3
 # Beyond this order, modes that are merely weak are too many to test.
 _MOST_MODES = 60
 
@@ -55,7 +57,7 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
     mixed = deflate(pencil.flipped(), order, levels.m, orthogonal=False)
     rest = pencil.flipped().block(*mixed.shape).flipped()
     basis = _controllable(rest, order - mixed.order, levels.m, g.dt)
-    if len(basis.staircase.rho) > 3 and basis.system.order <= _MOST_MODES:
+    if len(basis.staircase.rho) > _SHORT_STAIRCASE and basis.system.order <= _MOST_MODES:
         # A long staircase can overlook a zero, which the test of its own mode does not. A generic
         # feedback first moves the free poles away from it.
         gain = np.cos(np.arange(basis.system.b.size) ** 2 + 0.5).reshape(-1, basis.system.order)
@@ -89,7 +91,7 @@ def with_poles(
     """G X, where the invertible X moves poles of a controllable G. Also the norm of the gain."""
     if dynamics is None or not g.order:
         return g, 0.0
-    gain, form = place(g.a, g.full_e, g.b, dynamics, ranks.threshold(1e-14, g.b), greedy)
+    gain, form = place(g.a, g.full_e, g.b, dynamics, ranks.threshold(ranks.PLACEMENT, g.b), greedy)
     if not form.naf:
         return g, 0.0
     output = (g.c + g.d @ gain) @ form.Z
