@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
-from ._arguments import Array
+from ._arguments import Array, Tolerance
 from ._errors import AccuracyError, NoSolutionError, warn
 from ._html import Record
 from ._kernels.entry import documented, public
@@ -29,6 +29,13 @@ from .systems.response import Response, direct_values, sampled_rank
 from .systems.signals import outputs_of
 from .systems.structure import pole_structure
 from .systems.system import System, SystemLike, as_system, realization_of
+
+#: The staircase has found these poles controllable, so placement uses this part of its threshold.
+_PLACEMENT_RANK = 1e-4
+#: Where the balanced loop is compared with I: off the axes and round numbers, to miss its poles.
+_TEST_POINTS = np.array([0.0317, 0.317, 1.037]) * np.exp(1.3j)
+#: Without `sdeg`, free poles this near the axis, in balanced time, count as unstable.
+_AXIS_MARGIN = 1e-4
 
 
 @stored
@@ -113,7 +120,7 @@ def _plant(sys: SystemLike) -> tuple[System, Realization]:
 
 
 @public
-def pdform(sys: SystemLike, *, tol: float | None = 0) -> CondensedForm:
+def pdform(sys: SystemLike, *, tol: Tolerance = 0) -> CondensedForm:
     """Reduce (s I - A, B, C) to the condensed form on which PD decoupling rests.
 
     Parameters
@@ -225,15 +232,14 @@ def _feedback(g: Realization, dynamics: Dynamics, tol: float) -> _Law:
     level = ranks.threshold(tol, a, g.a, g.b)
     free, z = deflate(pair, n1, level).order, pair.columns[0]
     a, b = z @ a @ z.T, z[:free] @ b
-    gain = place(a[:free, :free], np.eye(free), b, dynamics, 1e-4 * level, greedy=True).F
+    gain = place(a[:free, :free], np.eye(free), b, dynamics, _PLACEMENT_RANK * level, greedy=True).F
     f[p:, :n1] = gain @ z[:free]
     poles = eigenvalues(a[free:, free:]), eigenvalues(a[:free, :free] + b @ gain)
     return _Law(form.W @ f @ form.V.T, form.W @ d @ form.V.T, form.W[:, :p], form.sizes, *poles)
 
 
-def _error(loop: Realization) -> float:
-    points = np.array([0.0317, 0.317, 1.037]) * np.exp(1.3j)
-    errors = abs(direct_values(loop, points) - np.eye(loop.outputs))
+def _distance_from_identity(loop: Realization) -> float:
+    errors = abs(direct_values(loop, _TEST_POINTS) - np.eye(loop.outputs))
     return float(np.nan_to_num(errors, nan=np.inf).max(initial=0))
 
 
@@ -244,7 +250,7 @@ def pddecouple(
     *,
     poles: ArrayLike | None = None,
     sdeg: float | None = None,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
 ) -> DecouplingFeedback:
     """Find u = G x' + F x + M r such that the closed loop is regular and y = r.
 
@@ -289,7 +295,7 @@ def pddecouple(
     balanced, given = balance(plant), Dynamics.stabilizing(False, sdeg, sdeg, poles)
     g, time, states = balanced.system, balanced.time, balanced.states[1]
     # Without a bound, a pole within rounding of the axis has to move, too.
-    gentle = LeastChange(False, -1e-4 * time, None, given.poles, (time, time))
+    gentle = LeastChange(False, -_AXIS_MARGIN * time, None, given.poles, (time, time))
     dynamics = (gentle if sdeg is None else given).in_time_unit(time)
     if (rank := sampled_rank(Response(g).sample())) < g.outputs:
         sizes = _condensed(g, arguments.tolerance(tol, high=1)).sizes
@@ -302,7 +308,7 @@ def pddecouple(
         law = _feedback(g, dynamics, relative)
         if (law.assigned.real >= 0).any():
             raise AccuracyError("the free poles could not be made stable")
-        return law, _error(law.closed(g))
+        return law, _distance_from_identity(law.closed(g))
 
     local = verified(attempt, arguments.tolerance(tol, high=1), "the decoupling feedback")
     inputs, fixed = balanced.inputs[:, None], local.fixed * time
@@ -321,6 +327,11 @@ def pddecouple(
         warn(f"poles has more entries than the {len(local.assigned)} free poles")
     loop = System(law.closed(realization_of(system)), outputs_of(system), outputs_of(system))
     info = DecouplingInfo(
-        *law.sizes, loop, fixed, local.assigned * time, not len(bad), _error(local.closed(g))
+        *law.sizes,
+        loop,
+        fixed,
+        local.assigned * time,
+        not len(bad),
+        _distance_from_identity(local.closed(g)),
     )
     return DecouplingFeedback(law.f, law.g, law.m, info)

@@ -4,6 +4,8 @@ Each function returns the bare plant. `fdimodset` then says which inputs are con
 disturbances and faults.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from . import _arguments as arguments
@@ -11,6 +13,22 @@ from .systems.construction import dss
 from .systems.system import System
 
 __all__ = ["dc_motor", "mass_spring_chain", "quadruple_tank", "rlc_circuit"]
+
+# The quadruple tank.
+_TANK_AREAS = 28.0, 32.0, 28.0, 32.0  # cm^2
+_OUTLET_AREAS = 0.071, 0.057, 0.071, 0.057  # cm^2
+_GRAVITY = 981  # cm/s^2
+_SENSOR_GAIN = 0.5  # V/cm
+# Its operating points: levels (cm), pump gains (cm^3/(V s)), and the shares of the lower tanks.
+_MINIMUM_PHASE = (12.4, 12.7, 1.8, 1.4), (3.33, 3.35), (0.70, 0.60)
+_NONMINIMUM_PHASE = (12.6, 13.0, 4.8, 4.9), (3.14, 3.29), (0.43, 0.34)
+
+# The DC motor.
+_INERTIA = 3.2284e-6  # kg m^2
+_FRICTION = 3.5077e-6  # N m s
+_MOTOR_CONSTANT = 0.0274  # N m/A, and V s
+_RESISTANCE = 4.0  # ohm
+_INDUCTANCE = 2.75e-6  # H
 
 
 def quadruple_tank(minimum_phase: bool = True) -> System:
@@ -38,19 +56,17 @@ def quadruple_tank(minimum_phase: bool = True) -> System:
     >>> fdi.plants.quadruple_tank().input_names
     ('pump 1', 'pump 2', 'inflow')
     """
-    area, outlet = np.array([28.0, 32, 28, 32]), np.array([0.071, 0.057, 0.071, 0.057])
-    if arguments.flag(minimum_phase, "minimum_phase", True):
-        level, pump, valve = [12.4, 12.7, 1.8, 1.4], [3.33, 3.35], [0.70, 0.60]
-    else:
-        level, pump, valve = [12.6, 13.0, 4.8, 4.9], [3.14, 3.29], [0.43, 0.34]
-    outflow = outlet * np.sqrt(981 / (2 * np.array(level)))  # Torricelli's law, differentiated
+    area, outlet = np.array(_TANK_AREAS), np.array(_OUTLET_AREAS)
+    minimum = arguments.flag(minimum_phase, "minimum_phase", True)
+    level, pump, valve = _MINIMUM_PHASE if minimum else _NONMINIMUM_PHASE
+    outflow = outlet * np.sqrt(_GRAVITY / (2 * np.array(level)))  # Torricelli's law, differentiated
     a = (np.eye(4, k=2) - np.eye(4)) * outflow
     split = np.array([[valve[0], 0], [0, valve[1]], [0, 1 - valve[1]], [1 - valve[0], 0]])
     b = np.column_stack([split * pump, [0, 0, 1, 0]])
     return dss(
         a / area[:, None],
         b / area[:, None],
-        0.5 * np.eye(4),
+        _SENSOR_GAIN * np.eye(4),
         input_names=["pump 1", "pump 2", "inflow"],
         output_names=[f"level {k}" for k in range(1, 5)],
     )
@@ -130,7 +146,7 @@ def rlc_circuit(R: float = 50.0, L: float = 0.01, C: float = 1e-6) -> System:
     )
     # The states are i, vL, vC and vR.
     e = [[inductance, 0, 0, 0], [0, 0, capacitance, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
-    a = [[0, 1, 0, 0], [1, 0, 0, 0], [-resistance, 0, 0, 1], [0, 1, 1, 1]]
+    a = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [-resistance, 0, 0, 1], [0, 1, 1, 1]])
     return dss(
         a,
         [[0, 0], [0, -1], [0, 0], [-1, 0]],
@@ -160,9 +176,8 @@ def dc_motor() -> System:
     >>> np.sort(fdi.plants.dc_motor().poles().real).round()[1:]
     array([-59.,   0.])
     """
-    inertia, friction, constant, resistance, inductance = 3.2284e-6, 3.5077e-6, 0.0274, 4.0, 2.75e-6
-    storage = np.array([[1], [inertia], [inductance]])
-    a = np.array([[0, 1, 0], [0, -friction, constant], [0, -constant, -resistance]])
+    storage = np.array([[1], [_INERTIA], [_INDUCTANCE]])
+    a = np.array([[0, 1, 0], [0, -_FRICTION, _MOTOR_CONSTANT], [0, -_MOTOR_CONSTANT, -_RESISTANCE]])
     return dss(
         a / storage,
         np.array([[0, 0], [0, -1], [1, 0]]) / storage,

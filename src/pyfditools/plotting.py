@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as arguments
-from ._arguments import Array
+from ._arguments import Array, Flag
 from ._kernels.entry import documented, public
 from .diagnosis.measures.isolability import isolability
 from .diagnosis.measures.signatures import members, require_flat
 from .monitoring.report import Report
 from .systems.response import common_grid, frequencies_of
 from .systems.signals import inputs_of
-from .systems.system import as_system, realization_of
+from .systems.system import SystemLike, as_system, realization_of
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+    from matplotlib.figure import Figure
+    from matplotlib.gridspec import GridSpec
 _SHARED = {
     "figure": """
         Returns
@@ -32,9 +37,11 @@ _SHARED = {
         """,
 }
 _GREY, _BLUE, _RED = "0.55", "#1f5fa8", "#c0392b"
+#: Gains this far below the largest are rounding, and would only stretch the axis.
+_LEAST_SHOWN_GAIN = 1e-12
 
 
-def _figure(rows: int, size: tuple[float, float]) -> tuple[Any, Any]:
+def _new_figure(rows: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -42,15 +49,19 @@ def _figure(rows: int, size: tuple[float, float]) -> tuple[Any, Any]:
     figure, axes = plt.subplots(
         rows, sharex=True, squeeze=False, figsize=size, layout="constrained"
     )
-    return figure, axes[:, 0]
+    return figure, list(axes[:, 0])
 
 
-def _plain(text: str) -> str:
+def _figure_of(ax: Axes) -> Figure:
+    return cast("Figure", ax.figure)  # a subfigure, if the caller's axes lie in one
+
+
+def _escaped(text: str) -> str:
     """Matplotlib reads $ as mathematics, and hides a legend entry that begins with _."""
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def _legend(figure: Any, axes: Sequence[Any]) -> None:
+def _legend(figure: Figure, axes: Sequence[Axes]) -> None:
     entries = {
         text: x for ax in axes for x, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
@@ -59,7 +70,7 @@ def _legend(figure: Any, axes: Sequence[Any]) -> None:
 
 @public
 @documented(_SHARED)
-def plot_residuals(report: Report, *, log: bool | None = False) -> Any:
+def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
     """Plot each filter's evaluated residual against its threshold, with the events marked.
 
     Parameters
@@ -87,8 +98,8 @@ def plot_residuals(report: Report, *, log: bool | None = False) -> Any:
     verdicts = {x.label: (x.kind, x.faults) for x in report.events}
     labels = sorted(verdicts, key=lambda x: (verdicts[x][0] == "isolated", verdicts[x][1]))
     lane = 0.3 + 0.22 * len(labels)
-    figure, axes = _figure(count + 1, (8, 1.15 * count + lane + 0.9))
-    axes[0].get_gridspec().set_height_ratios([1.15] * count + [lane])
+    figure, axes = _new_figure(count + 1, (8, 1.15 * count + lane + 0.9))
+    cast("GridSpec", axes[0].get_gridspec()).set_height_ratios([1.15] * count + [lane])
     for i, ax in enumerate(axes[:-1]):
         ax.plot(time, report.levels[:, i], color=_BLUE, linewidth=1, label="evaluated residual")
         ax.axhline(report.thresholds[i], color=_RED, linestyle="--", linewidth=1, label="threshold")
@@ -112,7 +123,7 @@ def plot_residuals(report: Report, *, log: bool | None = False) -> Any:
                 linewidth=0,
                 transform=ax.get_xaxis_transform(),
             )
-    axes[-1].set_yticks(range(len(labels) or 1), list(map(_plain, labels)) or ["no event"])
+    axes[-1].set_yticks(range(len(labels) or 1), list(map(_escaped, labels)) or ["no event"])
     axes[-1].set(xlabel="time", ylim=(-0.6, (len(labels) or 1) - 0.4), xmargin=0)
     _legend(figure, axes)
     return figure
@@ -122,18 +133,18 @@ def _titles(names: Sequence[str] | None, count: int, noun: str) -> list[str]:
     if names is not None and len(names) != count:
         raise ValueError(f"names has {len(names)} entries for {count} {noun}s")
     return [
-        _plain(str(x)) or f"{noun} {k}"
+        _escaped(str(x)) or f"{noun} {k}"
         for k, x in enumerate([""] * count if names is None else names)
     ]
 
 
-def _matrix(
-    values: Array, rows: list[str], columns: list[str], title: str, ax: Any
-) -> tuple[Any, Any]:
+def _draw_matrix(
+    values: Array, rows: list[str], columns: list[str], title: str, ax: Axes | None
+) -> tuple[Axes, QuadMesh]:
     if not values.size:
         raise ValueError("there is nothing to plot, as the matrix is empty")
     size = 3.2 + min(0.5 * len(columns), 10), 2 + min(0.4 * len(rows), 12)
-    ax = ax or _figure(1, size)[1][0]
+    ax = ax or _new_figure(1, size)[1][0]
     top = 1.25 if values.dtype == bool else None
     mesh = ax.pcolormesh(
         np.ma.masked_invalid(1.0 * values),
@@ -155,7 +166,9 @@ def _matrix(
 
 @public
 @documented(_SHARED)
-def plot_signatures(S: ArrayLike, names: Sequence[str] | None = None, ax: Any = None) -> Any:
+def plot_signatures(
+    S: ArrayLike, names: Sequence[str] | None = None, ax: Axes | None = None
+) -> Figure:
     """Plot a structure matrix: which filter sees which fault.
 
     Parameters
@@ -176,7 +189,7 @@ def plot_signatures(S: ArrayLike, names: Sequence[str] | None = None, ax: Any = 
     """
     rows = arguments.structure_matrix(S, "S")
     titles = _titles(None, len(rows), "filter"), _titles(names, rows.shape[1], "fault")
-    return _matrix(rows, *titles, "Dark: the filter sees the fault", ax)[0].figure
+    return _figure_of(_draw_matrix(rows, *titles, "Dark: the filter sees the fault", ax)[0])
 
 
 @public
@@ -184,10 +197,10 @@ def plot_signatures(S: ArrayLike, names: Sequence[str] | None = None, ax: Any = 
 def plot_isolability(
     S: ArrayLike,
     names: Sequence[str] | None = None,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
-    one_sided: bool | None = False,
-) -> Any:
+    one_sided: Flag = False,
+) -> Figure:
     """Plot which faults a structure matrix tells apart.
 
     Parameters
@@ -210,12 +223,16 @@ def plot_isolability(
     """
     apart = isolability(S, one_sided=one_sided)
     titles = _titles(names, len(apart), "fault")
-    return _matrix(apart, titles, titles, "Dark: the row is told from the column", ax)[0].figure
+    return _figure_of(
+        _draw_matrix(apart, titles, titles, "Dark: the row is told from the column", ax)[0]
+    )
 
 
 @public
 @documented(_SHARED)
-def plot_distances(distances: ArrayLike, names: Sequence[str] | None = None, ax: Any = None) -> Any:
+def plot_distances(
+    distances: ArrayLike, names: Sequence[str] | None = None, ax: Axes | None = None
+) -> Figure:
     """Plot the distances between models, or the gains of a bank on them.
 
     Parameters
@@ -239,10 +256,10 @@ def plot_distances(distances: ArrayLike, names: Sequence[str] | None = None, ax:
         raise ValueError(f"distances must be a matrix, but has shape {values.shape}")
     titles = _titles(names, values.shape[1], "model")
     rows = titles if len(values) == len(titles) else _titles(None, len(values), "row")
-    ax, mesh = _matrix(values, rows, titles, "Distances between models", ax)
+    ax, mesh = _draw_matrix(values, rows, titles, "Distances between models", ax)
     ax.figure.colorbar(mesh, ax=ax)
     for (i, j), x in np.ndenumerate(values if values.size <= 144 else values[:0]):
-        dark = np.isfinite(x) and mesh.norm(x) > 0.6
+        dark = np.isfinite(x) and cast("float", mesh.norm(x)) > 0.6
         ax.text(
             j + 0.5,
             i + 0.5,
@@ -252,12 +269,14 @@ def plot_distances(distances: ArrayLike, names: Sequence[str] | None = None, ax:
             size=8,
             color="white" if dark else "black",
         )
-    return ax.figure
+    return _figure_of(ax)
 
 
 @public
 @documented(_SHARED)
-def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
+def plot_gains(
+    R: SystemLike | Sequence[SystemLike | None], omega: ArrayLike | None = None
+) -> Figure:
     """Plot over frequency the gain of each fault, of the noise, and of what leaks.
 
     Parameters
@@ -287,7 +306,7 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
         points = common_grid([realization_of(r) for r in shown.values()])
         coarse = frequencies_of(points, dt > 0) / (dt or 1)
         frequencies = np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
-    figure, axes = _figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
+    figure, axes = _new_figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
     for ax, (i, r) in zip(axes, shown.items(), strict=True):
         values, groups = (
             r.frequency_response(frequencies),
@@ -307,13 +326,13 @@ def plot_gains(R: Any, omega: ArrayLike | None = None) -> Any:
         values = np.where(np.isfinite(values), values, 0)
         for name, inputs, colour, style in curves:
             gains = np.linalg.norm(values[:, :, inputs], 2, axis=(1, 2))
-            if (visible := gains > 1e-12 * abs(values).max()).any():
+            if (visible := gains > _LEAST_SHOWN_GAIN * abs(values).max()).any():
                 ax.loglog(
                     frequencies,
                     np.where(visible, gains, np.nan),
                     color=colour,
                     linestyle=style,
-                    label=_plain(name),
+                    label=_escaped(name),
                 )
         ax.set(ylabel="gain" if len(forms) == 1 else f"gain of R[{i}]", xmargin=0)
         ax.grid(color="0.9")

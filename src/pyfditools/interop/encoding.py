@@ -3,14 +3,19 @@
 SciPy's writer is not used, as Octave and mat-io cut short its strings that are not ASCII.
 """
 
+from __future__ import annotations
+
 import struct
 import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from .._arguments import Array
+
+#: What can be encoded: a string, a struct, or an array of numbers, of objects or with fields.
+MatValue: TypeAlias = "str | dict[str, MatValue] | Array"
 
 HEADER = b"MATLAB 5.0 MAT-file, written by pyfditools".ljust(116) + bytes(8) + b"\x00\x01IM"
 MATRIX, COMPRESSED = 14, 15
@@ -45,7 +50,7 @@ def _numbers(x: Array) -> bytes:
     return _element(_NUMERIC[x.dtype.str[1:]][1], data)
 
 
-def _content(x: Any) -> tuple[int, Sequence[int], list[bytes]]:
+def _content(x: MatValue) -> tuple[int, Sequence[int], list[bytes]]:
     """The flags, the dimensions and the elements that follow the name."""
     if isinstance(x, str):
         data = x.encode("utf-16-le")
@@ -64,7 +69,7 @@ def _content(x: Any) -> tuple[int, Sequence[int], list[bytes]]:
 
 
 def _struct(
-    names: Sequence[str], values: list[Any], shape: Sequence[int]
+    names: Sequence[str], values: list[MatValue], shape: Sequence[int]
 ) -> tuple[int, Sequence[int], list[bytes]]:
     table = b"".join(name.encode("ascii").ljust(64, b"\0") for name in names)
     return (
@@ -74,13 +79,13 @@ def _struct(
     )
 
 
-def _array(value: Any, name: str = "") -> bytes:
+def _array(value: MatValue, name: str = "") -> bytes:
     flags, shape, parts = _content(value)
     head = _numbers(np.array([flags, 0], np.uint32)), _numbers(np.array(shape, np.int32))
     return _element(MATRIX, b"".join([*head, _element(1, name.encode("ascii")), *parts]))
 
 
-def variable(name: str, value: Any) -> bytes:
+def variable(name: str, value: MatValue) -> bytes:
     """For strings, dicts and arrays of numbers, of objects or with fields, nested at will."""
     data = zlib.compress(_array(value, name))
     return struct.pack("<II", COMPRESSED, len(data)) + data

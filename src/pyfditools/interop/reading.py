@@ -70,27 +70,27 @@ def _from_struct(own: dict[str, Any]) -> System:
     return _system([own[key] for key in "ABCDE"], float(np.ravel(own["Ts"])[0]), own)
 
 
-def _holds_systems(value: Any) -> bool:
+def _holds_systems(value: object) -> bool:
     return isinstance(value, System) or (isinstance(value, list) and bool(value))
 
 
-def _container(value: Array, name: str) -> Any:
+def _container(value: Array, name: str) -> object:
     """A cell or struct array with its members converted. A cell array of systems is a list."""
     if value.dtype.names:
         for key in value.dtype.names:
             for index in np.ndindex(value.shape):
-                value[key][index] = _converted(value[key][index], f"{name}.{key}")
+                value[key][index] = _converted_or_none(value[key][index], f"{name}.{key}")
         return value
     cells = value.T  # MATLAB counts down the columns
     for k, index in enumerate(np.ndindex(cells.shape)):
-        cells[index] = _converted(cells[index], f"{name}{{{k + 1}}}")
+        cells[index] = _converted_or_none(cells[index], f"{name}{{{k + 1}}}")
     if not any(map(_holds_systems, cells.flat)):
         return value
     entries = np.vectorize(lambda x: None if getattr(x, "size", 1) == 0 else x, [object])(value)
     return entries.ravel().tolist() if entries.size == max(entries.shape) else entries.tolist()
 
 
-def _convert(value: Any, name: str) -> Any:
+def _convert(value: Any, name: str) -> object:
     kind = getattr(value, "classname", None)
     if kind == "ss" and hasattr(value, "properties"):
         data = value.properties["Data_"]
@@ -112,7 +112,7 @@ def _convert(value: Any, name: str) -> Any:
     return _container(value, name)
 
 
-def _converted(value: Any, name: str) -> Any:
+def _converted_or_none(value: Any, name: str) -> object:
     """None, with a warning, for what cannot be converted."""
     try:
         return _convert(value, name)
@@ -182,6 +182,8 @@ def loadmat(path: str | PathLike[str]) -> dict[str, Any]:
     except Exception as error:  # the reader raises whatever a bad file happens to cause
         raise ValueError(f"{file} is not a readable MAT-file: {error}") from error
     found = {
-        name: _converted(x, name) for name, x in variables.items() if not name.startswith("__")
+        name: _converted_or_none(x, name)
+        for name, x in variables.items()
+        if not name.startswith("__")
     }
     return {name: x for name, x in found.items() if x is not None}

@@ -10,25 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import Array, T
 from .._files import replacing
 from .._kernels.entry import public
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.system import System, as_system, is_model, realization_of
 from . import encoding
+from .encoding import MatValue
 
 # The field that tells our structs from any other, and the version of their layout.
 MARK, FORMAT = "pyfditools_format", 1
 
 
-def _cell(items: Sequence[Any]) -> Array:
+def _cell(items: Sequence[MatValue]) -> Array:
     cell = np.empty((len(items), 1), object)
     for k, item in enumerate(items):
         cell[k, 0] = item
     return cell
 
 
-def _struct(fields: Mapping[Any, Any], where: str) -> dict[str, Any]:
+def _with_checked_names(fields: Mapping[str, T], where: str) -> dict[str, T]:
     for key in fields:
         if not (isinstance(key, str) and re.fullmatch(r"[A-Za-z]\w{0,62}", key, re.ASCII)):
             raise ValueError(
@@ -38,8 +39,8 @@ def _struct(fields: Mapping[Any, Any], where: str) -> dict[str, Any]:
     return dict(fields)
 
 
-def _system(g: System, name: str) -> dict[str, Any]:
-    fields: dict[str, Any] = {
+def _system(g: System, name: str) -> dict[str, MatValue]:
+    fields: dict[str, MatValue] = {
         "A": g.A,
         "B": g.B,
         "C": g.C,
@@ -48,17 +49,22 @@ def _system(g: System, name: str) -> dict[str, Any]:
         "Ts": np.array(g.dt),
     }
     for side, signals in (("Input", inputs_of(g)), ("Output", outputs_of(g))):
-        groups = {key: np.array([members], float) + 1 for key, members in signals.groups.items()}
+        groups: dict[str, MatValue] = {
+            key: np.array([members], float) + 1 for key, members in signals.groups.items()
+        }
         fields[f"{side}Name"] = _cell(signals.names or [""] * signals.count)
-        fields[f"{side}Group"] = _struct(groups, f"the groups of {name}")
+        fields[f"{side}Group"] = _with_checked_names(groups, f"the groups of {name}")
     return fields | {MARK: np.array(FORMAT, float)}
 
 
-def _stored(value: Any, name: str) -> Any:
+def _as_mat_value(value: Any, name: str) -> MatValue:
     if is_model(value) or hasattr(value, "multipliers"):
         return _system(as_system(value, name), name)
     if isinstance(value, Mapping):
-        return {key: _stored(x, f"{name}.{key}") for key, x in _struct(value, name).items()}
+        return {
+            key: _as_mat_value(x, f"{name}.{key}")
+            for key, x in _with_checked_names(value, name).items()
+        }
     if value is None:
         return np.zeros((0, 0))
     if np.ma.is_masked(value):
@@ -70,17 +76,16 @@ def _stored(value: Any, name: str) -> Any:
             return {}
         names = value.dtype.names
         copy = np.array(value).astype([(key, object) for key in names] if names else object)
-        _struct(dict.fromkeys(copy.dtype.names or ()), name)
+        _with_checked_names(dict.fromkeys(copy.dtype.names or ()), name)
         for part in [copy[key] for key in copy.dtype.names or ()] or [copy]:
             for index in np.ndindex(part.shape):
-                part[index] = _stored(part[index], name)
+                part[index] = _as_mat_value(part[index], name)
         return copy
     if isinstance(value, list | tuple | range):
-        items = [_stored(x, f"{name}[{k}]") for k, x in enumerate(value)]
-        numeric = all(
-            isinstance(x, np.ndarray) and x.dtype.kind in "biufc" and x.size for x in items
-        )
-        return np.array(items) if numeric and len({x.shape for x in items}) < 2 else _cell(items)
+        items = [_as_mat_value(x, f"{name}[{k}]") for k, x in enumerate(value)]
+        arrays = [x for x in items if isinstance(x, np.ndarray)]
+        numeric = sum(x.dtype.kind in "biufc" and x.size > 0 for x in arrays) == len(items)
+        return np.array(items) if numeric and len({x.shape for x in arrays}) < 2 else _cell(items)
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     if array.dtype.kind in "UT":
         return "".join(array.flat)
@@ -91,7 +96,7 @@ def _stored(value: Any, name: str) -> Any:
 
 
 @public
-def savemat(path: str | PathLike[str], variables: Mapping[str, Any]) -> None:
+def savemat(path: str | PathLike[str], variables: Mapping[str, object]) -> None:
     """Write systems and arrays to a MAT-file of version 7.
 
     Parameters
@@ -121,7 +126,10 @@ def savemat(path: str | PathLike[str], variables: Mapping[str, Any]) -> None:
     """
     if not isinstance(variables, Mapping):
         raise TypeError(f"variables must map names to values, not be a {type(variables).__name__}")
-    stored = {name: _stored(x, name) for name, x in _struct(variables, "variables").items()}
+    stored = {
+        name: _as_mat_value(x, name)
+        for name, x in _with_checked_names(variables, "variables").items()
+    }
     target = Path(path)
     with replacing(target if target.suffix else target.with_suffix(".mat")) as file:
         file.write(encoding.HEADER)

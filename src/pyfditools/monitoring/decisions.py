@@ -61,7 +61,7 @@ class Signatures:
         return np.take(complete & self.distinct, changed.cumsum() - 1, axis=0)
 
 
-def only(found: Array) -> Array:
+def single_match(found: Array) -> Array:
     """The index of the one True in each row, or -1."""
     if not found.size:
         return np.full(len(found), -1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _OWNERS = {
 }
 
 
-def for_each(value: Any, name: str, count: int, what: str) -> Array:
+def for_each(value: object, name: str, count: int, what: str) -> Array:
     """One number for all, or one for each."""
     values = arguments.real_array(value, name)
     if values.size not in (1, count) or np.squeeze(values).ndim > 1:
@@ -31,7 +30,9 @@ def for_each(value: Any, name: str, count: int, what: str) -> Array:
     return np.resize(values, count)
 
 
-def positive(value: Any, name: str, count: int, what: str = "filters", zero: bool = False) -> Array:
+def positive(
+    value: object, name: str, count: int, what: str = "filters", zero: bool = False
+) -> Array:
     values = for_each(value, name, count, what)
     if (values < 0 if zero else values <= 0).any():
         raise ValueError(f"{name} must be {'zero or ' * zero}positive, but holds {values.min():g}")
@@ -48,7 +49,7 @@ class Evaluation:
     free_drift: bool = False  # calibration chooses it
 
     @classmethod
-    def checked(cls, method: Any, count: int, **given: Any) -> Evaluation:
+    def checked(cls, method: str | None, count: int, **given: object) -> Evaluation:
         method = arguments.choice(method, "evaluation", METHODS)
         given = {key: x for key, x in given.items() if x is not None}
         for key in given:

@@ -14,7 +14,7 @@ import numpy as np
 from .._arguments import Array
 from .._files import replacing
 from .._kernels.monitor import SampleLoop
-from ..periodic.schur import growth
+from ..periodic.schur import growth_rate
 from .decisions import Signatures
 from .evaluation import Evaluation
 from .filters import Filters
@@ -74,7 +74,7 @@ class Export:
             self.filters.inputs,
         )
         if not (
-            all(growth(self._rounded(g.a).astype(float)) < 0 for g in self.filters.cycles)
+            all(growth_rate(self._rounded(g.a).astype(float)) < 0 for g in self.filters.cycles)
             and self._rounded(self.thresholds**2).all()
         ):
             raise ValueError(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from .._errors import warn
 from ..diagnosis.measures.internal_form import fdIFeval
 from ..diagnosis.measures.signatures import require_flat
 from ..diagnosis.measures.verification import verify
-from ..periodic.cycle import Cycle, stacked, units
-from ..periodic.schur import growth
+from ..periodic.cycle import Cycle, mask_matrices, stacked
+from ..periodic.schur import growth_rate
 from ..periodic.system import PeriodicSystem, as_periodic, common_period, standard_cycle
 from ..periodic.verification import steady_response
 from ..systems import sample_time
@@ -32,13 +32,22 @@ from ..systems.system import (
 )
 from .logs import grouped
 
+_AnySystem: TypeAlias = System | PeriodicSystem
 
-def any_system(value: Any, name: str) -> System | PeriodicSystem:
+#: A transient that has shrunk by this factor no longer raises alarms.
+_DIED_OUT = 1e-4
+#: Radians per sample at which a fault's gain is probed: several, as a filter may block one.
+_PROBE_ANGLES = 1e-3, 0.03, 1
+#: A gain this far below that of the strongest fault is rounding.
+_BLIND = 1e-11
+
+
+def any_system(value: object, name: str) -> _AnySystem:
     return value if isinstance(value, PeriodicSystem) else as_system(value, name)
 
 
-def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
-    """A discrete system. Inputs are held between samples, but the first few are `smooth`."""
+def sampled(value: object, name: str, dt: float | None, smooth: int = 0) -> _AnySystem:
+    """A discrete system. Inputs are held between samples, but the first `smooth` interpolated."""
     system = any_system(value, name)
     step = None if dt is None else arguments.number(dt, "dt", 0, strict=True)
     if system.dt and step and not sample_time.fits(system.dt, step):
@@ -59,30 +68,31 @@ def sampled(value: Any, name: str, dt: float | None, smooth: int = 0) -> Any:
     )
 
 
-def _bank(value: Any, name: str, rows: int) -> dict[str, Any]:
+def _bank_members(value: object, name: str, rows: int) -> dict[str, _AnySystem]:
     """Named members. One system with a residual for each row of SFDI is a bank too."""
     require_flat(value, name)
     listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
-    if not (listed and any(x is None or is_model(x) or hasattr(x, "period") for x in value)):
+    members = cast("Sequence[object]", value) if listed else ()
+    if not any(x is None or is_model(x) or hasattr(x, "period") for x in members):
         whole = any_system(value, name)
         if not 1 < rows == whole.shape[0]:
             return {name: whole}
-        value = [whole[[i], :] for i in range(rows)]
-    for i, x in enumerate(value):
+        members = [whole[[i], :] for i in range(rows)]
+    for i, x in enumerate(members):
         if x is None:
             raise ValueError(
                 f"{name}[{i}] is None; pass only the filters that were designed, with "
                 "their rows of SFDI"
             )
-    return {f"{name}[{i}]": any_system(x, f"{name}[{i}]") for i, x in enumerate(value)}
+    return {f"{name}[{i}]": any_system(x, f"{name}[{i}]") for i, x in enumerate(members)}
 
 
-def _in_sequence(q: Any) -> Any:
+def _outputs_then_controls(q: _AnySystem) -> _AnySystem:
     """With the outputs of the plant first, and then its controls."""
     return q[:, inputs_of(q).group("outputs", "controls")] if "outputs" in q.input_groups else q
 
 
-def _labelled(inputs: Signals, plant: Any) -> Signals:
+def _filter_inputs(inputs: Signals, plant: _AnySystem | None) -> Signals:
     """The inputs of a filter, with the plant's names and groups where it has none."""
     if plant is None:
         return inputs if "outputs" in inputs.groups else Signals(inputs.count, inputs.names)
@@ -106,9 +116,13 @@ class Filters:
     leak: float | None = None
 
     @classmethod
-    def checked(cls, Q: Any, rows: Array | None, dt: Any, sysf: Any, R: Any) -> Filters:
+    def checked(
+        cls, Q: object, rows: Array | None, dt: float | None, sysf: object, R: object
+    ) -> Filters:
         count = 0 if rows is None else len(rows)
-        given = {name: _in_sequence(q) for name, q in _bank(Q, "Q", count).items()}
+        given = {
+            name: _outputs_then_controls(q) for name, q in _bank_members(Q, "Q", count).items()
+        }
         if rows is not None and count != len(given):
             raise ValueError(f"SFDI has {count} rows, but there are {len(given)} filters")
         (first, model), *_ = given.items()
@@ -119,13 +133,13 @@ class Filters:
                 )
             inputs_of(q).require_order_of(inputs_of(model), f"the inputs of {name}")
         plant = None if sysf is None else any_system(sysf, "sysf")
-        inputs = _labelled(inputs_of(model), plant)
+        inputs = _filter_inputs(inputs_of(model), plant)
         if dt is None:
             times = [x.dt for x in (*given.values(), plant) if x and x.dt]
             dt = max(times, key=sample_time.is_specified, default=None)
         smooth = inputs.count - len(inputs.group("controls"))
         bank = {name: sampled(q, name, dt, smooth) for name, q in given.items()}
-        plant = plant and sampled(plant, "sysf", dt)
+        plant = None if plant is None else sampled(plant, "sysf", dt)
 
         leak = verify(list(bank.values()), plant, rows).leak_to_fault if plant else None
         if any(q.order and not q.dt for q in given.values()):
@@ -135,7 +149,7 @@ class Filters:
                 f"c2d(sysf, {dt:g}) instead"
             )
         if R is not None:
-            forms = [sampled(r, name, dt) for name, r in _bank(R, "R", count).items()]
+            forms = [sampled(r, name, dt) for name, r in _bank_members(R, "R", count).items()]
             if [(r.shape[0], forms[0].shape[1]) for r in bank.values()] != [r.shape for r in forms]:
                 raise ValueError("R must hold the internal form of each filter of Q")
         else:
@@ -146,14 +160,14 @@ class Filters:
         for name, g in zip(
             [*bank, *["the internal form; pass R"] * len(forms)], cycles, strict=True
         ):
-            if not growth(g.a) < 0:
+            if not growth_rate(g.a) < 0:
                 raise ValueError(
                     f"a monitor needs stable systems, but there is an unstable pole in {name}"
                 )
         k = len(bank)
         return cls(
             cycles[:k],
-            float(dt),
+            float(cast("float", dt)),  # `sampled` has refused filters without one
             inputs,
             cycles[k:] or None,
             inputs_of(forms[0]) if forms else None,
@@ -172,15 +186,15 @@ class Filters:
     @property
     def memory(self) -> float:
         """The samples in which a transient shrinks by 1e4."""
-        return max(g.order + np.log(1e-4) / growth(g.a) for g in self.cycles)
+        return max(g.order + np.log(_DIED_OUT) / growth_rate(g.a) for g in self.cycles)
 
     def check_signatures(self, rows: Array) -> None:
         """Warn if a filter is blind to a fault that its row says it sees."""
         for i, g in enumerate(self.channel("faults", "SFDI") if self.forms and rows.any() else ()):
-            held = units(g.input_mask)
-            values = [steady_response(g, np.exp(1j * w), held) for w in (1e-3, 0.03, 1)]
+            held = mask_matrices(g.input_mask)
+            values = [steady_response(g, np.exp(1j * w), held) for w in _PROBE_ANGLES]
             gains = abs(np.array(values)).max(axis=(0, 1, 2))
-            if (blind := rows[i] & (gains <= 1e-11 * gains.max())).any():
+            if (blind := rows[i] & (gains <= _BLIND * gains.max())).any():
                 warn(
                     f"filter {i} does not see fault {blind.argmax()}, though SFDI says "
                     "so; are its rows in the sequence of Q?"
@@ -210,11 +224,11 @@ class Filters:
         return [g[:, members] for g in self.forms]
 
 
-def _internal_form(q: Any, plant: Any) -> Any:
+def _internal_form(q: _AnySystem, plant: _AnySystem) -> _AnySystem:
     if isinstance(q, System) and isinstance(plant, System):
         return fdIFeval(q, plant)
     plant = as_periodic(plant, "sysf")
     g = standard_cycle(plant, "sysf")
-    feed = Cycle.static(units(g.input_mask))[inputs_of(plant).group("controls"), :]
+    feed = Cycle.static(mask_matrices(g.input_mask))[inputs_of(plant).group("controls"), :]
     feed = feed.with_(output_mask=g.input_mask[:, inputs_of(plant).group("controls")])
     return q * PeriodicSystem(stacked([g, feed]), plant.dt, inputs_of(plant))

@@ -3,31 +3,45 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments, _html
-from .._arguments import SQRT_EPS, Array
+from .._arguments import SQRT_EPS, Array, Flag
 from .._errors import warn
 from .._kernels.entry import public
 from .._kernels.monitor import MISSING, SETTLING, VALID, SampleLoop, State
+from ..periodic.system import PeriodicLike
 from ..systems import display
 from ..systems.system import frozen
 from . import logs
-from .decisions import Signatures, only
+from .decisions import Signatures, single_match
 from .evaluation import Evaluation, positive
 from .export import Export
 from .filters import Filters
+from .logs import Log
 from .report import Decision, Report
-from .thresholds import for_rate, largest_norm, require_enough, steady_norms
+from .thresholds import largest_norm, require_enough_samples, steady_norms, thresholds_for_rate
+
+#: One system or a bank. A bank is typed as a synthesis returns it, but None in it is refused.
+Systems: TypeAlias = "PeriodicLike | Sequence[PeriodicLike | None]"
+#: In model detection also a table, with the form of each filter on each model.
+InternalForms: TypeAlias = "Systems | Sequence[Sequence[PeriodicLike | None] | None]"
 
 _LONGEST_RECOVERY = 100  # samples, by default
-_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery"
+#: Keeps rounding in time / dt from adding a sample to a whole number of them.
+_SAMPLE_ROUNDING = 1e-9
+#: The least threshold, relative to the terms that cancel in a residual: far above their rounding.
+_ROUNDING_FLOOR = 1e-9
+#: Subtracting the operating point rounds too, so this part of it counts among those terms.
+_OFFSET_SHARE = 1e-5
+_STORED_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery"
 
 
 class Monitor:
@@ -99,12 +113,12 @@ class Monitor:
     @public
     def __init__(
         self,
-        Q: Any,
+        Q: Systems,
         SFDI: ArrayLike | None = None,
         *,
-        sysf: Any = None,
-        R: Any = None,
-        model_detection: bool | None = False,
+        sysf: PeriodicLike | None = None,
+        R: InternalForms | None = None,
+        model_detection: Flag = False,
         dt: float | None = None,
         evaluation: str | None = "narendra",
         alpha: ArrayLike | None = None,
@@ -113,8 +127,8 @@ class Monitor:
         window: int | None = None,
         drift: ArrayLike | None = None,
         thresholds: ArrayLike | None = None,
-        y0: Any = None,
-        u0: Any = None,
+        y0: Log | None = None,
+        u0: Log | None = None,
         settling: float = 0,
         recovery: float | None = None,
     ) -> None:
@@ -126,7 +140,7 @@ class Monitor:
             )
         rows = None if SFDI is None else arguments.structure_matrix(SFDI, "SFDI")
         if models and isinstance(R, list) and all(isinstance(row, list) for row in R):
-            R = [row[i] for i, row in enumerate(R)]
+            R = [row[i] for i, row in enumerate(cast("list[list[PeriodicLike]]", R))]
         self._filters = filters = Filters.checked(Q, rows, dt, sysf, R)
         count = len(filters.cycles)
         self._signatures = Signatures.of(rows, count, filters.plant_inputs, models)
@@ -142,23 +156,23 @@ class Monitor:
             min(self._transient, _LONGEST_RECOVERY) * self.dt if recovery is None else recovery
         )
         self._settling, self._recovery = (
-            min(math.ceil(arguments.number(x, name, 0) / self.dt - 1e-9), 2**31 - 1)
+            min(math.ceil(arguments.number(x, name, 0) / self.dt - _SAMPLE_ROUNDING), 2**31 - 1)
             for x, name in ((settling, "settling"), (recovery, "recovery"))
         )
-        self._lay_out()
+        self._build_loop()
         self.reset()
 
-    def _lay_out(self) -> None:
+    def _build_loop(self) -> None:
         filters = self._filters
         self._loop = SampleLoop([g.matrices for g in filters.cycles], filters.used, filters.due)
         self._present = filters.present
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Plain values only, so that a stored monitor does not depend on our private classes."""
         parts = {
             key: asdict(getattr(self, f"_{key}")) for key in ("filters", "signatures", "evaluation")
         }
-        numbers = {key: getattr(self, f"_{key}") for key in _NUMBERS}
+        numbers = {key: getattr(self, f"_{key}") for key in _STORED_NUMBERS}
         return parts | numbers | {"state": tuple(self._state)}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
@@ -168,8 +182,8 @@ class Monitor:
         self._filters = Filters.from_plain(values["filters"])
         self._signatures = Signatures(**values["signatures"])
         self._evaluation, self._state = Evaluation(**values["evaluation"]), State(*values["state"])
-        vars(self).update({f"_{key}": values[key] for key in _NUMBERS})
-        self._lay_out()
+        vars(self).update({f"_{key}": values[key] for key in _STORED_NUMBERS})
+        self._build_loop()
 
     @property
     def thresholds(self) -> Array:
@@ -239,7 +253,7 @@ class Monitor:
             )
 
     @public
-    def run(self, y: Any, u: Any = None) -> Report:
+    def run(self, y: Log, u: Log | None = None) -> Report:
         """Go through a log, from a zero state. The state of `step` is left alone.
 
         Parameters
@@ -268,9 +282,9 @@ class Monitor:
             alarms=alarms,
             valid=valid,
             missing=status == MISSING,
-            fault=nothing if models else only(found),
+            fault=nothing if models else single_match(found),
             faults=found[:, :0] if models else found,
-            model=only(found) if models else nothing,
+            model=single_match(found) if models else nothing,
             closest=np.where(valid, (levels / self._thresholds).argmin(axis=1), -1)
             if models
             else nothing,
@@ -279,7 +293,7 @@ class Monitor:
             _found=found,
         )
 
-    def step(self, y: Any, u: Any = None) -> Decision:
+    def step(self, y: Log, u: Log | None = None) -> Decision:
         """Take one sample. A sequence of steps gives exactly what `run` gives.
 
         Parameters
@@ -296,7 +310,7 @@ class Monitor:
         v = logs.measurements(y, u, self._filters.inputs, single=True)
         residuals, levels, status = self._advance(v, self._state)
         alarms, found = self._decide(levels, status)
-        index = int(only(found)[0])
+        index = int(single_match(found)[0])
         models, code = self._signatures.models, int(status[0])
         fault, faults, model = (-1, found[0, :0], index) if models else (index, found[0], -1)
         return Decision(
@@ -309,7 +323,12 @@ class Monitor:
 
     @public
     def calibrate(
-        self, y: Any, u: Any = None, false_alarm_rate: float = 1e-3, *, model: int | None = None
+        self,
+        y: Log,
+        u: Log | None = None,
+        false_alarm_rate: float = 1e-3,
+        *,
+        model: int | None = None,
     ) -> Monitor:
         """Set the thresholds from healthy data, in place.
 
@@ -341,8 +360,8 @@ class Monitor:
         plain = Evaluation.checked("rms", count, window=1)
         _, levels, status = self._advance(v, evaluation=plain if rule.free_drift else rule)
         valid = status == VALID
-        require_enough(int(valid.sum()), rate)
-        floors = self._rounding(v[valid])
+        require_enough_samples(int(valid.sum()), rate)
+        floors = self._threshold_floors(v[valid])
         if rule.free_drift:
             drift, norms = rule.weights[:, 0].copy(), levels[valid]
             drift[chosen] = (norms.mean(axis=0) + norms.std(axis=0) + floors)[chosen]
@@ -351,15 +370,17 @@ class Monitor:
         if not np.isfinite(levels[valid]).all():
             raise ValueError("the residuals overflow on this data")
         thresholds = self._thresholds.copy()
-        thresholds[chosen] = for_rate(levels[valid][:, chosen], rate, (floors * rule.gain)[chosen])
+        thresholds[chosen] = thresholds_for_rate(
+            levels[valid][:, chosen], rate, (floors * rule.gain)[chosen]
+        )
         self.thresholds, self._evaluation = thresholds, rule
         return self
 
-    def _rounding(self, v: Array) -> Array:
-        """Far above what rounding leaves of the terms that cancel in each residual."""
+    def _threshold_floors(self, v: Array) -> Array:
+        """For each filter, a residual norm that rounding alone cannot reach on this data."""
         sizes = np.fmax.reduce(abs(np.where(np.isfinite(v), v - self._offset, 0)), axis=0)
-        sizes = sizes + 1e-5 * abs(self._offset)
-        return 1e-9 * np.array(
+        sizes = sizes + _OFFSET_SHARE * abs(self._offset)
+        return _ROUNDING_FLOOR * np.array(
             [
                 (steady_norms(g) + np.linalg.norm(g.d, axis=1).max(axis=0)) @ sizes
                 for g in self._filters.cycles
@@ -446,3 +467,12 @@ class Monitor:
         timing = self._settling, self._recovery
         parts = self._filters, self._loop, self._signatures, self._evaluation
         return Export(*parts, self._thresholds, self._offset, *timing, real).write(Path(path))
+
+
+def signatures_of(monitor: Monitor) -> Signatures:
+    return monitor._signatures
+
+
+def operating_point_of(monitor: Monitor) -> Array:
+    """[y0; u0], which the monitor subtracts from the measurements."""
+    return monitor._offset

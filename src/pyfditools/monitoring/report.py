@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .. import _html
 from .._arguments import Array
 from .._storage import stored
 from ..systems import display
+
+#: A time stamp if the log was a frame indexed by them.
+Time: TypeAlias = float | np.datetime64
 
 _MOST_SHOWN = 10
 
@@ -48,8 +51,8 @@ class Event(NamedTuple):
     label : str
     """
 
-    start: Any
-    end: Any
+    start: Time
+    end: Time
     samples: range
     kind: str
     faults: tuple[int, ...]
@@ -171,5 +174,5 @@ class Report:
         return _html.summary(head) + "".join(map(_html.table, tables))
 
 
-def _time(value: Any) -> str:
+def _time(value: Time) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,18 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from .._kernels.entry import documented, public
 from .._storage import stored
-from ..periodic.system import PeriodicSystem, as_periodic
+from ..periodic.system import PeriodicLike, PeriodicSystem, as_periodic
 from ..systems.signals import Signals, inputs_of
 from . import logs
 from .evaluation import for_each, positive
 from .filters import sampled
+from .logs import Log
+
+Faults: TypeAlias = "Fault | Sequence[Fault]"
+Seed: TypeAlias = int | np.random.Generator | None
+
+#: Times count as this much later, relatively, since 3 * 0.7 falls just short of 2.1.
+_TIME_ROUNDING = 1e-12
 
 
 @stored
@@ -71,7 +78,7 @@ class Fault:
     def values(self, time: ArrayLike) -> Array:
         """The fault at these times."""
         exact = arguments.real_array(time, "time")
-        late = exact + 1e-12 * abs(exact)  # 3 * 0.7 falls just short of 2.1
+        late = exact + _TIME_ROUNDING * abs(exact)
         active = (late >= self.start) & (self.stop is None or late < self.stop)
         if self.period:
             active &= (late - self.start) / self.period % 1 < (self.duty or 0.5)
@@ -106,17 +113,17 @@ SHARED = {
 }
 
 
-def _signal(value: Any, name: str, signals: Signals) -> Array:
+def _signal(value: object, name: str, signals: Signals) -> Array:
     """A matrix if it varies with time, and otherwise a vector."""
     if value is None:
         return np.zeros(signals.count)
-    if not signals.count and np.size(value):
+    if not signals.count and np.size(cast("ArrayLike", value)):
         raise ValueError(f"{name} is given, but the plant has no such inputs; see fdimodset")
     if logs.is_constant(value):
         return arguments.real_array(
             logs.columns(value, name, signals.names, signals.count, True), name
         )[0]
-    if not hasattr(value, "keys") and np.ndim(value) <= (signals.count > 1):
+    if not hasattr(value, "keys") and np.ndim(cast("ArrayLike", value)) <= (signals.count > 1):
         return for_each(value, name, signals.count, "inputs")
     return arguments.real_array(logs.columns(value, name, signals.names, signals.count), name)
 
@@ -126,13 +133,13 @@ class Scenario:
 
     def __init__(
         self,
-        sysf: Any,
-        dt: Any,
-        u: Any,
-        disturbances: Any,
-        noise: Any,
-        samples: Any,
-        faults: Any = None,
+        sysf: PeriodicLike,
+        dt: float | None,
+        u: Log | None,
+        disturbances: Log | None,
+        noise: Log | None,
+        samples: int | None,
+        faults: object = None,
     ) -> None:
         self.plant: PeriodicSystem = as_periodic(sampled(sysf, "sysf", dt), "sysf")
         inputs = inputs_of(self.plant)
@@ -159,7 +166,9 @@ class Scenario:
         own = self.inputs.take(self.inputs.group("faults"))
         return arguments.indices(fault.which, "Fault", own.count, "faults", own.names)[0]
 
-    def run(self, faults: Sequence[Fault], rng: np.random.Generator, x0: Any = None) -> Simulation:
+    def run(
+        self, faults: Sequence[Fault], rng: np.random.Generator, x0: ArrayLike | None = None
+    ) -> Simulation:
         v = np.zeros((len(self.time), self.inputs.count))
         for key, x in self.signals.items():
             if key == "noise" and x.ndim == 1:
@@ -175,28 +184,27 @@ class Scenario:
         )
 
 
-def listed(faults: Any) -> list[Fault] | None:
+def as_fault_list(faults: object) -> list[Fault] | None:
     """None if these are not Fault objects."""
     faults = [] if faults is None else [faults] if isinstance(faults, Fault) else faults
-    objects = isinstance(faults, list | tuple) and (
-        not faults or any(isinstance(x, Fault) for x in faults)
-    )
-    return list(faults) if objects else None
+    if not isinstance(faults, list | tuple):
+        return None
+    return list(faults) if not faults or any(isinstance(x, Fault) for x in faults) else None
 
 
 @public
 @documented(SHARED)
 def simulate(
-    sysf: Any,
-    u: Any = None,
+    sysf: PeriodicLike,
+    u: Log | None = None,
     *,
-    disturbances: Any = None,
-    noise: Any = None,
+    disturbances: Log | None = None,
+    noise: Log | None = None,
     samples: int | None = None,
-    faults: Any = None,
+    faults: Faults | Log | None = None,
     dt: float | None = None,
     x0: ArrayLike | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> Simulation:
     """Simulate a plant with controls, disturbances, noise and faults.
 
@@ -231,7 +239,7 @@ def simulate(
     """
     if x0 is not None and getattr(sysf, "E", None) is not None:
         raise ValueError("x0 needs a plant without E; see gss2ss")
-    courses = listed(faults)
+    courses = as_fault_list(faults)
     scenario = Scenario(
         sysf, dt, u, disturbances, noise, samples, faults if courses is None else None
     )

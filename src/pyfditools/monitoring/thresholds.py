@@ -6,27 +6,35 @@ import math
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import warn
 from .._kernels.periodic import Simulator
 from ..periodic.cycle import Cycle
-from ..periodic.schur import growth
+from ..periodic.schur import growth_rate
 from ..periodic.verification import steady_response
 
 # A rate is estimated from this many alarms at least, which should come in this many bursts.
 _LEAST_ALARMS, _LEAST_BURSTS = 10, 8
 _LONGEST_RESPONSE = 10**8
+#: Keeps rounding in a quotient that should be whole from asking for one more sample.
+_COUNT_ROUNDING = 1e-6
+#: The relative margin of a threshold over levels that tie, wide enough for single precision.
+_ABOVE_TIES = 1e-6
+#: An impulse response is summed until it has shrunk by exp of this, which is rounding level.
+_LOG_DECAY = -35
+#: A steady gain this far below the terms that make it up is a zero, blurred by rounding.
+_ZERO_GAIN = 1e-10
 
 
-def require_enough(count: int, rate: float) -> None:
-    if count < (needed := math.ceil(_LEAST_ALARMS / rate - 1e-6)):
+def require_enough_samples(count: int, rate: float) -> None:
+    if count < (needed := math.ceil(_LEAST_ALARMS / rate - _COUNT_ROUNDING)):
         raise ValueError(
             f"false_alarm_rate = {rate:g} needs at least {needed} valid samples, and better ten "
             f"times that, but there are {count}"
         )
 
 
-def for_rate(levels: Array, rate: float, floors: Array) -> Array:
+def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
     """The thresholds, one quantile of each column, at which any is reached at this rate."""
     count = len(levels)
     allowed = round(rate * count)
@@ -39,7 +47,9 @@ def for_rate(levels: Array, rate: float, floors: Array) -> Array:
     k = max(int(np.partition(ranks, allowed)[allowed]), 1)
     thresholds = np.maximum((highest[k - 1] + highest[k]) / 2, floors)
     # Levels that tie, as on constant data, would all fire.
-    thresholds = np.where(thresholds > highest[k], thresholds, highest[k] * (1 + 1e-6) + 1e-300)
+    thresholds = np.where(
+        thresholds > highest[k], thresholds, highest[k] * (1 + _ABOVE_TIES) + TINY
+    )
 
     fired = (levels >= thresholds).any(axis=1)
     if 0 < (bursts := int((np.diff(np.r_[0, fired]) > 0).sum())) < _LEAST_BURSTS:
@@ -52,7 +62,9 @@ def for_rate(levels: Array, rate: float, floors: Array) -> Array:
 
 def largest_norm(g: Cycle, bounds: Array) -> float:
     """A bound on the norm of the output for inputs within these bounds; exact for one output."""
-    steps = g.period * (g.order + 1 + math.ceil(-35 / min(growth(g.a), -1e-300) / g.period))
+    steps = g.period * (
+        g.order + 1 + math.ceil(_LOG_DECAY / min(growth_rate(g.a), -TINY) / g.period)
+    )
     if steps * g.period > _LONGEST_RESPONSE:
         raise ValueError(
             f"an impulse takes {steps:.0e} samples to die out; use faster poles, or "
@@ -70,8 +82,8 @@ def largest_norm(g: Cycle, bounds: Array) -> float:
 
 def steady_norms(g: Cycle) -> Array:
     """For each input held at 1, the norm that the output settles to, averaged over the period."""
-    units = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
-    norms = np.linalg.norm(steady_response(g, 1.0, units), axis=1)
+    held = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
+    norms = np.linalg.norm(steady_response(g, 1.0, held), axis=1)
     scale = np.linalg.norm(g.d, axis=1) + np.linalg.norm(abs(g.c) @ abs(g.b).mean(axis=0), axis=1)
     means = norms[g.output_mask.any(axis=1)].mean(axis=0)
-    return np.where(means > 1e-10 * scale.max(axis=0), means, 0)
+    return np.where(means > _ZERO_GAIN * scale.max(axis=0), means, 0)

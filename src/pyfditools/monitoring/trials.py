@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from .. import _arguments as arguments, _html
 from .._arguments import Array
 from .._kernels.entry import documented, public
 from .._storage import stored
+from ..periodic.system import PeriodicLike
 from ..systems import display
-from .monitor import Monitor
+from .logs import Log
+from .monitor import Monitor, operating_point_of, signatures_of
 from .report import Report
-from .simulation import SHARED, Fault, Scenario, listed
+from .simulation import SHARED, Fault, Faults, Scenario, Seed, as_fault_list
 
 
 @stored
@@ -64,7 +67,9 @@ class Trials:
         )
 
 
-def _judged(report: Report, truth: int | None, fault: Fault | None) -> tuple[int, float, float]:
+def _verdict_and_delays(
+    report: Report, truth: int | None, fault: Fault | None
+) -> tuple[int, float, float]:
     """The verdict of one run, and its two delays."""
     found, count, start = (
         np.maximum(report.fault, report.model),
@@ -79,23 +84,25 @@ def _judged(report: Report, truth: int | None, fault: Fault | None) -> tuple[int
     verdicts = np.where(found >= 0, found, np.where(report.detected, count, count + 1))
     later = np.arange(len(found)) >= acting.argmax()
     hits = (x & later & (truth is not None) for x in (report.detected, found == truth))
-    first, second = (max(report.time[x.argmax()] - start, 0) if x.any() else np.nan for x in hits)
-    return int(np.bincount(verdicts[acting]).argmax()), first, second
+    detection, isolation = (
+        max(report.time[x.argmax()] - start, 0) if x.any() else np.nan for x in hits
+    )
+    return int(np.bincount(verdicts[acting]).argmax()), detection, isolation
 
 
 @public
 @documented(SHARED)
 def monte_carlo(
     monitor: Monitor,
-    sysf: Any,
-    u: Any = None,
+    sysf: PeriodicLike | Sequence[PeriodicLike],
+    u: Log | None = None,
     *,
-    disturbances: Any = None,
-    noise: Any = None,
+    disturbances: Log | None = None,
+    noise: Log | None = None,
     samples: int | None = None,
-    faults: Any = None,
+    faults: Faults | None = None,
     runs: int = 100,
-    seed: Any = 0,
+    seed: Seed = 0,
 ) -> Trials:
     """Simulate each fault many times under fresh noise, and count what a monitor makes of it.
 
@@ -132,22 +139,17 @@ def monte_carlo(
     """
     if not isinstance(monitor, Monitor):
         raise TypeError(f"monitor must be a Monitor, not {type(monitor).__name__}")
-    count, rng, names = (
-        arguments.integer(runs, "runs", 1),
-        np.random.default_rng(seed),
-        monitor._signatures.names,
-    )
-    models, courses = monitor._signatures.models, listed(faults)
+    count, rng = arguments.integer(runs, "runs", 1), np.random.default_rng(seed)
+    signatures, offset = signatures_of(monitor), operating_point_of(monitor)
+    names, models, courses = signatures.names, signatures.models, as_fault_list(faults)
     if courses is None:
         raise TypeError("faults must be Fault objects")
     if models and (courses or not isinstance(sysf, list | tuple) or len(sysf) != len(names)):
         raise ValueError(
             f"in model detection, sysf must list the {len(names)} models, and there are no faults"
         )
-    scenarios = [
-        Scenario(g, monitor.dt, u, disturbances, noise, samples)
-        for g in (sysf if models else [sysf])
-    ]
+    plants = cast("Sequence[PeriodicLike]", sysf if models else [sysf])
+    scenarios = [Scenario(g, monitor.dt, u, disturbances, noise, samples) for g in plants]
     plant = scenarios[0]
     cases: list[tuple[Scenario, int | None, Fault | None]] = (
         [(x, k, None) for k, x in enumerate(scenarios)]
@@ -160,15 +162,13 @@ def monte_carlo(
         for _ in range(count):
             log = scenario.run([fault] if fault else [], rng)
             p = log.y.shape[1]
-            report = monitor.run(
-                log.y + monitor._offset[:p], log.u + monitor._offset[p:] if log.u.size else None
-            )
-            results.append(_judged(report, truth, fault))
+            report = monitor.run(log.y + offset[:p], log.u + offset[p:] if log.u.size else None)
+            results.append(_verdict_and_delays(report, truth, fault))
             if fault is None:
                 rates.append(
                     (report.alarms[:, truth] if models else report.detected)[report.valid].mean()
                 )
-    verdicts, first, second = np.reshape(results, (len(cases), count, 3)).transpose(2, 0, 1)
+    verdicts, detection, isolation = np.reshape(results, (len(cases), count, 3)).transpose(2, 0, 1)
     confusion = (verdicts[:, :, None] == np.arange(len(names) + 2)).sum(axis=1)
     labels = (
         "healthy" if k is None else names[k] if k < len(names) else f"fault {k}"
@@ -178,7 +178,7 @@ def monte_carlo(
         tuple(labels),
         (*names, "not isolated", "no alarm"),
         confusion,
-        first,
-        second,
+        detection,
+        isolation,
         float(np.mean(rates)),
     )

@@ -1,38 +1,12 @@
 """Periodic and multirate systems, and fault diagnosis for them without lifting.
 
 `fdimodset` and `verify` take periodic systems too. The public interface is what this module
-exports.
+exports. It is listed in ``__init__.pyi``.
 """
 
-from .building_blocks import plcf, plmcover, plnull, pminreal, poifac, prcf, priccati, pstaircase
-from .connections import block_diag, feedback, hstack, vstack
-from .construction import lift, multirate, pss
-from .matrices import plyapunov, pschur, psylvester
-from .synthesis import pammsyn, pefdisyn, pefdsyn, pemmsyn
-from .system import PeriodicSystem
+import lazy_loader
 
-__all__ = [
-    "PeriodicSystem",
-    "block_diag",
-    "feedback",
-    "hstack",
-    "lift",
-    "multirate",
-    "pammsyn",
-    "pefdisyn",
-    "pefdsyn",
-    "pemmsyn",
-    "plcf",
-    "plmcover",
-    "plnull",
-    "plyapunov",
-    "pminreal",
-    "poifac",
-    "prcf",
-    "priccati",
-    "pschur",
-    "pss",
-    "pstaircase",
-    "psylvester",
-    "vstack",
-]
+# Not lazy: these register PeriodicSystem with `fdimodset` and `verify`, however it was imported.
+from . import construction, verification  # noqa: F401
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -15,6 +15,12 @@ from ..systems.balancing import logarithms, votes
 from .cycle import Cycle, ahead, blocks
 
 _FITS, _SWEEPS = 3, 40
+#: Makes the normal equations definite, since a common shift of the exponents changes no entry.
+_RIDGE = 1e-9
+#: The residual per unknown at which a fit stops. Exponents are rounded, so it can be coarse.
+_FIT_RESIDUAL = 0.03
+#: Entries with a smaller square are rounding, which balancing would magnify.
+_ROUNDING_SQUARED = 1e-24
 
 
 class Balanced(NamedTuple):
@@ -46,7 +52,7 @@ class _Exponents(NamedTuple):
         return self.equations[:, :, None] + ahead(self.states)[:, None]
 
 
-def _fit(g: Cycle) -> _Exponents:
+def _fitted_exponents(g: Cycle) -> _Exponents:
     """Least squares on the logarithms, by conjugate gradients."""
     from scipy.sparse.linalg import LinearOperator, cg
 
@@ -59,7 +65,7 @@ def _fit(g: Cycle) -> _Exponents:
         equations, states, outputs, inputs = np.split(x, cuts)
         return _Exponents(equations.reshape(period, n), states.reshape(period, n), outputs, inputs)
 
-    def gathered(first: Array, second: Array) -> Array:
+    def sums_per_exponent(first: Array, second: Array) -> Array:
         rows, columns = np.einsum("kij->ki", first), np.einsum("kij->kj", first)
         equations = rows[:, :n] + np.einsum("kij->ki", second)
         states = columns[:, :n] + np.roll(np.einsum("kij->kj", second), 1, axis=0)
@@ -78,29 +84,31 @@ def _fit(g: Cycle) -> _Exponents:
         )
         if np.array_equal(earlier[0], weights[0]) or not x.size:
             break
-        diagonal = gathered(*weights) + 1e-9
+        diagonal = sums_per_exponent(*weights) + _RIDGE
 
         def normal(v: Array, weights: list[Array] = weights) -> Array:
-            return gathered(*map(np.multiply, weights, tables(v))) + 1e-9 * v
+            return sums_per_exponent(*map(np.multiply, weights, tables(v))) + _RIDGE * v
 
         operator = LinearOperator((len(x),) * 2, normal, dtype=float)
         scaling = LinearOperator(operator.shape, lambda v, d=diagonal: v / d, dtype=float)
-        right = -gathered(*map(np.multiply, weights, logs))
-        x = cg(operator, right, x, rtol=0, atol=0.03 * len(x) ** 0.5, maxiter=60, M=scaling)[0]
+        right = -sums_per_exponent(*map(np.multiply, weights, logs))
+        x = cg(
+            operator, right, x, rtol=0, atol=_FIT_RESIDUAL * len(x) ** 0.5, maxiter=60, M=scaling
+        )[0]
     found = unpacked(x)
     own = ahead(g.state_mask) & (g.e is not None)
     return found._replace(equations=np.where(own, found.equations, -ahead(found.states)))
 
 
-def _evened(g: Cycle, x: _Exponents) -> _Exponents:
+def _equilibrated(g: Cycle, x: _Exponents) -> _Exponents:
     """Even out what enters each state and what leaves it, and give the signals unit size."""
     n = g.order
     squares = np.exp2(
         np.clip(2 * (logarithms(abs(blocks([[g.a, g.b], [g.c, g.d]]))) + x.table()), -600, 600)
     )
-    squares *= squares > 1e-24
+    squares *= squares > _ROUNDING_SQUARED
 
-    def shrinking(sums: Array) -> Array:
+    def exponents_to_unit_size(sums: Array) -> Array:
         mean = sums.mean(axis=0)
         return -np.log2(np.where(mean > 0, mean, 1)) / 2
 
@@ -108,10 +116,13 @@ def _evened(g: Cycle, x: _Exponents) -> _Exponents:
         rows, columns = np.einsum("kij->ki", squares), np.einsum("kij->kj", squares)
         entering, leaving = np.roll(rows[:, :n], 1, axis=0), columns[:, :n]
         linked = (entering > 0) & (leaving > 0)
-        # Everything moves at once, so each goes only half of its way.
+        # All exponents change at once, so each takes half its step, lest they overshoot together.
         states = np.log2(np.where(linked, entering, 1) / np.where(linked, leaving, 1)) / 8
         step = _Exponents(
-            -ahead(states), states, shrinking(rows[:, n:]) / 2, shrinking(columns[:, n:]) / 2
+            -ahead(states),
+            states,
+            exponents_to_unit_size(rows[:, n:]) / 2,
+            exponents_to_unit_size(columns[:, n:]) / 2,
         )
         if max(abs(part).max(initial=0) for part in step) < 0.5:
             break
@@ -121,7 +132,7 @@ def _evened(g: Cycle, x: _Exponents) -> _Exponents:
 
 def balance(g: Cycle) -> Balanced:
     equations, states, outputs, inputs = (
-        np.exp2(np.clip(np.round(x), -500, 500)) for x in _evened(g, _fit(g))
+        np.exp2(np.clip(np.round(x), -500, 500)) for x in _equilibrated(g, _fitted_exponents(g))
     )
     left, right = equations[:, :, None], states[:, None]
     e = None if g.e is None else left * g.e * ahead(right)
@@ -142,4 +153,4 @@ def with_balanced_states(g: Cycle) -> Cycle:
 def state_factors(a: Array) -> Array:
     """Powers of two D_k that even out the entries of D_{k+1}^-1 A_k D_k."""
     g = Cycle.full(a, a[:, :, :0], a[:, :0], a[:, :0, :0])
-    return np.exp2(np.clip(np.round(_evened(g, _fit(g)).states), -500, 500))
+    return np.exp2(np.clip(np.round(_equilibrated(g, _fitted_exponents(g)).states), -500, 500))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array
+from .._arguments import Array, Flag, Tolerance
 from .._errors import AccuracyError, NoSolutionError
 from .._kernels.entry import documented, public
 from .._storage import stored
@@ -18,10 +18,23 @@ from .covers import left_cover
 from .cycle import Cycle, ahead
 from .equations import kalman, stabilizing_gain
 from .factorizations import coprime, whitening
-from .schur import growth
+from .schur import growth_rate
 from .staircase import Staircase, annihilator, minimal
 from .synthesis import SHARED as SYNTHESIS, checked_dynamics, checked_offset
-from .system import PeriodicSystem, as_periodic, cycle_of, standard_cycle, unpadded, with_cycle
+from .system import (
+    PeriodicLike,
+    PeriodicSystem,
+    as_periodic,
+    cycle_of,
+    standard_cycle,
+    unpadded,
+    with_cycle,
+)
+
+#: The whitening has full rank but for its padding, so only rounding may count as zero.
+_ZERO_SINGULAR_VALUE = 1e-15
+#: `priccati` does not balance, so its rank test must let small entries count.
+_UNBALANCED_RANK = 1e-14
 
 _SHARED = SYNTHESIS | {
     "psys": """
@@ -46,14 +59,14 @@ _SHARED = SYNTHESIS | {
 }
 
 
-def _balanced(psys: Any, tol: Any) -> tuple[PeriodicSystem, Balanced, float]:
+def _balanced(psys: PeriodicLike, tol: Tolerance) -> tuple[PeriodicSystem, Balanced, float]:
     """The argument, a minimal and balanced realization of it, and the tolerance."""
     system, relative = as_periodic(psys, "psys"), arguments.tolerance(tol, high=1)
     balanced = balance(standard_cycle(system, "psys"))
     return system, balanced._replace(system=minimal(balanced.system, relative)), relative
 
 
-def _without_e(psys: Any) -> tuple[PeriodicSystem, Cycle]:
+def _without_e(psys: PeriodicLike) -> tuple[PeriodicSystem, Cycle]:
     system = as_periodic(psys, "psys")
     if cycle_of(system).e is not None:
         raise ValueError("psys has an E; pminreal gives a standard realization")
@@ -62,7 +75,7 @@ def _without_e(psys: Any) -> tuple[PeriodicSystem, Cycle]:
 
 @public
 @documented(_SHARED)
-def pminreal(psys: PeriodicSystem, tol: float | None = 0) -> PeriodicSystem:
+def pminreal(psys: PeriodicLike, tol: Tolerance = 0) -> PeriodicSystem:
     """Compute a minimal standard realization, whose order generally varies from step to step.
 
     Parameters
@@ -95,7 +108,7 @@ class PeriodicStaircase(NamedTuple):
 
 
 @public
-def pstaircase(psys: PeriodicSystem, tol: float | None = 0) -> PeriodicStaircase:
+def pstaircase(psys: PeriodicLike, tol: Tolerance = 0) -> PeriodicStaircase:
     """Split off the right and infinite Kronecker structure of a periodic system pencil.
 
     Parameters
@@ -134,7 +147,7 @@ def pstaircase(psys: PeriodicSystem, tol: float | None = 0) -> PeriodicStaircase
 
 @public
 @documented(_SHARED)
-def plnull(psys: PeriodicSystem, *, m2: int = 0, tol: float | None = 0) -> PeriodicSystem:
+def plnull(psys: PeriodicLike, *, m2: int = 0, tol: Tolerance = 0) -> PeriodicSystem:
     """Compute a maximal left annihilator N of G1, and N G2.
 
     Parameters
@@ -176,7 +189,7 @@ class PeriodicCover(NamedTuple):
 @public
 @documented(_SHARED)
 def plmcover(
-    psys: PeriodicSystem, p1: int, *, feedforward: bool | None = True, tol: float | None = 0
+    psys: PeriodicLike, p1: int, *, feedforward: Flag = True, tol: Tolerance = 0
 ) -> PeriodicCover:
     """Lower the order of X = G1 + Y G2 by a dynamic cover.
 
@@ -228,7 +241,7 @@ class PeriodicInnerOuter(NamedTuple):
 @public
 @documented(_SHARED)
 def poifac(
-    psys: PeriodicSystem, *, tol: float | None = 0, offset: float | None = None
+    psys: PeriodicLike, *, tol: Tolerance = 0, offset: float | None = None
 ) -> PeriodicInnerOuter:
     """Factor G = Go Gi, with Gi co-inner and Go free of zeros outside the unit circle.
 
@@ -256,7 +269,7 @@ def poifac(
     """
     system, (g, outputs, inputs), relative = _balanced(psys, tol)
     gain, mixing, inner = whitening(g, relative, checked_offset(offset), 1 / inputs)
-    inverse = np.linalg.pinv(mixing, rcond=1e-15)
+    inverse = np.linalg.pinv(mixing, rcond=_ZERO_SINGULAR_VALUE)
     outer = g.with_(b=-gain @ inverse, d=inverse, input_mask=inner.output_mask).scaled(1 / outputs)
     return PeriodicInnerOuter(
         PeriodicSystem(inner, system.dt, inputs_of(system)),
@@ -271,7 +284,7 @@ class PeriodicKalman(NamedTuple):
 
 
 @public
-def priccati(psys: PeriodicSystem) -> PeriodicKalman:
+def priccati(psys: PeriodicLike) -> PeriodicKalman:
     """Solve the periodic filter Riccati equation for unit white noise at the inputs.
 
     Parameters
@@ -302,7 +315,7 @@ def priccati(psys: PeriodicSystem) -> PeriodicKalman:
     (array([[3.]]), array([[-1.5]]))
     """
     g = _without_e(psys)[1]
-    if Staircase.of(g, 1e-14).ranks.sum() < g.output_mask.sum():
+    if Staircase.of(g, _UNBALANCED_RANK).ranks.sum() < g.output_mask.sum():
         raise NoSolutionError(
             "psys lacks full row rank: some output is known exactly from the others"
         )
@@ -325,11 +338,18 @@ class PeriodicCoprimeFactors(NamedTuple):
     psysm: PeriodicSystem
 
 
-def _coprime(left: bool, psys: Any, tol: Any, *options: Any) -> PeriodicCoprimeFactors:
+def _coprime(
+    left: bool,
+    psys: PeriodicLike,
+    tol: Tolerance,
+    smarg: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+) -> PeriodicCoprimeFactors:
     system, balanced, relative = _balanced(psys, tol)
-    g, dynamics = balanced.system, checked_dynamics(*options)
+    g, dynamics = balanced.system, checked_dynamics(smarg, sdeg, poles)
     n, m = coprime(g, dynamics) if left else (x.dual for x in coprime(g.dual, dynamics))
-    if not growth(n.a) < 0:
+    if not growth_rate(n.a) < 0:
         raise AccuracyError("the multipliers could not be moved accurately")
     scale, side = (
         (1 / balanced.outputs, outputs_of(system)) if left else (balanced.inputs, inputs_of(system))
@@ -343,9 +363,9 @@ def _coprime(left: bool, psys: Any, tol: Any, *options: Any) -> PeriodicCoprimeF
 @public
 @documented(_SHARED)
 def plcf(
-    psys: PeriodicSystem,
+    psys: PeriodicLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
@@ -370,9 +390,9 @@ def plcf(
 @public
 @documented(_SHARED)
 def prcf(
-    psys: PeriodicSystem,
+    psys: PeriodicLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._kernels.entry import public
 from ..systems.signals import Signals, inputs_of, outputs_of
 from .cycle import blocks, diagonal, side_by_side, stacked
 from .system import (
+    PeriodicLike,
     PeriodicSystem,
     common_period,
     cycle_of,
@@ -21,15 +21,18 @@ from .system import (
     with_cycle,
 )
 
+#: Beyond this condition number of I - D, closing the loop would leave hardly a correct digit.
+_ILL_POSED = 1e13
 
-def _operands(systems: Iterable[Any]) -> list[PeriodicSystem]:
+
+def _operands(systems: Sequence[PeriodicLike]) -> list[PeriodicSystem]:
     if not isinstance(systems, list | tuple) or not systems:
         raise TypeError("systems must be a list of one or more systems")
     return common_period({f"systems[{k}]": g for k, g in enumerate(systems)})
 
 
 @public
-def hstack(systems: Iterable[Any]) -> PeriodicSystem:
+def hstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
     """Put periodic systems side by side.
 
     Parameters
@@ -57,7 +60,7 @@ def hstack(systems: Iterable[Any]) -> PeriodicSystem:
 
 
 @public
-def vstack(systems: Iterable[Any]) -> PeriodicSystem:
+def vstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
     """Stack periodic systems.
 
     Parameters
@@ -85,7 +88,7 @@ def vstack(systems: Iterable[Any]) -> PeriodicSystem:
 
 
 @public
-def block_diag(*systems: Any) -> PeriodicSystem:
+def block_diag(*systems: PeriodicLike) -> PeriodicSystem:
     """Put periodic systems on a diagonal.
 
     Parameters
@@ -110,7 +113,7 @@ def block_diag(*systems: Any) -> PeriodicSystem:
 
 
 @public
-def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PeriodicSystem:
+def feedback(sys1: PeriodicLike, sys2: PeriodicLike = 1, sign: int = -1) -> PeriodicSystem:
     """Close the loop y = G (r + sign H y).
 
     Parameters
@@ -135,7 +138,7 @@ def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PeriodicSystem:
     g, loop = cycle_of(plant), loop.scaled(arguments.choice(sign, "sign", (-1, 1)))
     require_same(loop.output_mask, g.input_mask, "the outputs of sys2 and the inputs of sys1")
     difference = np.eye(g.inputs) - loop.d
-    if g.inputs and (posed := np.linalg.cond(difference) < 1e13).min() == 0:
+    if g.inputs and (posed := np.linalg.cond(difference) < _ILL_POSED).min() == 0:
         raise ValueError(f"the loop is ill-posed at step k = {posed.argmin()}")
     inverse = np.linalg.inv(difference)
     c = (

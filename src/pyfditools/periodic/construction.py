@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
@@ -17,14 +18,21 @@ from ..systems.construction import LABELS, c2d
 from ..systems.realization import Realization, diagonal_blocks
 from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import System, SystemLike, as_system, proper_realization, with_sample_time
-from .cycle import Cycle, ahead, leading, side_by_side, units
-from .system import PeriodicSystem, as_periodic, cycle_of
+from .cycle import Cycle, ahead, leading_mask, mask_matrices, side_by_side
+from .system import PeriodicLike, PeriodicSystem, as_periodic, cycle_of
 
-_LONGEST = 10**6
+#: A matrix or a number for each step of the period, or one matrix for all.
+Steps: TypeAlias = ArrayLike | Sequence[ArrayLike]
+#: The steps between two samples: of each signal in turn, or by index, name or group.
+Rates: TypeAlias = ArrayLike | Mapping[str, int] | Mapping[int, int] | Mapping[int | str, int]
+#: Checked `Steps`. Matrices of one shape come as a single array.
+StepArrays: TypeAlias = list[Array] | Array
+
+_LONGEST_PERIOD = 10**6
 
 
-def _steps(value: Any, name: str) -> list[Array] | Array:
-    """One array for each step. Matrices of one shape come as a single array."""
+def _steps(value: Steps, name: str) -> StepArrays:
+    """One array for each step."""
     if isinstance(value, str) or not (np.iterable(value) or np.isscalar(value)):
         raise TypeError(f"{name} must be a sequence of matrices, not {type(value).__name__}")
     try:
@@ -36,7 +44,7 @@ def _steps(value: Any, name: str) -> list[Array] | Array:
     return whole.reshape(-1, 1, 1) if whole.ndim < 2 else whole[None] if whole.ndim == 2 else whole
 
 
-def sizes(period: int, *sources: tuple[Any, int, int]) -> Array:
+def step_sizes(period: int, *sources: tuple[StepArrays | None, int, int]) -> Array:
     """A dimension at each step, from the first sequence that has a matrix there.
 
     A source is a sequence, the axis to read, and how many steps earlier it holds that dimension.
@@ -52,7 +60,7 @@ def sizes(period: int, *sources: tuple[Any, int, int]) -> Array:
     return np.maximum(result, 0)
 
 
-def padded(x: Any, name: str, rows: Array, columns: Array) -> Array:
+def padded(x: StepArrays | None, name: str, rows: Array, columns: Array) -> Array:
     period = len(rows)
     result = np.zeros((period, rows.max(), columns.max()))
     if x is None:
@@ -71,7 +79,7 @@ def padded(x: Any, name: str, rows: Array, columns: Array) -> Array:
     return result
 
 
-def sequences(**named: Any) -> tuple[list[Any], int]:
+def checked_steps(**named: Steps | None) -> tuple[list[StepArrays | None], int]:
     """Arguments that hold a matrix for each step, or one for all. Also the period."""
     given = {name: None if x is None else _steps(x, name) for name, x in named.items()}
     period = max(len(x) for x in given.values() if x is not None)
@@ -84,11 +92,11 @@ def sequences(**named: Any) -> tuple[list[Any], int]:
 @public
 @documented(LABELS)
 def pss(
-    A: Any,
-    B: Any,
-    C: Any,
-    D: Any = None,
-    E: Any = None,
+    A: Steps,
+    B: Steps,
+    C: Steps,
+    D: Steps | None = None,
+    E: Steps | None = None,
     dt: float = 1,
     *,
     input_names: Sequence[str] | None = None,
@@ -122,11 +130,11 @@ def pss(
     >>> fdi.periodic.pss([[[1], [2]], [[0.1, 0.2]]], [[[1], [0]], [[1]]], [[[1]], [[0, 1]]])
     Periodic system: 1 output, 1 input, 1 to 2 states, period 2, dt = 1
     """
-    (a, b, c, d, e), period = sequences(
+    (a, b, c, d, e), period = checked_steps(
         A=A, B=B, C=C, D=None if np.isscalar(D) and not D else D, E=E
     )
-    n = sizes(period, (a, 1, 0), (c, 1, 0), (a, 0, 1), (b, 0, 1))
-    m, p = sizes(period, (b, 1, 0), (d, 1, 0)), sizes(period, (c, 0, 0), (d, 0, 0))
+    n = step_sizes(period, (a, 1, 0), (c, 1, 0), (a, 0, 1), (b, 0, 1))
+    m, p = step_sizes(period, (b, 1, 0), (d, 1, 0)), step_sizes(period, (c, 0, 0), (d, 0, 0))
     later = ahead(n)
     matrices = (
         padded(a, "A", later, n),
@@ -134,8 +142,8 @@ def pss(
         padded(c, "C", p, n),
         padded(d, "D", p, m),
     )
-    states, outputs, inputs = (leading(x, x.max()) for x in (n, p, m))
-    full = None if e is None else padded(e, "E", later, later) + units(~ahead(states))
+    states, outputs, inputs = (leading_mask(x, x.max()) for x in (n, p, m))
+    full = None if e is None else padded(e, "E", later, later) + mask_matrices(~ahead(states))
     g = Cycle(
         *matrices,
         states,
@@ -152,16 +160,18 @@ def pss(
 
 
 @labelled.register
-def _fault_model(value: PeriodicSystem, lists: Mapping[str, Any], name: str = "sys") -> Any:
+def _fault_model(
+    value: PeriodicSystem, lists: Mapping[str, object], name: str = "sys"
+) -> PeriodicSystem:
     g = cycle_of(value)
     columns, inputs = fault_columns(inputs_of(value), outputs_of(value), lists)
-    extended = side_by_side([g, Cycle.static(units(g.output_mask))])
+    extended = side_by_side([g, Cycle.static(mask_matrices(g.output_mask))])
     return PeriodicSystem(
         extended[:, columns], value.dt, inputs, Signals(g.outputs, value.output_names)
     )
 
 
-def _rates(value: Any, name: str, signals: Signals, what: str) -> Array:
+def _rates(value: Rates | None, name: str, signals: Signals, what: str) -> Array:
     rates, controls = np.ones(signals.count, int), signals.group("controls")
     if value is None:
         return rates
@@ -175,14 +185,18 @@ def _rates(value: Any, name: str, signals: Signals, what: str) -> Array:
         value = dict(zip(members, given * (len(members) // len(given)), strict=True))
     for key, rate in value.items():
         rates[signals.locate(key, what)] = arguments.integer(
-            rate, f"each entry of {name}", 1, _LONGEST
+            rate, f"each entry of {name}", 1, _LONGEST_PERIOD
         )
     return rates
 
 
 @public
 def multirate(
-    sys: SystemLike, output_steps: Any = None, input_steps: Any = None, *, dt: float | None = None
+    sys: SystemLike,
+    output_steps: Rates | None = None,
+    input_steps: Rates | None = None,
+    *,
+    dt: float | None = None,
 ) -> PeriodicSystem:
     """Model a plant whose sensors and actuators run at different rates.
 
@@ -222,15 +236,19 @@ def multirate(
     g = proper_realization(system, "sys", "it cannot be sampled")
     sampled = _rates(output_steps, "output_steps", outputs_of(system), "outputs")
     updated = _rates(input_steps, "input_steps", inputs_of(system), "inputs")
-    if (period := math.lcm(*sampled.tolist(), *updated.tolist())) > _LONGEST:
-        raise ValueError(f"the steps have the common period {period}, above {_LONGEST}")
+    if (period := math.lcm(*sampled.tolist(), *updated.tolist())) > _LONGEST_PERIOD:
+        raise ValueError(f"the steps have the common period {period}, above {_LONGEST_PERIOD}")
 
     k, slow = np.arange(period)[:, None], np.flatnonzero(updated > 1)
     held, present = k % updated != 0, k % sampled == 0
-    kept, fresh = units(held)[:, :, slow], units(~held)
+    kept, fresh = mask_matrices(held)[:, :, slow], mask_matrices(~held)
     store = ahead(kept).mT
     hold = Cycle.full(store @ kept, store @ fresh, kept, fresh).with_(state_mask=held[:, slow])
-    plant = cycle_of(as_periodic(System(g), "sys")).repeated(period).mixed(units(present), present)
+    plant = (
+        cycle_of(as_periodic(System(g), "sys"))
+        .repeated(period)
+        .mixed(mask_matrices(present), present)
+    )
     return PeriodicSystem(plant @ hold, system.dt, inputs_of(system), outputs_of(system))
 
 
@@ -244,7 +262,7 @@ def _lifted_signals(signals: Signals, mask: Array) -> Signals:
 
 
 @public
-def lift(psys: PeriodicSystem) -> System:
+def lift(psys: PeriodicLike) -> System:
     """Build the time-invariant system that maps a period of inputs to a period of outputs.
 
     This is for analysis. Its size grows with the square of the period, and no synthesis uses it.

@@ -8,8 +8,11 @@ import numpy as np
 
 from .._arguments import Array
 from .._kernels import periodic as kernels
-from .cycle import Cycle, ahead, leading, units
+from .cycle import Cycle, ahead, leading_mask, mask_matrices
 from .staircase import threshold
+
+#: The staircase has decided the ranks, so the eliminations drop only pivots at rounding level.
+_ZERO_PIVOT = 1e-13
 
 
 class Cover(NamedTuple):
@@ -25,14 +28,17 @@ def _chains(g: Cycle, inputs: list[Array], tol: float) -> tuple[Array, list[list
     while any(x.any() for x in inputs):
         for i, x in enumerate(inputs):
             z, grown = kernels.extend_bases(z, counts, np.roll(x, 1, axis=0), threshold(g, tol))
-            levels[i].append(leading(grown, g.order) & ~leading(counts, g.order))
+            levels[i].append(leading_mask(grown, g.order) & ~leading_mask(counts, g.order))
             counts = grown
         inputs = [g.a @ (z * chain[-1][:, None]) for chain in levels]
     return z, levels
 
 
-def _solved(pivots: Array, right: Array, rows: Array) -> Array:
-    return -np.linalg.pinv(pivots * rows[:, :, None], rcond=1e-13) @ (right * rows[:, :, None])
+def _elimination(pivots: Array, right: Array, rows: Array) -> Array:
+    """X such that `pivots` X + `right` vanishes in these rows."""
+    return -np.linalg.pinv(pivots * rows[:, :, None], rcond=_ZERO_PIVOT) @ (
+        right * rows[:, :, None]
+    )
 
 
 def right_cover(g: Cycle, first: Array, second: Array, feedforward: bool, tol: float) -> Cover:
@@ -43,18 +49,22 @@ def right_cover(g: Cycle, first: Array, second: Array, feedforward: bool, tol: f
     kept = np.any([np.zeros_like(g.state_mask), *own], axis=0)
     a, b1, b2, c = ahead(z).mT @ g.a @ z, ahead(z).mT @ b1, ahead(z).mT @ b2, g.c @ z
 
-    # From the deepest level up, clear what couples our chain to the other. This is not orthogonal.
+    # From the deepest level up, decouple the chain of G1 from that of G2. This is not orthogonal.
     largest = 0.0
     for level in range(len(others) - 1, 0, -1):
-        x = _solved(a * others[level - 1][:, None], a * kept[:, None], ahead(others[level]))
+        x = _elimination(a * others[level - 1][:, None], a * kept[:, None], ahead(others[level]))
         a, c = a + a @ x, c + c @ x
         a, b1, b2 = (part - ahead(x) @ part for part in (a, b1, b2))
         largest = max(largest, float(abs(x).max(initial=0)))
     top = ahead(others[0]) if others else kept
-    f, h = _solved(b2, a * kept[:, None], top), _solved(b2, b1, top)
+    f, h = _elimination(b2, a * kept[:, None], top), _elimination(b2, b1, top)
     x_system = g.with_(a=a + b2 @ f, b=b1 + b2 @ h, c=c + d2 @ f, d=d1 + d2 @ h, input_mask=first)
     y_system = x_system.with_(c=f, d=h, output_mask=second)
-    return Cover(x_system.projected(units(kept)), y_system.projected(units(kept)), 1 + largest**2)
+    return Cover(
+        x_system.projected(mask_matrices(kept)),
+        y_system.projected(mask_matrices(kept)),
+        1 + largest**2,
+    )
 
 
 def left_cover(g: Cycle, first: Array, second: Array, feedforward: bool, tol: float) -> Cover:

@@ -7,11 +7,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
 from .._arguments import Array
+
+_Channels: TypeAlias = slice | list[int] | Array
+
+
+class _Fields(TypedDict, total=False):
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    state_mask: Array
+    output_mask: Array
+    input_mask: Array
+    e: Array | None
 
 
 def ahead(x: Array) -> Array:
@@ -20,20 +33,21 @@ def ahead(x: Array) -> Array:
 
 
 def backward(x: Array) -> Array:
-    """Something that belongs to the states, as the dual system sees it, or the other way round."""
+    """Reverse time in a sequence indexed like the states, to pass to the dual system or back."""
     return np.roll(x[::-1], 1, axis=0)
 
 
-def leading(counts: Array, size: int) -> Array:
+def leading_mask(counts: Array, size: int) -> Array:
+    """For each step k, True in the first `counts[k]` of `size` places."""
     return np.arange(size) < counts[:, None]
 
 
-def units(mask: Array) -> Array:
-    """Diagonal matrices."""
+def mask_matrices(mask: Array) -> Array:
+    """For each step, the diagonal matrix with ones where the mask is True."""
     return mask[:, None, :] * np.eye(mask.shape[1])
 
 
-def packed(basis: Array) -> Array:
+def zero_columns_last(basis: Array) -> Array:
     """With the zero columns last, and no more of them than needed."""
     present = np.any(basis, axis=1)
     order = np.argsort(~present, axis=1, kind="stable")[:, : present.sum(axis=1).max()]
@@ -101,7 +115,7 @@ class Cycle:
     def matrices(self) -> tuple[Array, Array, Array, Array]:
         return self.a, self.b, self.c, self.d
 
-    def with_(self, **changes: Any) -> Cycle:
+    def with_(self, **changes: Unpack[_Fields]) -> Cycle:
         return replace(self, **changes)
 
     def repeated(self, period: int) -> Cycle:
@@ -112,7 +126,7 @@ class Cycle:
             else replace(self, **{k: x[steps] for k, x in vars(self).items() if x is not None})
         )
 
-    def __getitem__(self, key: tuple[Any, Any]) -> Cycle:
+    def __getitem__(self, key: tuple[_Channels, _Channels]) -> Cycle:
         rows, columns = key
         return replace(
             self,
@@ -146,7 +160,7 @@ class Cycle:
 
     def projected(self, basis: Array) -> Cycle:
         """On orthonormal bases, whose zero columns are padding."""
-        basis = packed(basis)
+        basis = zero_columns_last(basis)
         mask = np.any(basis, axis=1)
         left = ahead(basis).mT
         return replace(

@@ -7,13 +7,23 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from .._kernels import periodic as kernels
-from .cycle import Cycle, blocks, units
-from .schur import growth
+from .cycle import Cycle, blocks, mask_matrices
+from .schur import growth_rate
 
 _DOUBLINGS = 64
+#: Doubling stops when the next term is below rounding: for a solution, and for a Gramian's factor.
+_NEGLIGIBLE_PRODUCT, _NEGLIGIBLE_POWER = 1e-18, 1e-17
+#: A covariance may tend to zero, so its change is measured against this part of B B' at least.
+_LEAST_COVARIANCE = 1e-3
+#: The least factor of the first covariance, which must be definite even if B is zero.
+_LEAST_START = 1e-3
+#: The relative change over a period at which the Riccati recursion has reached rounding level.
+_CONVERGED = 1e-14
+#: The change that is still accepted, as zeros near the unit circle make the recursion slow.
+_ACCEPTABLE = 1e-8
 
 
 def monodromy(a: Array) -> Array:
@@ -26,11 +36,11 @@ def sylvester(f: Array, g: Array, w: Array) -> Array:
     """X(k + 1) = F X G' + W, where the largest multipliers of F and G have a product below 1."""
     if not w.size:
         return w
-    shift = np.exp((growth(g) - growth(f)) / 2)
+    shift = np.exp((growth_rate(g) - growth_rate(f)) / 2)
     f, g = (f * shift, g / shift) if 0 < shift < np.inf else (f, g)
     x, left, right = kernels.sylvester_sweep(f, g, w, 0.0)[-1], monodromy(f), monodromy(g)
     for _ in range(_DOUBLINGS):
-        if not abs(left).max() * abs(right).max() > 1e-18:
+        if not abs(left).max() * abs(right).max() > _NEGLIGIBLE_PRODUCT:
             return kernels.sylvester_sweep(f, g, w, x)[:-1]
         x, left, right = x + left @ x @ right.T, left @ left, right @ right
     raise AccuracyError("a periodic Sylvester equation has multipliers too near the unit circle")
@@ -43,7 +53,7 @@ def gramian_factors(a: Array, b: Array) -> Array:
     none = a[:, :0], b[:, :0]
     f, power = kernels.factor_sweep(a, b, *none, 0 * a[0])[0][-1], monodromy(a)
     for _ in range(_DOUBLINGS):
-        if not abs(power).max() > 1e-17:
+        if not abs(power).max() > _NEGLIGIBLE_POWER:
             return kernels.factor_sweep(a, b, *none, f)[0][:-1]
         f, power = np.linalg.qr(np.hstack([f, power @ f]).T).R.T, power @ power
     raise AccuracyError("a periodic Lyapunov equation has multipliers too near the unit circle")
@@ -62,7 +72,7 @@ class Kalman(NamedTuple):
     whitening: Array
 
 
-def _from_pencil(a: Array, b: Array, c: Array, d: Array) -> Array:
+def _start_from_pencil(a: Array, b: Array, c: Array, d: Array) -> Array:
     """A factor of the covariance at step 0, from the stable subspace of the collapsed pencil."""
     period, n, m = b.shape
     p = c.shape[1]
@@ -79,13 +89,13 @@ def _from_pencil(a: Array, b: Array, c: Array, d: Array) -> Array:
     return vectors * np.sqrt(np.maximum(values, 0))
 
 
-def _swept(g: Cycle, start: Array, sweeps: int) -> tuple[Kalman, float]:
-    """The recursion, until it is periodic. Also how far from that it is."""
+def _riccati_sweeps(g: Cycle, start: Array, sweeps: int) -> tuple[Kalman, float]:
+    """Run the recursion until it is periodic. Also its relative change over the last period."""
     for _ in range(sweeps):
         f, h, j = kernels.factor_sweep(*g.matrices, start)
         first, last, start = f[0] @ f[0].T, f[-1] @ f[-1].T, f[-1]
-        scale = abs(last).max(initial=0) + 1e-3 * abs(g.b).max(initial=0) ** 2 + 1e-300
-        if (change := abs(last - first).max(initial=0) / scale) < 1e-14:
+        scale = abs(last).max(initial=0) + _LEAST_COVARIANCE * abs(g.b).max(initial=0) ** 2 + TINY
+        if (change := abs(last - first).max(initial=0) / scale) < _CONVERGED:
             break
     inverse = np.linalg.inv(h)
     return Kalman(f[:-1], -j @ inverse, inverse * g.output_mask[:, :, None]), change
@@ -97,16 +107,20 @@ def kalman(g: Cycle) -> Kalman:
     The system must be detectable and have full row rank and no zeros on the unit circle.
     """
     # Each output that is padding gets a noise of its own.
-    g = g.with_(b=blocks([[g.b, 0 * g.c.mT]]), d=blocks([[g.d, units(~g.output_mask)]]))
-    size, sweeps = max(abs(g.b).max(initial=0), 1e-3), max(4, 200 // g.period)
-    # From above the recursion cannot settle at a solution that is not stabilizing.
-    best = _swept(g, size * np.eye(g.order), sweeps)
-    if not best[1] < 1e-14:
+    g = g.with_(b=blocks([[g.b, 0 * g.c.mT]]), d=blocks([[g.d, mask_matrices(~g.output_mask)]]))
+    size, sweeps = max(abs(g.b).max(initial=0), _LEAST_START), max(4, 200 // g.period)
+    # From a definite covariance, the recursion can converge only to the stabilizing solution.
+    best = _riccati_sweeps(g, size * np.eye(g.order), sweeps)
+    if not best[1] < _CONVERGED:
         try:
-            best = min(best, _swept(g, _from_pencil(*g.matrices), sweeps), key=lambda x: x[1])
+            best = min(
+                best,
+                _riccati_sweeps(g, _start_from_pencil(*g.matrices), sweeps),
+                key=lambda x: x[1],
+            )
         except (ValueError, np.linalg.LinAlgError):
-            best = _swept(g, best[0].factors[0], 50 * sweeps)
-    if not (best[1] < 1e-8 and growth(g.a + best[0].gain @ g.c) < 0):
+            best = _riccati_sweeps(g, best[0].factors[0], 50 * sweeps)
+    if not (best[1] < _ACCEPTABLE and growth_rate(g.a + best[0].gain @ g.c) < 0):
         raise AccuracyError("no stabilizing solution of a periodic Riccati equation was found")
     return best[0]
 

@@ -7,19 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from .._kernels import periodic as kernels
 from .._kernels.periodic import scaled_product
 from ..pencils.dislocation import place_pair
 from ..pencils.regions import Dynamics, Targets
-from .cycle import Cycle, ahead, blocks, packed, units
+from .cycle import Cycle, ahead, blocks, mask_matrices, zero_columns_last
 from .equations import kalman, stabilizing_gain, sylvester
 from .schur import invariant_bases, schur_form
-from .staircase import Staircase, compact, complement, observable_basis
+from .staircase import Staircase, complement, observable_basis, without_absent_outputs
+
+#: The ratio between the moduli of successive multipliers that have no target.
+_SPACING = 0.99
+#: No multiplier is sent below this modulus per step, as the gain is found from its logarithm.
+_LEAST_MODULUS = 1e-3
+#: A multiplier without a target shrinks by this factor at least, so that its gain exists.
+_LEAST_SHRINKING = 0.999
 
 
-def _growing(a: Array, offset: float) -> Array:
+def _unstable_bases(a: Array, offset: float) -> Array:
     """Bases of the invariant subspaces of the multipliers that grow by more than offset a step."""
     unit = np.broadcast_to(np.eye(a.shape[1]), a.shape)
     first, last = kernels.collapse(a * np.exp(-offset), -unit)
@@ -46,32 +53,36 @@ def whitening(
     g: Cycle, tol: float, offset: float, weights: Array | float = 1.0, scale: Cycle | None = None
 ) -> Whitening:
     """For G diag(weights), of any rank and with zeros anywhere. Those on the circle stay outer."""
-    # 1. Split off the states that no input reaches unseen, and among them those with the zeros.
+    # 1. Split the states: reached at zero output, seen by the redundant outputs, and the zeros.
     stairs = Staircase.of(g, tol, scale)
     closed, others = g.injected(stairs.gain), stairs.other_rows
-    blind = closed.mixed(others.mT, np.any(others, axis=1))
-    rest = packed(stairs.rest)
-    left = packed(rest @ observable_basis(blind.projected(rest), tol, scale or g))
-    zeros = packed(complement(blocks([[stairs.reached, left]])))
+    redundant = closed.mixed(others.mT, np.any(others, axis=1))
+    rest = zero_columns_last(stairs.rest)
+    left = zero_columns_last(rest @ observable_basis(redundant.projected(rest), tol, scale or g))
+    zeros = zero_columns_last(complement(blocks([[stairs.reached, left]])))
 
     # 2. The inner factor takes the states reached, and the zeros outside the unit circle.
     basis = stairs.reached
     if zeros.size:
-        basis = blocks([[basis, zeros @ _growing(ahead(zeros).mT @ closed.a @ zeros, offset)]])
-    basis = packed(basis)
+        basis = blocks(
+            [[basis, zeros @ _unstable_bases(ahead(zeros).mT @ closed.a @ zeros, offset)]]
+        )
+    basis = zero_columns_last(basis)
     regular = closed.mixed(stairs.rows.mT, stairs.row_mask).projected(basis).scaled(1.0, weights)
     size = max(abs(regular.b).max(initial=0), abs(regular.d).max(initial=0)) or 1.0
     solution = kalman(regular.scaled(1.0, 1 / size))
 
     # 3. The outputs that G cannot move are zero, and serve to stabilize the states that they see.
     gain = stairs.gain + ahead(basis) @ solution.gain @ stairs.rows.mT
-    gain = gain + ahead(left) @ stabilizing_gain(blind.projected(left)) @ others.mT
+    gain = gain + ahead(left) @ stabilizing_gain(redundant.projected(left)) @ others.mT
     inner = regular.injected(solution.gain).mixed(solution.whitening / size)
     kept = np.any(stairs.row_mask, axis=0)
-    return Whitening(gain, (solution.whitening / size @ stairs.rows.mT)[:, kept], compact(inner))
+    return Whitening(
+        gain, (solution.whitening / size @ stairs.rows.mT)[:, kept], without_absent_outputs(inner)
+    )
 
 
-def _shrinking(a: Array, c: Array, rate: float) -> Array:
+def _gain_for_modulus(a: Array, c: Array, rate: float) -> Array:
     """Gains that lower the logarithm of a block's modulus by twice `rate` at each step.
 
     The change is spread over the period. At one instant it would lose all accuracy.
@@ -82,7 +93,7 @@ def _shrinking(a: Array, c: Array, rate: float) -> Array:
     return -a @ np.linalg.solve(y + seen, c.mT)
 
 
-def _turning(a: Array, c: Array, angle: float) -> Array:
+def _gain_for_angle(a: Array, c: Array, angle: float) -> Array:
     """A gain at one instant that gives a block this angle, and keeps its modulus."""
     period, size = len(a), a.shape[1]
     modulus = np.exp(np.log(abs(np.linalg.det(a))).mean() / size)
@@ -110,7 +121,7 @@ def _turning(a: Array, c: Array, angle: float) -> Array:
 def assigning_gain(g: Cycle, dynamics: Dynamics) -> Array:
     """The injection that moves the bad multipliers, block by block. All figures are per step."""
     period, targets = g.period, Targets(dynamics)
-    gain, bound = np.zeros(g.c.mT.shape), period * np.log(dynamics.margin + 1e-300)
+    gain, bound = np.zeros(g.c.mT.shape), period * np.log(dynamics.margin + TINY)
     # Each block that has moved is deflated, so that it stays wherever it was sent.
     t, basis, logs = schur_form(g.a, lambda x: x.real > bound)
     count = int((logs.real > bound).sum())
@@ -123,25 +134,28 @@ def assigning_gain(g: Cycle, dynamics: Dynamics) -> Array:
         wanted = targets.pairs if size == 2 else targets.reals
         pole = wanted.pop(0) if wanted else None
         # Equal multipliers would be ill-determined, so those without a target get distinct ones.
-        aim = max(abs(pole) if pole is not None else (dynamics.degree or 0) * 0.99**moved, 1e-3)
-        aim = min(aim, 0.999 * modulus) if pole is None else aim
+        aim = max(
+            abs(pole) if pole is not None else (dynamics.degree or 0) * _SPACING**moved,
+            _LEAST_MODULUS,
+        )
+        aim = min(aim, _LEAST_SHRINKING * modulus) if pole is None else aim
         if aim >= modulus:
             raise ValueError(
                 f"poles holds {pole:g}, which is no faster than the multiplier that it "
                 "would replace"
             )
-        change = _shrinking(block, c[:, :, :size], np.log(modulus / aim) / 2)
+        change = _gain_for_modulus(block, c[:, :, :size], np.log(modulus / aim) / 2)
         if pole is not None:
-            change = change + _turning(
+            change = change + _gain_for_angle(
                 block + change @ c[:, :, :size], c[:, :, :size], period * np.angle(pole)
             )
         gain, t, moved = gain + ahead(basis[:, :, :size]) @ change, t.copy(), moved + 1
         t[:, :size] += change @ c
-        t, basis = _without_first(t, basis, size)
+        t, basis = _without_first_block(t, basis, size)
     return gain
 
 
-def _without_first(t: Array, basis: Array, size: int) -> tuple[Array, Array]:
+def _without_first_block(t: Array, basis: Array, size: int) -> tuple[Array, Array]:
     """The invariant subspace of a Schur form that belongs to all but its first block."""
     n, t = t.shape[1], t.copy()
     if n == size:
@@ -157,4 +171,6 @@ def coprime(g: Cycle, dynamics: Dynamics) -> tuple[Cycle, Cycle]:
     """M G and M, both stable."""
     gain = assigning_gain(g, dynamics)
     numerator = g.injected(gain)
-    return numerator, numerator.with_(b=gain, d=units(g.output_mask), input_mask=g.output_mask)
+    return numerator, numerator.with_(
+        b=gain, d=mask_matrices(g.output_mask), input_mask=g.output_mask
+    )

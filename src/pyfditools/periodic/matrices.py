@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._kernels.entry import public
 from .._storage import stored
-from .construction import padded, sequences, sizes
-from .cycle import ahead, leading
+from .construction import Steps, checked_steps, padded, step_sizes
+from .cycle import ahead, leading_mask
 from .schur import schur_form
 from .sylvester import unique_solution
 from .system import Multipliers, unpadded
@@ -26,7 +27,9 @@ class PeriodicSchurForm(NamedTuple):
 
 
 @public
-def pschur(A: Any, sort: str | Callable[[Multipliers], Any] | None = None) -> PeriodicSchurForm:
+def pschur(
+    A: Steps, sort: str | Callable[[Multipliers], ArrayLike] | None = None
+) -> PeriodicSchurForm:
     """Compute a periodic real Schur form, optionally ordered.
 
     Parameters
@@ -57,8 +60,8 @@ def pschur(A: Any, sort: str | Callable[[Multipliers], Any] | None = None) -> Pe
     >>> fdi.periodic.pschur(A, "iuc").multipliers.values.real.round(4)
     array([0.3139, 3.1861])
     """
-    (a,), period = sequences(A=A)
-    n = sizes(period, (a, 1, 0))
+    (a,), period = checked_steps(A=A)
+    n = step_sizes(period, (a, 1, 0))
     rule = sort if callable(sort) else arguments.choice(sort, "sort", (None, "iuc", "ouc"))
 
     def comes_first(logs: Array) -> Array:
@@ -71,7 +74,7 @@ def pschur(A: Any, sort: str | Callable[[Multipliers], Any] | None = None) -> Pe
 
 
 @public
-def psylvester(F: Any, G: Any, W: Any) -> tuple[Array, ...]:
+def psylvester(F: Steps, G: Steps, W: Steps) -> tuple[Array, ...]:
     """Solve X_{k+1} = F_k X_k G_k' + W_k for the periodic X.
 
     Parameters
@@ -105,18 +108,18 @@ def psylvester(F: Any, G: Any, W: Any) -> tuple[Array, ...]:
     >>> np.ravel(fdi.periodic.psylvester([0.5, 1], [1, 1], [1, 0]))
     array([2., 2.])
     """
-    (f, g, w), period = sequences(F=F, G=G, W=W)
-    n, m = sizes(period, (f, 1, 0)), sizes(period, (g, 1, 0))
+    (fs, gs, ws), period = checked_steps(F=F, G=G, W=W)
+    n, m = step_sizes(period, (fs, 1, 0)), step_sizes(period, (gs, 1, 0))
     f, g, w = (
-        padded(f, "F", ahead(n), n),
-        padded(g, "G", ahead(m), m),
-        padded(w, "W", ahead(n), ahead(m)),
+        padded(fs, "F", ahead(n), n),
+        padded(gs, "G", ahead(m), m),
+        padded(ws, "W", ahead(n), ahead(m)),
     )
-    return unpadded(unique_solution(f, g, w), leading(n, n.max()), leading(m, m.max()))
+    return unpadded(unique_solution(f, g, w), leading_mask(n, n.max()), leading_mask(m, m.max()))
 
 
 @public
-def plyapunov(A: Any, W: Any) -> tuple[Array, ...]:
+def plyapunov(A: Steps, W: Steps) -> tuple[Array, ...]:
     """Solve P_{k+1} = A_k P_k A_k' + W_k for the periodic P.
 
     Parameters

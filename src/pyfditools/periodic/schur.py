@@ -13,7 +13,12 @@ from .._kernels.periodic import scaled_product
 from .cycle import ahead, backward
 from .staircase import complement
 
+#: A factor that shrinks a direction to rounding level has a zero multiplier there.
 _SINGULAR = 1e-13
+#: Two orthonormal bases this close span one subspace, up to rounding.
+_SAME_SUBSPACE = 1e-13
+#: A stable system has a growth rate below this, as rounding can move a multiplier off the circle.
+STABLE_RATE = -1e-14
 
 
 def logarithms(t: Array) -> Array:
@@ -31,7 +36,8 @@ def invariant_bases(a: Array, start: Array, tol: float = 0.0) -> Array:
     for _ in range(a.shape[1] + 8):
         z, counts = kernels.range_sweep(a, start, tol)
         closed = (
-            counts[-1] == counts[0] and abs(z[-1] - z[0] @ (z[0].T @ z[-1])).max(initial=0) < 1e-13
+            counts[-1] == counts[0]
+            and abs(z[-1] - z[0] @ (z[0].T @ z[-1])).max(initial=0) < _SAME_SUBSPACE
         )
         start = z[-1][:, : counts[-1]]
         if closed:
@@ -86,6 +92,6 @@ def schur_form(
     return t, z, logs
 
 
-def growth(a: Array) -> float:
+def growth_rate(a: Array) -> float:
     """The logarithm of the largest multiplier, per step."""
     return float(logarithms(kernels.schur(a)[0]).real.max(initial=-np.inf)) / len(a)

@@ -10,22 +10,25 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._kernels import periodic as kernels
 from ..pencils import ranks
-from .cycle import Cycle, ahead, backward, blocks, leading, units
+from .cycle import Cycle, ahead, backward, blocks, leading_mask, mask_matrices
+
+#: The singular values of a projector are 0 or 1, so any threshold well between them will do.
+_PROJECTOR_RANK = 1e-3
 
 
 def threshold(g: Cycle, tol: float) -> float:
     size = max(float(abs(x).max(initial=0)) for x in g.matrices)
-    return (tol or ranks.STAIRCASE) * max(size, 1e-300)
+    return (tol or ranks.STAIRCASE) * max(size, TINY)
 
 
 def complement(basis: Array) -> Array:
     """Orthonormal bases of what bases with zero columns leave out."""
     period, n, _ = basis.shape
     empty, start = np.zeros((period, n, n)), np.zeros(period, int)
-    return kernels.extend_bases(empty, start, np.eye(n) - basis @ basis.mT, 1e-3)[0]
+    return kernels.extend_bases(empty, start, np.eye(n) - basis @ basis.mT, _PROJECTOR_RANK)[0]
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Staircase:
 
     @cached_property
     def row_mask(self) -> Array:
-        return leading(self.ranks, self.system.outputs)
+        return leading_mask(self.ranks, self.system.outputs)
 
     @cached_property
     def rows(self) -> Array:
@@ -69,8 +72,8 @@ class Staircase:
     def other_rows(self) -> Array:
         """U2, the outputs that it cannot move, padding aside."""
         g, start = self.system, np.zeros(self.system.period, int)
-        projector = units(g.output_mask) - self.rows @ self.rows.mT
-        return kernels.extend_bases(0 * projector, start, projector, 1e-3)[0]
+        projector = mask_matrices(g.output_mask) - self.rows @ self.rows.mT
+        return kernels.extend_bases(0 * projector, start, projector, _PROJECTOR_RANK)[0]
 
     @cached_property
     def gain(self) -> Array:
@@ -81,14 +84,14 @@ class Staircase:
         return basis @ (basis.mT @ moved) - moved
 
     def quotient(self, g: Cycle) -> Cycle:
-        """What is left of a system with the same A and C when our inputs are unknown."""
+        """What is left of a system with the same A and C if the inputs of `system` are unknown."""
         rows = self.other_rows
-        return compact(
+        return without_absent_outputs(
             g.injected(self.gain).mixed(rows.mT, np.any(rows, axis=1)).projected(self.rest)
         )
 
 
-def compact(g: Cycle) -> Cycle:
+def without_absent_outputs(g: Cycle) -> Cycle:
     """Without the outputs that are padding at every step."""
     return g[np.flatnonzero(np.any(g.output_mask, axis=0)), :]
 
@@ -144,7 +147,7 @@ def without_e(g: Cycle, tol: float) -> tuple[Cycle, int]:
     return result, g.order
 
 
-def _trimmed(g: Cycle, tol: float) -> Cycle:
+def _without_zeros(g: Cycle, tol: float) -> Cycle:
     """A system with the same row space and no zeros, finite or infinite."""
     dual = Staircase.of(g.dual, tol)
     taken, kept = backward(dual.reached), backward(dual.rest)
@@ -154,8 +157,8 @@ def _trimmed(g: Cycle, tol: float) -> Cycle:
         c=blocks([[g.c], [left @ g.a]]), d=blocks([[g.d], [left @ g.b]]), output_mask=mask
     )
     rows = np.linalg.svd(tall.d, full_matrices=False)[0]
-    mask = leading(dual.ranks[::-1], rows.shape[2])
-    g = compact(tall.mixed((rows * mask[:, None]).mT, mask).projected(kept))
+    mask = leading_mask(dual.ranks[::-1], rows.shape[2])
+    g = without_absent_outputs(tall.mixed((rows * mask[:, None]).mT, mask).projected(kept))
     own = Staircase.of(g, tol)
     return observable(g.injected(own.gain).projected(own.reached), tol)
 
@@ -179,7 +182,7 @@ def annihilator(g: Cycle, known: list[int], unknown: list[int], tol: float) -> C
         input_mask=np.hstack([g.output_mask, g.input_mask[:, known], g.input_mask]),
     )
     stairs = Staircase.of(h[:, [*unknown, *range(m, m + extra)]], tol, h)
-    return _trimmed(observable(stairs.quotient(equations), tol), tol)
+    return _without_zeros(observable(stairs.quotient(equations), tol), tol)
 
 
 def standard(g: Cycle, tol: float = 0.0) -> Cycle | None:
@@ -192,7 +195,7 @@ def standard(g: Cycle, tol: float = 0.0) -> Cycle | None:
     if not np.array_equal(t.output_mask.sum(axis=1), g.output_mask.sum(axis=1)):
         return None
     u, values, vt = np.linalg.svd(t.d[:, :, :p], full_matrices=False)
-    mask = leading(g.output_mask.sum(axis=1), values.shape[1])
+    mask = leading_mask(g.output_mask.sum(axis=1), values.shape[1])
     if (values[mask] <= threshold(t, tol)).any():
         return None
     inverse = vt.mT @ (u * (mask / np.where(mask, values, 1))[:, None]).mT

@@ -20,7 +20,7 @@ from ..pencils.regions import describe
 from .balancing import state_factors
 from .cycle import ahead
 from .equations import sylvester
-from .schur import growth, logarithms
+from .schur import growth_rate, logarithms
 
 # A product of two multipliers is 1 if it misses by no more than this much rounding for each step.
 _ROUNDING = 32 * EPS
@@ -150,7 +150,7 @@ def unique_solution(f: Array, g: Array, w: Array) -> Array:
         return w
     period = len(w)
     # Where the equation contracts, the sweeps are many times faster.
-    if period * (growth(f) + growth(g)) < -_CONTRACTION:
+    if period * (growth_rate(f) + growth_rate(g)) < -_CONTRACTION:
         x = sylvester(f, g, w)
         if np.isfinite(x).all():
             return x

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._arguments import Flag, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
@@ -26,9 +26,12 @@ from ..systems.signals import inputs_of
 from .balancing import with_balanced_states
 from .cycle import Cycle
 from .procedures import Settings, detect, match_exactly, match_in_h2
-from .schur import growth
-from .system import PeriodicSystem, as_periodic, common_period, standard_cycle
+from .schur import STABLE_RATE, growth_rate
+from .system import PeriodicLike, PeriodicSystem, as_periodic, common_period, standard_cycle
 from .verification import PeriodicModel
+
+#: Wide enough for a double zero on the unit circle, which rounding splits by about 5e-8.
+_DEFAULT_OFFSET = 1e-6
 
 SHARED = TIME_INVARIANT | {
     "psysf": """
@@ -67,19 +70,28 @@ SHARED = TIME_INVARIANT | {
 
 
 def checked_dynamics(
-    smarg: Any, sdeg: Any, poles: Any, offset: float = 0.0, free: bool = False
+    smarg: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    offset: float = 0.0,
+    free: bool = False,
 ) -> Dynamics:
-    """Where all multipliers are `free`, `sdeg` alone bounds them all."""
+    """If all multipliers are `free` to be assigned, `smarg` defaults to `sdeg`."""
     dynamics = Dynamics.stabilizing(True, sdeg if free and smarg is None else smarg, sdeg, poles)
     return Dynamics(True, min(dynamics.margin, np.exp(-offset)), dynamics.degree, dynamics.poles)
 
 
-def checked_offset(value: Any) -> float:
-    return 1e-6 if value is None else arguments.boundary_offset(value)
+def checked_offset(value: float | None) -> float:
+    return _DEFAULT_OFFSET if value is None else arguments.boundary_offset(value)
 
 
 def _settings(
-    tol: Any, offset: Any, smarg: Any, sdeg: Any, poles: Any, free: bool = False
+    tol: Tolerance,
+    offset: float | None,
+    smarg: float | None,
+    sdeg: float | None,
+    poles: ArrayLike | None,
+    free: bool = False,
 ) -> Settings:
     width = checked_offset(offset)
     return Settings(
@@ -137,22 +149,22 @@ class PeriodicOptimumInfo(PeriodicMatchingInfo):
     nonstandard: bool
 
 
-def _count(rdim: Any, least: bool, name: str = "rdim") -> int | None:
+def _residual_count(rdim: object, least: bool, name: str = "rdim") -> int | None:
     return (1 if least else None) if rdim is None else arguments.integer(rdim, name, 1)
 
 
 @public
 @documented(SHARED)
 def pefdsyn(
-    psysf: PeriodicSystem,
+    psysf: PeriodicLike,
     *,
     rdim: int | None = None,
-    minimal: bool | None = True,
-    tol: float | None = 0,
+    minimal: Flag = True,
+    tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-) -> Synthesis:
+) -> Synthesis[PeriodicSystem, PeriodicSystem, PeriodicInfo]:
     """Design a periodic filter that ignores controls and disturbances, and shows every fault.
 
     Parameters
@@ -184,33 +196,31 @@ def pefdsyn(
     >>> fdi.periodic.pefdsyn(sysf).info.verification.passed
     True
     """
-    model, least = (
-        PeriodicModel(as_periodic(psysf, "psysf")),
-        arguments.flag(minimal, "minimal", True),
+    model = PeriodicModel(as_periodic(psysf, "psysf"))
+    least = arguments.flag(minimal, "minimal", True)
+    settings = _settings(tol, None, smarg, sdeg, poles, free=True)
+    row = np.ones(len(model.faults), bool)
+    return single_result(
+        detect(model, row, _residual_count(rdim, least), least, settings), PeriodicInfo
     )
-    settings, row = (
-        _settings(tol, None, smarg, sdeg, poles, free=True),
-        np.ones(len(model.faults), bool),
-    )
-    return single_result(detect(model, row, _count(rdim, least), least, settings), PeriodicInfo)
 
 
 @public
 @documented(SHARED)
 def pefdisyn(
-    psysf: PeriodicSystem,
+    psysf: PeriodicLike,
     *,
     SFDI: ArrayLike | None = None,
     FDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    minimal: bool | None = True,
-    tol: float | None = 0,
+    minimal: Flag = True,
+    tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> Synthesis:
+) -> Synthesis[list[PeriodicSystem | None], list[PeriodicSystem | None], PeriodicInfo]:
     """Design a bank of periodic filters, each of which shows some faults and ignores the others.
 
     Parameters
@@ -237,30 +247,26 @@ def pefdisyn(
     >>> [q.order for q in fdi.periodic.pefdisyn(sysf, SFDI=np.eye(2)).Q]
     [1, 1]
     """
-    model, least = (
-        PeriodicModel(as_periodic(psysf, "psysf")),
-        arguments.flag(minimal, "minimal", True),
-    )
-    settings, (rows, selected) = (
-        _settings(tol, None, smarg, sdeg, poles, free=True),
-        specification(SFDI, FDSelect, model),
-    )
+    model = PeriodicModel(as_periodic(psysf, "psysf"))
+    least = arguments.flag(minimal, "minimal", True)
+    settings = _settings(tol, None, smarg, sdeg, poles, free=True)
+    rows, selected = specification(SFDI, FDSelect, model)
     counts = [
-        _count(x, least, f"rdim[{i}]")
+        _residual_count(x, least, f"rdim[{i}]")
         for i, x in enumerate(one_for_each(rdim, "rdim", len(rows), 0))
     ]
     jobs = {i: partial(detect, model, rows[i], counts[i], least, settings) for i in selected}
     return Bank.design(jobs, len(rows), Runner(executor, progress)).result(PeriodicInfo, (), {})
 
 
-def _problem(psysf: Any, psysr: Any, *keys: str) -> tuple[PeriodicModel, Cycle]:
+def _model_and_reference(
+    psysf: PeriodicLike, psysr: PeriodicLike, *keys: str
+) -> tuple[PeriodicModel, Cycle]:
     """The model, and the reference with these groups as its inputs, on a common period."""
     plant, reference = common_period({"psysf": psysf, "psysr": psysr})
     model = PeriodicModel(plant)
-    groups, inputs = (
-        reference_groups(inputs_of(reference), model.inputs, "psysr"),
-        model.inputs.group(*keys),
-    )
+    groups = reference_groups(inputs_of(reference), model.inputs, "psysr")
+    inputs = model.inputs.group(*keys)
     if others := set(groups) - set(keys):
         raise ValueError(
             f"psysr may respond only to {' and '.join(keys)}, not to {', '.join(sorted(others))}"
@@ -268,7 +274,7 @@ def _problem(psysf: Any, psysr: Any, *keys: str) -> tuple[PeriodicModel, Cycle]:
     g = with_balanced_states(standard_cycle(reference, "psysr"))
     if not g.outputs:
         raise ValueError("psysr has no outputs")
-    if not (rate := growth(g.a)) < -1e-14:
+    if not (rate := growth_rate(g.a)) < STABLE_RATE:
         raise ValueError(
             f"psysr must be stable, but has a multiplier of modulus {np.exp(rate):.6g} per step"
         )
@@ -283,15 +289,15 @@ def _problem(psysf: Any, psysr: Any, *keys: str) -> tuple[PeriodicModel, Cycle]:
 @public
 @documented(SHARED)
 def pemmsyn(
-    psysf: PeriodicSystem,
-    psysr: Any,
+    psysf: PeriodicLike,
+    psysr: PeriodicLike,
     *,
-    tol: float | None = 0,
+    tol: Tolerance = 0,
     offset: float | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-) -> Synthesis:
+) -> Synthesis[PeriodicSystem, PeriodicSystem, PeriodicMatchingInfo]:
     """Design a periodic filter whose residual is exactly M Mr f, with M = I if that can be had.
 
     Parameters
@@ -321,7 +327,7 @@ def pemmsyn(
     >>> abs(R.simulate([1, 0, 0])).ravel().round(10)
     array([0., 1., 0.])
     """
-    model, reference = _problem(psysf, psysr, "faults")
+    model, reference = _model_and_reference(psysf, psysr, "faults")
     outcome = match_exactly(model, reference, _settings(tol, offset, smarg, sdeg, poles))
     return single_result(outcome, PeriodicMatchingInfo)
 
@@ -329,17 +335,17 @@ def pemmsyn(
 @public
 @documented(SHARED)
 def pammsyn(
-    psysf: PeriodicSystem,
-    psysr: Any,
+    psysf: PeriodicLike,
+    psysr: PeriodicLike,
     *,
-    regmin: bool | None = None,
-    check_rank: bool | None = True,
-    tol: float | None = 0,
+    regmin: Flag = None,
+    check_rank: Flag = True,
+    tol: Tolerance = 0,
     offset: float | None = None,
     smarg: float | None = None,
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
-) -> Synthesis:
+) -> Synthesis[PeriodicSystem, PeriodicSystem, PeriodicOptimumInfo]:
     """Design the periodic filter whose response to faults and noise is nearest to [Mr 0] in H2.
 
     Parameters
@@ -378,10 +384,8 @@ def pammsyn(
     >>> np.ravel(Q.D).round(6), round(info.gammaopt, 6)
     (array([0.5, 1. ]), 0.707107)
     """
-    model, reference = _problem(psysf, psysr, "faults", "noise")
+    model, reference = _model_and_reference(psysf, psysr, "faults", "noise")
     least = None if regmin is None else arguments.flag(regmin, "regmin")
-    settings, test = (
-        _settings(tol, offset, smarg, sdeg, poles),
-        arguments.flag(check_rank, "check_rank", True),
-    )
+    settings = _settings(tol, offset, smarg, sdeg, poles)
+    test = arguments.flag(check_rank, "check_rank", True)
     return single_result(match_in_h2(model, reference, least, test, settings), PeriodicOptimumInfo)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments, _html
-from .._arguments import Array
+from .._arguments import Array, Indices
 from .._errors import AccuracyError
 from .._kernels.entry import public
 from .._kernels.periodic import Simulator
@@ -19,12 +19,19 @@ from .._storage import stored
 from ..systems import display, sample_time
 from ..systems.foreign import time_of
 from ..systems.signals import Labelled, Signals, inputs_of, outputs_of
-from ..systems.system import adapted, as_system, frozen, realization_of
+from ..systems.system import SystemLike, adapted, as_system, frozen, realization_of
 from .balancing import balance
 from .cycle import Cycle, ahead, diagonal
 from .equations import h2_norm
-from .schur import growth, schur_form
+from .schur import STABLE_RATE, growth_rate, schur_form
 from .staircase import minimal, standard
+
+#: A time-invariant system counts as one of period 1.
+PeriodicLike: TypeAlias = "PeriodicSystem | SystemLike"
+#: One matrix for each step.
+Matrices: TypeAlias = tuple[Array, ...]
+#: The names and the groups of some signals, as they are pickled.
+_Labels: TypeAlias = tuple[tuple[str, ...] | None, dict[str, tuple[int, ...]]]
 
 
 @stored
@@ -99,19 +106,21 @@ class PeriodicSystem(Labelled):
             outputs or Signals(cycle.outputs),
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         # Plain values only, so that a stored system does not depend on our private classes.
         g, labels = self._cycle, [(x.names, dict(x.groups)) for x in (self._inputs, self._outputs)]
         arrays = *g.matrices, g.state_mask, g.output_mask, g.input_mask, g.e
         return PeriodicSystem._unpickle, (arrays, self.dt, *labels)
 
     @classmethod
-    def _unpickle(cls, arrays: Any, dt: float, inputs: Any, outputs: Any) -> PeriodicSystem:
+    def _unpickle(
+        cls, arrays: tuple[Array, ...], dt: float, inputs: _Labels, outputs: _Labels
+    ) -> PeriodicSystem:
         g = Cycle(*arrays)
         return cls(g, dt, Signals(g.inputs, *inputs), Signals(g.outputs, *outputs))
 
     @cached_property
-    def _matrices(self) -> tuple[Any, ...]:
+    def _matrices(self) -> tuple[Matrices, Matrices, Matrices, Matrices, Matrices | None]:
         g = self._cycle
         now, later = g.state_mask, ahead(g.state_mask)
         masks = (
@@ -121,19 +130,52 @@ class PeriodicSystem(Labelled):
             (g.output_mask, g.input_mask),
         )
         e = None if g.e is None else unpadded(g.e, later, later)
-        return *(unpadded(x, *sides) for x, sides in zip(g.matrices, masks, strict=True)), e
+        a, b, c, d = (unpadded(x, *sides) for x, sides in zip(g.matrices, masks, strict=True))
+        return a, b, c, d, e
 
-    A = property(lambda self: self._matrices[0])
-    B = property(lambda self: self._matrices[1])
-    C = property(lambda self: self._matrices[2])
-    D = property(lambda self: self._matrices[3])
-    E = property(lambda self: self._matrices[4])
-    dt = property(lambda self: self._dt)
-    period = property(lambda self: self._cycle.period)
-    orders = property(lambda self: self._cycle.state_mask.sum(axis=1))
-    order = property(lambda self: int(self.orders.max()))
-    output_mask = property(lambda self: self._cycle.output_mask.copy())
-    input_mask = property(lambda self: self._cycle.input_mask.copy())
+    @property
+    def A(self) -> Matrices:
+        return self._matrices[0]
+
+    @property
+    def B(self) -> Matrices:
+        return self._matrices[1]
+
+    @property
+    def C(self) -> Matrices:
+        return self._matrices[2]
+
+    @property
+    def D(self) -> Matrices:
+        return self._matrices[3]
+
+    @property
+    def E(self) -> Matrices | None:
+        return self._matrices[4]
+
+    @property
+    def dt(self) -> float:
+        return self._dt
+
+    @property
+    def period(self) -> int:
+        return self._cycle.period
+
+    @property
+    def orders(self) -> Array:
+        return self._cycle.state_mask.sum(axis=1)
+
+    @property
+    def order(self) -> int:
+        return int(self.orders.max())
+
+    @property
+    def output_mask(self) -> Array:
+        return self._cycle.output_mask.copy()
+
+    @property
+    def input_mask(self) -> Array:
+        return self._cycle.input_mask.copy()
 
     def __repr__(self) -> str:
         def span(mask: Array, noun: str) -> str:
@@ -154,7 +196,7 @@ class PeriodicSystem(Labelled):
     def _repr_html_(self) -> str:
         return _html.summary(repr(self))
 
-    def __getitem__(self, key: tuple[Any, Any]) -> PeriodicSystem:
+    def __getitem__(self, key: tuple[Indices | slice, Indices | slice]) -> PeriodicSystem:
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("a system takes two subscripts, as in sys[outputs, inputs]")
         rows, columns = (
@@ -184,9 +226,13 @@ class PeriodicSystem(Labelled):
         arguments.choice(p, "p", (2,))
         balanced = balance(self._cycle)
         g = standard(balanced.system)
-        if g is not None and not growth(g.a) < -1e-14:
+        if g is not None and not growth_rate(g.a) < STABLE_RATE:
             g = minimal(g, 0.0)
-        return h2_norm(balanced.restore(g)) if g is not None and growth(g.a) < -1e-14 else np.inf
+        return (
+            h2_norm(balanced.restore(g))
+            if g is not None and growth_rate(g.a) < STABLE_RATE
+            else np.inf
+        )
 
     @public
     def simulate(self, inputs: ArrayLike, x0: ArrayLike | None = None) -> Array:
@@ -214,19 +260,19 @@ class PeriodicSystem(Labelled):
     def __neg__(self) -> PeriodicSystem:
         return with_cycle(self, self._cycle.scaled(-1.0))
 
-    def __add__(self, other: Any) -> PeriodicSystem:
+    def __add__(self, other: PeriodicLike) -> PeriodicSystem:
         return _operate(_add, self, other)
 
-    def __sub__(self, other: Any) -> PeriodicSystem:
+    def __sub__(self, other: PeriodicLike) -> PeriodicSystem:
         return _operate(lambda g, h: _add(g, -h), self, other)
 
-    def __rsub__(self, other: Any) -> PeriodicSystem:
+    def __rsub__(self, other: PeriodicLike) -> PeriodicSystem:
         return -self + other
 
-    def __mul__(self, other: Any) -> PeriodicSystem:
+    def __mul__(self, other: PeriodicLike) -> PeriodicSystem:
         return _operate(_multiply, self, other)
 
-    def __rmul__(self, other: Any) -> PeriodicSystem:
+    def __rmul__(self, other: PeriodicLike) -> PeriodicSystem:
         return _operate(_multiply, other, self)
 
     __radd__, __matmul__, __rmatmul__ = __add__, __mul__, __rmul__
@@ -244,15 +290,15 @@ def with_cycle(system: PeriodicSystem, cycle: Cycle) -> PeriodicSystem:
 
 def standard_cycle(system: PeriodicSystem, name: str = "the system") -> Cycle:
     """The matrices of a causal system, without E."""
-    if system._cycle.e is None:
-        return system._cycle
-    balanced = balance(system._cycle)
+    if cycle_of(system).e is None:
+        return cycle_of(system)
+    balanced = balance(cycle_of(system))
     if (g := standard(balanced.system)) is None:
         raise ValueError(f"{name} is not causal, or its equations do not determine its output")
     return balanced.restore(g)
 
 
-def as_periodic(value: Any, name: str, dt: float = 1.0) -> PeriodicSystem:
+def as_periodic(value: object, name: str, dt: float = 1.0) -> PeriodicSystem:
     """A time-invariant system has the period 1, and a constant gain takes `dt`."""
     if isinstance(value, PeriodicSystem):
         return value
@@ -266,18 +312,18 @@ def as_periodic(value: Any, name: str, dt: float = 1.0) -> PeriodicSystem:
     return PeriodicSystem(cycle, g.dt or dt, inputs_of(system), outputs_of(system))
 
 
-def common_period(named: Mapping[str, Any]) -> list[PeriodicSystem]:
+def common_period(named: Mapping[str, object]) -> list[PeriodicSystem]:
     """Convert several arguments to periodic systems of one sample time and period."""
     given = {name: adapted(x, name, *named.values()) for name, x in named.items()}
     times = {name: time_of(x) for name, x in given.items()}
     dt = sample_time.agreed({name: x for name, x in times.items() if x}) or 1.0
     systems = {name: as_periodic(x, name, dt) for name, x in given.items()}
     period = math.lcm(*(g.period for g in systems.values()))
-    return [with_cycle(g, g._cycle.repeated(period)) for g in systems.values()]
+    return [with_cycle(g, cycle_of(g).repeated(period)) for g in systems.values()]
 
 
 def require_same(first: Array, second: Array, what: str) -> None:
-    """Of two masks of signals that are to be joined."""
+    """Raise unless the masks of two sets of signals that are to be joined agree."""
     if first.shape != second.shape:
         raise ValueError(f"{what} differ in number: {first.shape[1]} and {second.shape[1]}")
     if (first != second).any():
@@ -286,7 +332,9 @@ def require_same(first: Array, second: Array, what: str) -> None:
 
 @public
 def _operate(
-    operation: Callable[[PeriodicSystem, PeriodicSystem], PeriodicSystem], left: Any, right: Any
+    operation: Callable[[PeriodicSystem, PeriodicSystem], PeriodicSystem],
+    left: PeriodicLike,
+    right: PeriodicLike,
 ) -> PeriodicSystem:
     return operation(*common_period({"the left operand": left, "the right operand": right}))
 
@@ -295,20 +343,20 @@ def _add(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
     require_same(g.input_mask, h.input_mask, "the inputs of the terms")
     require_same(g.output_mask, h.output_mask, "the outputs of the terms")
     sides = inputs_of(g).merged(inputs_of(h)), outputs_of(g).merged(outputs_of(h))
-    return PeriodicSystem(g._cycle + h._cycle, g.dt, *sides)
+    return PeriodicSystem(cycle_of(g) + cycle_of(h), g.dt, *sides)
 
 
-def _spread(scalar: PeriodicSystem, mask: Array) -> Cycle:
+def _on_each_channel(scalar: PeriodicSystem, mask: Array) -> Cycle:
     """A scalar system on each channel. A constant one leaves absent channels absent."""
-    g = diagonal([scalar._cycle] * mask.shape[1])
+    g = diagonal([cycle_of(scalar)] * mask.shape[1])
     return g if g.order else g.with_(d=g.d * mask[:, None], output_mask=mask, input_mask=mask)
 
 
 def _multiply(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
-    left, right, inputs, outputs = g._cycle, h._cycle, inputs_of(h), outputs_of(g)
+    left, right, inputs, outputs = cycle_of(g), cycle_of(h), inputs_of(h), outputs_of(g)
     if g.shape == (1, 1) and h.shape[0] and left.output_mask.all() and left.input_mask.all():
-        left, outputs = _spread(g, right.output_mask), outputs_of(h)
+        left, outputs = _on_each_channel(g, right.output_mask), outputs_of(h)
     if h.shape == (1, 1) and g.shape[1] and right.output_mask.all() and right.input_mask.all():
-        right, inputs = _spread(h, left.input_mask), inputs_of(g)
+        right, inputs = _on_each_channel(h, left.input_mask), inputs_of(g)
     require_same(left.input_mask, right.output_mask, "the signals between the factors")
     return PeriodicSystem(left @ right, g.dt, inputs, outputs)

@@ -8,19 +8,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from ..diagnosis.measures.verification import FilterCheck, Subject, subject_of
 from ..diagnosis.model.fault_model import Channels
 from ..systems.signals import Signals, inputs_of, outputs_of
 from .balancing import balance, with_balanced_states
-from .cycle import Cycle, blocks, units
-from .schur import growth
+from .cycle import Cycle, blocks, mask_matrices
+from .schur import STABLE_RATE, growth_rate
 from .system import PeriodicSystem, common_period, cycle_of, standard_cycle
+
+#: The angles of z, in pi / period. They avoid 0 and 1, where real multipliers on the circle lie.
+_HIGHEST_ANGLE, _LOWEST_ANGLE = 0.83, 2e-3
+#: Added to the size of [y; u], lest an input without effect be judged by rounding alone.
+_LEAST_SIGNAL = 1e-5
 
 
 def steady_response(g: Cycle, z: complex, inputs: Array) -> Array:
@@ -61,10 +65,10 @@ class PeriodicModel(Channels):
         """Points z, each with the inputs, one at a time, and the signals [y; u] that they cause."""
         g, rng = self.plant, np.random.default_rng(0)
         count = -(-24 // g.period)
-        angles = np.geomspace(0.83, 2e-3, count) * np.pi / g.period
+        angles = np.geomspace(_HIGHEST_ANGLE, _LOWEST_ANGLE, count) * np.pi / g.period
         result = []
         for z in np.exp(1j * angles):
-            v = units(np.exp(2j * np.pi * rng.random((g.period, g.inputs))) * g.input_mask)
+            v = mask_matrices(np.exp(2j * np.pi * rng.random((g.period, g.inputs))) * g.input_mask)
             result.append((z, v, blocks([[steady_response(g, z, v)], [v[:, self.controls]]])))
         return result
 
@@ -86,13 +90,13 @@ class PeriodicLoop:
     def __init__(self, model: PeriodicModel, q: Cycle) -> None:
         self.model, self.order = model, int(q.state_mask.sum(axis=1).max())
         q = q.scaled(1.0, 1 / model.units[: model.width])
-        self.stable = growth(q.a) < -1e-14
+        self.stable = growth_rate(q.a) < STABLE_RATE
         probe = np.exp(2j * np.pi * np.random.default_rng(1).random((q.period, q.inputs, 1)))
         both = [
             steady_response(q, z, blocks([[signals, probe]])) for z, _, signals in model.experiments
         ]
         self.values = [x[:, :, :-1] for x in both]
-        self.peak = max(*(float(_rms(x)[-1]) for x in both), 1e-300)
+        self.peak = max(*(float(_rms(x)[-1]) for x in both), TINY)
 
     def gains(self, inputs: Sequence[int], r: Cycle | None = None) -> Array:
         """The relative gain of these inputs, or their distance from an R in balanced units."""
@@ -100,7 +104,7 @@ class PeriodicLoop:
         for (z, v, signals), values in zip(self.model.experiments, self.values, strict=True):
             expected = 0 if r is None else steady_response(r, z, v[:, inputs][:, :, inputs])
             relative = _rms(values[:, :, inputs] - expected) / (
-                self.peak * (_rms(signals)[inputs] + 1e-5)
+                self.peak * (_rms(signals)[inputs] + _LEAST_SIGNAL)
             )
             worst = np.maximum(worst, np.nan_to_num(relative, nan=np.inf))
         return worst
@@ -120,7 +124,7 @@ class PeriodicLoop:
         return FilterCheck(self.order, self.stable, leaks, gains, mismatch)
 
 
-def _filter(plant: PeriodicSystem, model: PeriodicModel, value: Any, name: str) -> Cycle:
+def _filter(plant: PeriodicSystem, model: PeriodicModel, value: object, name: str) -> Cycle:
     q = common_period({"the plant": plant, name: value})[1]
     if q.period != plant.period:
         raise ValueError(f"the period of {name} must divide the plant's, which is {plant.period}")
