@@ -1,4 +1,4 @@
-"""Kronecker-like forms, assembled from staircase sweeps."""
+"""Kronecker-like forms, joined_columns from staircase sweeps."""
 
 from __future__ import annotations
 

@@ -381,12 +381,12 @@ def from_formula(
     return System(realize([[formula]], dt), inputs, outputs, formula)
 
 
-def as_system(value: SystemLike, name: str, dt: float = 0.0, singular: bool = False) -> System:
+def as_system(value: object, name: str, dt: float = 0.0, singular: bool = False) -> System:
     """Convert an argument. A constant matrix gets `dt`; a singular pencil passes if `singular`."""
     return converted(value, name, dt, singular)._settled()
 
 
-def converted(value: SystemLike, name: str, dt: float = 0.0, singular: bool = False) -> System:
+def converted(value: object, name: str, dt: float = 0.0, singular: bool = False) -> System:
     """As `as_system`, but a model that fits either kind of time still does."""
     if isinstance(value, System):
         if not singular:
@@ -410,11 +410,11 @@ def converted(value: SystemLike, name: str, dt: float = 0.0, singular: bool = Fa
     return System(Realization.static(d, dt), formula=fraction)
 
 
-def as_realization(value: SystemLike, name: str = "sys") -> Realization:
+def as_realization(value: object, name: str = "sys") -> Realization:
     return as_system(value, name)._realization
 
 
-def proper_realization(value: SystemLike, name: str, consequence: str) -> Realization:
+def proper_realization(value: object, name: str, consequence: str) -> Realization:
     """A standard realization of an argument that has to be proper."""
     g = standard_if_proper(as_realization(value, name))
     if g.e is not None:
@@ -434,7 +434,7 @@ def is_sequence_of_systems(value: Any) -> TypeGuard[Sequence[Any]]:
     return listed and any(x is None or is_model(x) for x in value)
 
 
-def common_time(named: Mapping[str, SystemLike]) -> list[System]:
+def common_time(named: Mapping[str, object]) -> list[System]:
     """Convert several arguments to systems of one sample time.
 
     Constant gains adapt, and so do systems whose sample time is unspecified.
@@ -442,14 +442,14 @@ def common_time(named: Mapping[str, SystemLike]) -> list[System]:
     return [g._settled() for g in connectable(named)]
 
 
-def connectable(named: Mapping[str, SystemLike]) -> list[System]:
+def connectable(named: Mapping[str, object]) -> list[System]:
     """As `common_time`, for plain algebra, whose result holds in either kind of time."""
     systems = {name: converted(value, name) for name, value in named.items()}
     dt = sample_time.agreed({name: g.dt for name, g in systems.items() if g.order or g.dt})
     return [with_sample_time(g, dt) for g in systems.values()]
 
 
-def adapted(value: SystemLike, name: str, *partners: SystemLike) -> SystemLike:
+def adapted(value: object, name: str, *partners: object) -> object:
     """A model, or a sequence of them, whose unspecified sample time yields to the partners'.
 
     Partners may be sequences too. Anything else is left as it is, for the caller to check.

@@ -14,7 +14,7 @@ from ..._arguments import Array
 from ..._errors import NoSolutionError
 from ...pencils.regions import Dynamics
 from ...rational.equations.generator import Solutions, constrained, least_order
-from ...rational.equations.updating_factor import Updated, assembled, updated
+from ...rational.equations.updating_factor import ColumnUpdates, column_updates, joined_columns
 from ...systems.balancing import balance_inputs, rescaled, unit_factors
 from ...systems.fractions import to_fraction
 from ...systems.norms import standard_peak
@@ -74,10 +74,10 @@ def stabilize_rows(
     x: Realization, model: FaultModel, dynamics: Dynamics, normalize: str
 ) -> tuple[Realization, Realization]:
     """X M and the diagonal M that makes it stable and proper, scaled as asked."""
-    update: Updated = updated(x, dynamics.in_time_unit(model.time), balanced=True)
+    update: ColumnUpdates = column_updates(x, dynamics.in_time_unit(model.time), balanced=True)
     scalars = [rescaled(m, 1.0, 1.0, 1 / model.time) for m in update.scalars]
     factors = [_normalizer(m, normalize, i) for i, m in enumerate(scalars)]
-    return assembled(x, update.scaled(factors), balanced=True)
+    return joined_columns(x, update.scaled(factors), balanced=True)
 
 
 def published_apart(

@@ -14,7 +14,7 @@ from ... import _arguments as arguments
 from ..._errors import AccuracyError
 from ...pencils import regions
 from ...pencils.regions import Dynamics
-from ...rational.equations.updating_factor import cancelled
+from ...rational.equations.updating_factor import cancel_bad_poles
 from ...rational.spaces.range_form import Factorization, factorize
 from ...systems.balancing import rescaled
 from ...systems.nondynamic import residualized
@@ -61,7 +61,7 @@ class Treatment:
         )
 
 
-def divided(parts: Factorization) -> Realization:
+def over_cofactor(parts: Factorization) -> Realization:
     """The factorized system times the inverse of its square cofactor, with no new states."""
     g, r = parts.extended, parts.rank
     if r != g.inputs:
@@ -85,15 +85,15 @@ def _treated(
     g, r = parts.extended, parts.rank
     own, outer = slice(g.outputs - r), list(range(g.outputs - r, g.outputs))
     if treatment.method == 1:
-        return cancelled(divided(parts), dynamics.in_time_unit(time), reduce=False)[0]
+        return cancel_bad_poles(over_cofactor(parts), dynamics.in_time_unit(time), reduce=False)[0]
     if treatment.method == 2:
         rows = [*outer, *range(g.outputs, g.outputs + r)]
-        return divided(factorize(_regularized(g, treatment.weight), rows))[own, :]
+        return over_cofactor(factorize(_regularized(g, treatment.weight), rows))[own, :]
 
     # Go = Gb Gs, where the stable Gb has the zeros on the boundary and Gs all others.
     split = factorize(g, outer, zeros="s-unstable", inner=False, stable=True)
     size = standard_peak(split.basis).gain
-    rest, boundary = divided(split._replace(infinite=0))[own, :], split.basis.scaled(1 / size)
+    rest, boundary = over_cofactor(split._replace(infinite=0))[own, :], split.basis.scaled(1 / size)
     if treatment.method == 3:
         return rest
     if treatment.method == 5:
@@ -122,5 +122,9 @@ def whiten(
     if not absolute:
         g = g.scaled(1 / standard_peak(g[columns, :]).gain)
     parts = factorize(g, columns)
-    g = _treated(parts, treatment, dynamics, model.time) if parts.nonstandard else divided(parts)
+    g = (
+        _treated(parts, treatment, dynamics, model.time)
+        if parts.nonstandard
+        else over_cofactor(parts)
+    )
     return design.then(rescaled(g.dual, 1.0, 1 / units))

@@ -32,7 +32,7 @@ from .approximate import (
     particular_solution,
 )
 from .generator import Equation, degree
-from .updating_factor import LeastChange, Updated, assembled, roll_off, updated
+from .updating_factor import ColumnUpdates, LeastChange, column_updates, joined_columns, roll_off
 
 _TEXTS = APPROXIMATION_TEXTS | {
     "updating": """
@@ -89,7 +89,7 @@ def _least_change(
     return LeastChange(g.discrete, given.margin, bound, given.poles, (speeds[0], speeds[-1]))
 
 
-def _with_peaks_at_most_one(update: Updated) -> Updated:
+def _with_peaks_at_most_one(update: ColumnUpdates) -> ColumnUpdates:
     return update.scaled([1 / max(standard_peak(m).gain, 1) for m in update.scalars])
 
 
@@ -102,7 +102,9 @@ def _lower_order_solution(
         equation = Equation(irreducible(joint, tol), g.inputs, tol)
         least = equation.restored(equation.solve(None, True)[0].x)
         mirroring = LeastChange(g.discrete, dynamics.margin, None, (), dynamics.speeds)
-        least, m = assembled(least, _with_peaks_at_most_one(updated(least, mirroring, offset)))
+        least, m = joined_columns(
+            least, _with_peaks_at_most_one(column_updates(least, mirroring, offset))
+        )
     except AccuracyError:
         return None
     return (least, m) if degree(least) < x.order else None
@@ -126,7 +128,7 @@ def _with_updating(
     reltol = iteration_options(None, reltol)[1]
 
     # Stage 1. A first factor of M makes F stable, and G = Gi1 Go leaves the blocks F1 and F2.
-    f, m = assembled(f, _with_peaks_at_most_one(updated(f, dynamics, offset)))
+    f, m = joined_columns(f, _with_peaks_at_most_one(column_updates(f, dynamics, offset)))
     g, f = mirrored_pair(g, f, offset, tol)
     factors = factorize(g, offset=offset, tol=tol)
     blocks = Blocks.of(factors.basis, f)
@@ -141,10 +143,10 @@ def _with_updating(
     )
 
     # Stage 3. A second factor makes X stable and proper, and in H2 the residual strictly proper.
-    update = updated(x, dynamics, offset)
+    update = column_updates(x, dynamics, offset)
     if h2 and not g.discrete:
         update = update.then(roll_off(update, np.any(blocks.second.d, axis=0), dynamics))
-    x, factor = assembled(x, _with_peaks_at_most_one(update))
+    x, factor = joined_columns(x, _with_peaks_at_most_one(update))
     if arguments.flag(mindeg, "mindeg", True) and factors.rank < g.inputs:
         x, last = _lower_order_solution(g, x, dynamics, offset, tol) or (
             x,

@@ -79,7 +79,7 @@ class _Cancellation(Placement):
         return pole * e, e
 
 
-class Updated(NamedTuple):
+class ColumnUpdates(NamedTuple):
     """The columns of X M, and the scalars on the diagonal of M. All are standard."""
 
     columns: list[Realization]
@@ -89,19 +89,19 @@ class Updated(NamedTuple):
     def trivial(self) -> bool:
         return not any(m.order for m in self.scalars)
 
-    def then(self, other: Updated) -> Updated:
+    def then(self, other: ColumnUpdates) -> ColumnUpdates:
         """After `other` has updated our columns once more."""
-        return Updated(
+        return ColumnUpdates(
             other.columns, [a @ b for a, b in zip(self.scalars, other.scalars, strict=True)]
         )
 
-    def scaled(self, factors: list[float]) -> Updated:
-        return Updated(
+    def scaled(self, factors: list[float]) -> ColumnUpdates:
+        return ColumnUpdates(
             *([g.scaled(k) for g, k in zip(part, factors, strict=True)] for part in self)
         )
 
 
-def cancelled(
+def cancel_bad_poles(
     x: Realization,
     dynamics: Dynamics,
     offset: float | None = None,
@@ -129,16 +129,16 @@ def cancelled(
     return scaled.restore(factors.numerator.without_e()), with_even_gains(m)
 
 
-def updated(
+def column_updates(
     x: Realization, dynamics: Dynamics, offset: float | None = None, balanced: bool = False
-) -> Updated:
+) -> ColumnUpdates:
     """Each column is offered all the poles of `dynamics`."""
-    pairs = [cancelled(x[:, [j]], dynamics, offset, balanced) for j in range(x.inputs)]
-    return Updated([column for column, _ in pairs], [scalar for _, scalar in pairs])
+    pairs = [cancel_bad_poles(x[:, [j]], dynamics, offset, balanced) for j in range(x.inputs)]
+    return ColumnUpdates([column for column, _ in pairs], [scalar for _, scalar in pairs])
 
 
-def assembled(
-    x: Realization, update: Updated, balanced: bool = False
+def joined_columns(
+    x: Realization, update: ColumnUpdates, balanced: bool = False
 ) -> tuple[Realization, Realization]:
     """X M and M. Columns share their states again, as far as they can."""
     if not update.scalars:
@@ -174,9 +174,9 @@ def _stable_product(
     return g if (errors <= _AGREEMENT * peaks).all() else None
 
 
-def roll_off(update: Updated, wanted: Array, dynamics: Dynamics) -> Updated:
+def roll_off(update: ColumnUpdates, wanted: Array, dynamics: Dynamics) -> ColumnUpdates:
     """A further lag for each wanted column whose scalar is not yet strictly proper."""
-    lag = cancelled(Fraction(np.array([1.0, 0]), np.ones(1)).realization(0.0), dynamics)[1]
+    lag = cancel_bad_poles(Fraction(np.array([1.0, 0]), np.ones(1)).realization(0.0), dynamics)[1]
     unit = Realization.identity(1, 0.0)
     needed = [lag if w and m.d.any() else unit for w, m in zip(wanted, update.scalars, strict=True)]
-    return Updated([x @ m for x, m in zip(update.columns, needed, strict=True)], needed)
+    return ColumnUpdates([x @ m for x, m in zip(update.columns, needed, strict=True)], needed)
