@@ -2,7 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
 
 
 class NoSolutionError(Exception):
@@ -32,8 +35,26 @@ class AccuracyWarning(UserWarning):
     """The numerics limited the result, which is valid but not all that was asked for."""
 
 
+Warnings: TypeAlias = list[tuple[str, type[Warning]]]
+_collected: ContextVar[Warnings | None] = ContextVar("collected warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[Warnings]:
+    """Hold our warnings back, so that a worker can hand them to the caller's process."""
+    found: Warnings = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (collected := _collected.get()) is not None:
+        collected.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pyfditools."):
         frame, level = frame.f_back, level + 1

@@ -31,7 +31,7 @@ _HOMES = (
         "diagnosis.performance",
     ),
     _Home("diagnosis.measures.signatures", "StrongStructure", "diagnosis.signatures"),
-    _Home("diagnosis.measures.verification", "FilterCheck Verification", "diagnosis.verification"),
+    _Home("diagnosis.measures.checks", "FilterCheck Verification", "diagnosis.verification"),
     _Home("diagnosis.procedures.afd", "AttenuationInfo SoftIsolationInfo", "diagnosis.attenuation"),
     _Home("diagnosis.procedures.amm", "ApproximateMatchingInfo", "diagnosis.estimation"),
     _Home("diagnosis.procedures.banks", "Synthesis", "diagnosis.banks"),

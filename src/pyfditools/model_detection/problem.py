@@ -15,11 +15,12 @@ from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.model.fault_model import FaultModel
 from ..diagnosis.model.options import Options, Thresholds
 from ..diagnosis.model.sampled_ranks import ProjectedColumns
+from ..diagnosis.model.yardstick import Yardstick, norms
 from ..diagnosis.procedures.afd import noisy_rows
 from ..diagnosis.procedures.problem import Problem
-from ..diagnosis.procedures.routes import Outcome, first_verified
+from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.design import scale
-from ..diagnosis.steps.row_tests import RowTests, norms
+from ..diagnosis.steps.row_tests import RowTests
 from ..diagnosis.steps.whiten import Treatment
 from ..rational.spaces.staircase_basis import Basis
 from ..systems.response import Samples
@@ -36,6 +37,11 @@ class ModelProblem(Problem):
 
     models: tuple[FaultModel, ...] = ()
     disturbances: bool = False
+
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        """Other models are not faults, so there is no best gain to compare with."""
+        return Yardstick(self.model, self.decoupled, self.projected.rank, [])
 
     def compared(self, j: int) -> list[int]:
         return self.models[j].inputs.group("controls", *["disturbances"] * self.disturbances)
@@ -102,7 +108,7 @@ class _ModelRowTests(RowTests):
         ranked: list[int] | None,
         whitened: bool,
     ) -> None:
-        super().__init__(problem.model, problem.wanted, thresholds, ranked, whitened)
+        super().__init__(problem.yardstick, problem.wanted, thresholds, ranked, whitened)
         self.signals = [problem.signals(j, self.points) for j in self.wanted]
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
@@ -160,4 +166,4 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
             forms=forms, gains=gains, noise=noise
         )
 
-    return problem.concluded(first_verified(problem.routes(attempt)))
+    return problem.concluded(problem.best_of(attempt))

@@ -16,8 +16,8 @@ from .._arguments import Array, Flag, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
+from ..diagnosis.measures.checks import Verification
 from ..diagnosis.measures.gains import quotient
-from ..diagnosis.measures.verification import Verification
 from ..diagnosis.model.fault_model import FaultModel
 from ..diagnosis.model.options import DesignMatrices, Options, Thresholds, free_dynamics
 from ..diagnosis.procedures.banks import Bank, Synthesis, Systems
@@ -277,7 +277,7 @@ def amdsyn(
     tcond: float | None = None,
     HDesign: DesignMatrices | None = None,
     normalize: Flag = True,
-    nonstd: int | None = 1,
+    nonstd: int | None = None,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
     executor: Executor | None = None,

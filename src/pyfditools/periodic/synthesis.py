@@ -15,7 +15,7 @@ from .._arguments import Flag, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
-from ..diagnosis.measures.verification import Verification
+from ..diagnosis.measures.checks import Verification
 from ..diagnosis.model.options import one_for_each
 from ..diagnosis.model.reference import reference_groups
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._arguments import TINY, Array
-from ..diagnosis.measures.verification import FilterCheck, Subject, subject_of
+from ..diagnosis.measures.checks import FilterCheck
+from ..diagnosis.measures.verification import Subject, subject_of
 from ..diagnosis.model.fault_model import Channels
 from ..systems.signals import Signals, inputs_of, outputs_of
 from .balancing import balance, with_balanced_states

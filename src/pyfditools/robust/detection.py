@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypedDict, Unpack, overload
 
@@ -17,15 +17,17 @@ from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
+from ..diagnosis.measures.checks import Verification, with_accepted_leak
 from ..diagnosis.measures.performance import Figure
-from ..diagnosis.measures.verification import Verification
+from ..diagnosis.measures.usability import pole_complaints
+from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
 from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..systems.realization import Realization
 from ..systems.response import evaluated
-from ..systems.system import System, SystemLike
+from ..systems.system import System, SystemLike, realization_of
 from .minimax import LEAST_SQUARE, POWERS, Whitened, descend, soft_maximum, soft_peak
 from .plants import Forms, Plants
 from .search import SHARED, Criterion, Fit, Poles, grow
@@ -183,6 +185,20 @@ def _detect(plants: Plants, row: Array, settings: Poles, omega: Array | None) ->
     outcome = Outcome(*plants.published(fit.padded(q), criterion.wanted), fields)
     if not outcome.check.passed:
         raise AccuracyError(f"the filter failed its verification: {outcome.check.problems[0]}")
+    return _judged(outcome, plants, float(leaks.max()))
+
+
+def _judged(outcome: Outcome, plants: Plants, leak: float) -> Outcome:
+    """With the gap and the leak, whose weakest fault has the gain 1, in its verification."""
+    check = replace(with_accepted_leak(outcome.check, leak), gap=outcome.fields["gap"])
+    outcome = replace(outcome, check=check)
+    if not check.passed:
+        outcome = outcome.noting(
+            f"the leak is {leak:.2g} times the weakest fault, which it would hide; scale each "
+            "input to its expected size, or try a higher order, a band, or models that differ less"
+        )
+    for text in pole_complaints(DrivenFilter(plants.first, realization_of(outcome.q))):
+        outcome = outcome.noting(text)
     return outcome
 
 
@@ -207,7 +223,8 @@ class RobustDetectionInfo(Record):
         The weakest fault of any model over the worst leak and noise of any. This is what is
         maximized.
     verification : Verification
-        Of stability, the faults and R, on the worst model. Nothing is decoupled exactly.
+        Of stability, the faults and R, on the worst model. Nothing is decoupled exactly, but it
+        fails, with a warning, if the leak is as large as the weakest fault.
     notes : tuple of str
         The warnings that were raised.
     """

@@ -15,7 +15,7 @@ from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
-from ..diagnosis.measures.verification import Verification
+from ..diagnosis.measures.checks import Verification
 from ..diagnosis.model.reference import Reference
 from ..diagnosis.procedures.banks import Synthesis, single_result
 from ..diagnosis.procedures.routes import Outcome

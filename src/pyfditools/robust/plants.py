@@ -6,6 +6,7 @@ Signals keep the user's units, as the norms depend on them. Time is in a unit co
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias, cast
 
@@ -13,8 +14,9 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._arguments import TINY, Array
+from ..diagnosis.measures.checks import FilterCheck
 from ..diagnosis.measures.gains import matching_error
-from ..diagnosis.measures.verification import DrivenFilter, FilterCheck
+from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.model.fault_model import GROUPS, FaultModel
 from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
@@ -172,7 +174,8 @@ class Plants:
             key: min(list(x.gains.values())[k] for x in checks)
             for k, key in enumerate(checks[0].gains)
         }
-        check = FilterCheck(q.order, checks[0].stable, {}, gains, max(x.mismatch for x in checks))
+        mismatch, gap = max(x.mismatch for x in checks), min(x.gap for x in checks)
+        check = replace(checks[0], gains=gains, mismatch=mismatch, gap=gap)
         return (
             System(own, self.first.measurements, residuals),
             systems[0] if self.single else systems,

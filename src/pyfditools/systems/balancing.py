@@ -79,8 +79,12 @@ def with_even_gains(g: Realization) -> Realization:
     return Realization(g.a, g.b * factor, g.c / factor, g.d, g.e, g.dt)
 
 
-def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
-    """The `carried` inputs are scaled too, but have no say in any other factor."""
+def balance(g: Realization, carried: Sequence[int] = (), rate: float = 1.0) -> Balanced:
+    """The `carried` inputs are scaled too, but have no say in any other factor.
+
+    The entries of a finely sampled model suggest dynamics as fast as the sampling. Its true `rate`,
+    per sample, gives it the scaling of its continuous self.
+    """
     n, passengers = g.order, [g.order + j for j in carried]
     # A quickly sampled A is close to E, and the dynamics are in the difference.
     dynamics = g.a - g.full_e if g.discrete else g.a
@@ -92,7 +96,8 @@ def balance(g: Realization, carried: Sequence[int] = ()) -> Balanced:
     entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
     entries *= _prominence(logarithms(entries)) > np.log2(100 * _ROUNDING)
     if descriptor is None:
-        more_rows, more_columns, more_time = _even_out_standard(entries, n)
+        slower = min(np.round(np.log2(rate)) - time, 0) if rate < 1 else 0.0
+        more_rows, more_columns, more_time = _even_out_standard(entries, n, slower)
     else:
         descriptor = _scaled(descriptor, rows[:n], columns[:n])
         more_rows, more_columns, more_time = _even_out_descriptor(entries, descriptor)
@@ -293,18 +298,19 @@ class _Squares:
         self.scale(signals, columns=_inverse_norms(self.values[:, n:], 0))
 
 
-def _even_out_standard(entries: Array, n: int) -> tuple[Array, Array, float]:
+def _even_out_standard(entries: Array, n: int, floor: float) -> tuple[Array, Array, float]:
     """Osborne's iteration (LAPACK's DGEBAL), with all inputs and outputs as one more node."""
     squares, states, time = _Squares(entries, n), slice(n), 0.0
-    for sweep in range(_OSBORNE_SWEEPS):
+    sweeps = _OSBORNE_SWEEPS * (1 - int(floor))  # time falls by part of an octave in each
+    for sweep in range(sweeps):
         a = squares.values[:n, :n]
         if speed := max(a.sum(axis=0).max(initial=0), a.sum(axis=1).max(initial=0)):
             # A chain of integrators could shrink forever, so the fitted time is the floor.
-            step = max(np.round(0.5 * np.log2(speed)), -time)
+            step = max(np.round(0.5 * np.log2(speed)), floor - time)
             squares.scale(states, rows=-step)
             time += step
         squares.normalize_signals()
-        if sweep == _OSBORNE_SWEEPS - 1 or not n:
+        if sweep == sweeps - 1 or not n:
             break
         border = np.zeros((n + 1, n + 1))
         border[:n, :n] = a

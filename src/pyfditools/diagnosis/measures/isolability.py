@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
 from ..._arguments import Array, Flag
-from ..._errors import AccuracyError, warn
+from ..._errors import warn
 from ..._kernels.entry import documented, public
+from .set_cover import cheapest_cover
 
 # Costs are told apart down to this share of the largest, to keep the solver's weights in range.
 _COST_RESOLUTION = 1e-6
@@ -92,7 +96,9 @@ def select_rows(
 
     Notes
     -----
-    A set cover: each True entry of `isolability` needs a row. SciPy's `milp` solves it exactly.
+    A set cover: each True entry of `isolability` needs a row. Greedy choices come first. Unless
+    one meets a lower bound from counting signatures, SciPy's `milp` then seeks a better one: among
+    all rows, or if there are thousands, among those that a greedy choice has used.
 
     Examples
     --------
@@ -100,9 +106,6 @@ def select_rows(
     >>> fdi.select_rows(S, [0, 1, 5]).tolist(), fdi.select_rows(S, one_sided=True).tolist()
     ([0, 1], [1, 2])
     """
-    from scipy.optimize import LinearConstraint, milp  # slow to import
-    from scipy.sparse import csc_array
-
     rows = arguments.structure_matrix(S, "S")
     costs = np.ones(len(rows)) if orders is None else arguments.real_array(orders, "orders").ravel()
     if len(costs) != len(rows):
@@ -113,6 +116,8 @@ def select_rows(
     usable = np.flatnonzero(costs >= 0)
     covers = _verdicts(rows[usable], one_sided).reshape(len(usable), rows.shape[1] ** 2)
     covers, costs = covers[:, covers.any(axis=0)], costs[usable]
+    packed = np.packbits(covers, axis=0).T
+    covers = covers[:, list({x.tobytes(): j for j, x in enumerate(packed)}.values())]
     if not covers.size:
         return usable[:0]
 
@@ -124,15 +129,29 @@ def select_rows(
         else max(step, _COST_RESOLUTION * costs.max())
     )
     weights = costs / step * (covers.shape[1] + 1) * (orders is not None) + 1
-    result = milp(
-        weights,
-        integrality=np.ones(len(usable)),
-        bounds=(0, 1),
-        constraints=LinearConstraint(csc_array(covers.T), lb=1),
-        options={"time_limit": seconds, "mip_rel_gap": 0},
-    )
-    if result.x is None:
-        raise AccuracyError(f"no selection was found within time_limit = {seconds:g} s")
-    if result.status:
-        warn(f"after time_limit = {seconds:g} s, this selection is not proven to be the least")
-    return usable[result.x > 0.5]
+    fewest = _fewest_rows(rows[usable], arguments.flag(one_sided, "one_sided"))
+    chosen, proven = cheapest_cover(covers, weights, fewest, seconds)
+    if not proven:
+        warn(
+            f"these {len(chosen)} rows tell the faults apart, but are not proven to be the least: "
+            f"at least {fewest} are needed; raise time_limit, or pass fewer rows"
+        )
+    return usable[chosen]
+
+
+def _fewest_rows(rows: Array, one_sided: bool) -> int:
+    """A lower bound: k rows must have room for all the distinct signatures."""
+    distinct = np.unique(np.c_[rows, np.zeros(len(rows), bool)], axis=1)
+    count = distinct.shape[1]  # with that of no fault
+    most_true, most_false = distinct.sum(axis=1).max(), (~distinct).sum(axis=1).max()
+    # Signatures of which none contains another need a middle layer of the cube (Sperner).
+    sizes = distinct.sum(axis=0)
+    alike = np.bincount(sizes).max() if one_sided else 1
+    for k in itertools.count(1):
+        # Even the words with the fewest ones, or zeros, hold this many of them together.
+        words = (w for w in range(k + 1) for _ in range(math.comb(k, w)))
+        least = list(itertools.islice(words, count))
+        roomy = len(least) == count and math.comb(k, k // 2) >= alike
+        if roomy and sum(least) <= k * most_true and sum(least[:-1]) <= k * (most_false - 1):
+            return k
+    raise AssertionError

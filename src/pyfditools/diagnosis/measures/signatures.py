@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -54,7 +54,7 @@ def require_flat(value: object, name: str) -> None:
         )
 
 
-def members(value: BankLike, name: str) -> list[System | None]:
+def members(value: Iterable[object], name: str) -> list[System | None]:
     """A bank whose members have one sample time."""
     given = {f"{name}[{i}]": x for i, x in enumerate(value) if x is not None}
     if not given:

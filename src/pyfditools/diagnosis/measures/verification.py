@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from functools import partial, singledispatch
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
-from ... import _arguments as arguments, _html
+from ... import _arguments as arguments
 from ..._arguments import TINY, Array
 from ..._kernels.entry import public
-from ..._storage import stored
 from ...pencils import ranks, regions
 from ...pencils.schur import eigenvalues
 from ...systems import display
@@ -25,7 +24,8 @@ from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, adapted, as_system, common_time, realization_of
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
-from ..steps.row_tests import norms
+from ..model.yardstick import norms
+from .checks import FilterCheck, Verification
 
 # A residual below this share of the filter's peak gain is scaled up before it is judged.
 _SMALL_ROW = 1e-2
@@ -33,176 +33,101 @@ _SMALL_ROW = 1e-2
 _ZERO_ROW = 1e-14
 # The relative rounding error of the filter's response times the plant's.
 _PRODUCT_ROUNDING = 1e-13
-_CLEAR = 100  # how far the gain of a fault must stand above the largest leak
-
-
-@stored
-@dataclass(frozen=True)
-class FilterCheck:
-    """The verification of one filter.
-
-    A gain is the largest value, over a frequency grid and in balanced units, of the response of the
-    residual to an input, over the filter's peak gain times the response of [y; u] to that input.
-
-    Attributes
-    ----------
-    order : int
-        The number of states.
-    stable : bool
-        Whether the filter is proper and all its eigenvalues are stable.
-    leaks : mapping of str to float
-        The gain of each input that should be decoupled. All must be below 1e-8.
-    gains : mapping of str to float
-        The gain of each fault that should be seen. All must exceed 1e-8, and 100 times the leaks.
-    mismatch : float
-        How far the returned R is from Q [G; I 0], on the same scale. It must be below 1e-8.
-    """
-
-    order: int
-    stable: bool
-    leaks: Mapping[str, float] = field(default_factory=dict)
-    gains: Mapping[str, float] = field(default_factory=dict)
-    mismatch: float = 0.0
-    _peak_ratio: float = field(default=0.0, repr=False)
-
-    @property
-    def leak(self) -> float:
-        """The largest leak."""
-        return max(self.leaks.values(), default=0.0)
-
-    @property
-    def gain(self) -> float:
-        """The gain of the weakest fault."""
-        return min(self.gains.values(), default=np.inf)
-
-    @property
-    def leak_to_fault(self) -> float:
-        """The largest leak over the gain of the weakest fault."""
-        return self.leak / min(self.gain, 1.0) if self.gain else np.inf
-
-    @property
-    def problems(self) -> list[str]:
-        """Why the filter fails, if it does."""
-        least = max(ranks.NEGLIGIBLE, _CLEAR * min(self.leak, ranks.NEGLIGIBLE))
-        found = [] if self.stable else ["it is not stable"]
-        found += [
-            f"{key} leaks by {x:.1e}" for key, x in self.leaks.items() if not x < ranks.NEGLIGIBLE
-        ]
-        found += [
-            f"{key} has a gain of only {x:.1e}" for key, x in self.gains.items() if not x > least
-        ]
-        if not self.mismatch < ranks.NEGLIGIBLE:
-            found.append(f"its internal form is off by {self.mismatch:.1e}")
-        return found
-
-    @property
-    def passed(self) -> bool:
-        """Whether there are no problems."""
-        return not self.problems
-
-
-def peak_ratio(check: FilterCheck) -> float:
-    """As `leak_to_fault`, but from the peak of each response and not point by point."""
-    return check._peak_ratio
-
-
-def _cells(check: FilterCheck) -> list[str]:
-    """The row of one filter in the table of a verification."""
-
-    def extreme(values: Mapping[str, float], value: float) -> str:
-        return next((f"{x:.1e} {key}" for key, x in values.items() if x == value), "-")
-
-    cells = extreme(check.leaks, check.leak), extreme(check.gains, check.gain)
-    return [
-        str(check.order),
-        "yes" if check.stable else "NO",
-        *cells,
-        "ok" if check.passed else "FAILED",
-    ]
-
-
-@stored
-@dataclass(frozen=True, repr=False)
-class Verification:
-    """The verification of a filter or a bank. It prints as a table, and is true if it passed.
-
-    Attributes
-    ----------
-    filters : tuple of FilterCheck or None
-        One for each filter; None where none was designed.
-    """
-
-    filters: tuple[FilterCheck | None, ...]
-
-    @property
-    def _checks(self) -> list[FilterCheck]:
-        return [check for check in self.filters if check]
-
-    @property
-    def passed(self) -> bool:
-        """Whether every filter passed."""
-        return all(check.passed for check in self._checks)
-
-    @property
-    def stable(self) -> bool:
-        """Whether every filter is stable."""
-        return all(check.stable for check in self._checks)
-
-    @property
-    def leak(self) -> float:
-        """The largest leak of any filter."""
-        return max((check.leak for check in self._checks), default=0.0)
-
-    @property
-    def gain(self) -> float:
-        """The gain of the weakest fault in any filter."""
-        return min((check.gain for check in self._checks), default=np.inf)
-
-    @property
-    def leak_to_fault(self) -> float:
-        """The worst ratio of any filter."""
-        return max((check.leak_to_fault for check in self._checks), default=0.0)
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def _rows(self) -> list[list[str]]:
-        header = ["filter", "order", "stable", "largest leak", "weakest fault", "verdict"]
-        return [
-            header,
-            *([str(i), *_cells(check)] for i, check in enumerate(self.filters) if check),
-        ]
-
-    def __repr__(self) -> str:
-        return display.table(self._rows())
-
-    def _repr_html_(self) -> str:
-        return _html.table(self._rows())
+# A pole that decays more slowly than this share of the plant's slowest is as good as undamped.
+_STABILITY_MARGIN = 1e-6
+# The plant's band ends at this multiple of its fastest pole.
+_BAND = 30.0
+# Faults that have faded below this share of the weakest one's peak count as having that share.
+_FADED = 1e-2
+# A mode that shows in the outputs by less than this share of C may be rounding.
+_UNSEEN = 1e-4
 
 
 class DrivenFilter:
     """A filter in the user's units, driven by the plant on a grid that resolves both."""
 
-    def __init__(self, model: FaultModel, q: Realization) -> None:
+    def __init__(self, model: FaultModel, q: Realization, omega: Array | None = None) -> None:
+        """The last points are at the frequencies `omega`, at which faults must be seen."""
         self.model, self.order = model, q.order
+        self.strong = 0 if omega is None else len(omega)
         self.filter = g = model.in_balanced_units(q, slice(model.width))
-        poles = eigenvalues(g.a) if g.e is None else finite_poles(g)
-        self.stable = g.e is None and bool((regions.excess(poles, g.discrete) < 0).all())
-        self.signals = model.measured(self._samples(poles))
+        self.poles = poles = eigenvalues(g.a) if g.e is None else finite_poles(g)
+        #: How fast the slowest pole decays, in the unit of `model.speeds`.
+        self.decay = -float(
+            (np.log(abs(poles) + TINY) if g.discrete else poles.real).max(initial=-np.inf)
+        )
+        self.stable = g.e is None and self.decay > _STABILITY_MARGIN * model.least_damping
+        self.signals = model.measured(self._samples(poles, omega))
         self.response = values_at(g, self.signals.points)
         self.peak = max(float(norms(self.response, (1, 2)).max()), TINY)
         self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
 
-    def _samples(self, poles: Array) -> Samples:
+    def _samples(self, poles: Array, omega: Array | None) -> Samples:
         model, own = self.model, grid(poles, self.model.discrete)
         known, wanted = (frequencies_of(x, model.discrete) for x in (model.samples.points, own))
         resonant = np.arange(len(own)) >= len(grid(poles, model.discrete, resonances=False))
         extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
-        if not len(extra):
-            return model.samples
-        return Samples(
-            *map(np.concatenate, zip(model.samples, model.response.sample(extra), strict=True))
+        parts = [model.samples] + ([model.response.sample(extra)] if len(extra) else [])
+        parts += [] if omega is None else [model.samples_near(omega)]
+        return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def whole(self) -> Array:
+        """The values of P = [Q | R]."""
+        return np.dstack([self.response, self.values])
+
+    def _weakest(self, gains: Array) -> float:
+        """From gains with the axes (point, fault): the least peak, or the least at `omega`."""
+        return float(
+            (gains[-self.strong :] if self.strong else gains.max(axis=0)).min(initial=np.inf)
         )
+
+    def _leak_to_fault(self, decoupled: Sequence[int], wanted: Sequence[int]) -> float:
+        """With every input sized to move the outputs alike, and at least as far as it usually does.
+
+        The filter's own gain plays no part, so a huge one excuses nothing.
+        """
+        if not (len(decoupled) and len(wanted)):
+            return 0.0
+        model, p = self.model, self.model.plant.outputs
+        sizes = norms(self.signals.values[:, :p] / model.output_sizes[:, None], 1)
+        gains = norms(self.values * self.rows[:, None], 1) / np.maximum(sizes, model.input_sizes)
+        leaks, faults = gains[:, list(decoupled)].max(axis=1), gains[:, list(wanted)]
+        # A fault that shows only far beyond the plant's band does not count.
+        omega = frequencies_of(self.signals.points, model.discrete)
+        band = omega <= max(
+            _BAND * model.speeds[-1], omega[len(omega) - self.strong :].max(initial=0)
+        )
+        weakest = self._weakest(faults[band])
+        local = np.clip(faults.max(axis=1), _FADED * weakest, weakest)
+        return float(
+            np.nan_to_num(leaks / (np.where(band, local, weakest) + TINY), nan=np.inf).max()
+        )
+
+    def memory(self) -> float:
+        """What stays in the residual of an initial state, once the filter has settled."""
+        (dynamics, states), g, plant = self.model.lasting_modes, self.filter, self.model.plant
+        if self.model.at_rest or not (len(dynamics) and self.stable):
+            return 0.0
+        y, p = plant.c @ states, plant.outputs
+        residual = g.d[:, :p] @ y
+        if g.order:
+            residual += g.c @ scipy.linalg.solve_sylvester(-g.a, dynamics, g.b[:, :p] @ y)
+        size = max(ranks.size(y), _UNSEEN * ranks.size(plant.c), TINY)
+        return ranks.size(residual * self.rows[:, None]) / (self.peak * size)
+
+    def _figures(self, wanted: Sequence[int]) -> tuple[float, complex | None, float]:
+        """The gap, the slowest pole and the filter's gain, in the user's units."""
+        model = self.model
+        values = self.whole * model.units
+        noise, gain = (
+            float(np.linalg.norm(x, 2 if min(x.shape[1:]) > 1 else None, axis=(1, 2)).max())
+            for x in (values[:, :, model.columns(model.noise)], values[:, :, : model.width])
+        )
+        weakest = self._weakest(norms(values[:, :, model.columns(wanted)], 1))
+        slowest = max(self.poles, key=lambda x: regions.abscissa(x, model.discrete), default=None)
+        pole = None if slowest is None else complex(slowest.real, abs(slowest.imag)) * model.time
+        return weakest / noise if noise else np.inf, pole, gain
 
     def gains(self, inputs: Sequence[int], reference: Array | float = 0.0) -> Array:
         """The relative gain of these inputs, or their distance from reference values."""
@@ -259,7 +184,10 @@ class DrivenFilter:
         peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
-        return FilterCheck(self.order, self.stable, leaks, gains, mismatch, float(ratio))
+        return FilterCheck(
+            self.order, self.stable, leaks, gains, mismatch, float(ratio), self.memory(),
+            *self._figures(wanted), self._leak_to_fault(decoupled, wanted), self.model.discrete,
+        )  # fmt: skip
 
 
 def filter_realization(value: object, name: str, sysf: System, model: FaultModel) -> Realization:

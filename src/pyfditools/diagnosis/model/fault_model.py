@@ -7,16 +7,31 @@ are the filter's, and column p + mu + j is the response of the residual to input
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments import TINY, Array
+from ...pencils import ranks, regions
+from ...pencils.kronecker import Levels
+from ...pencils.pencil import Pencil
+from ...pencils.schur import deflate_infinite, ordered_schur_form
 from ...rational.spaces.staircase_basis import Basis, annihilate
 from ...systems.balancing import balance, rescaled, with_even_gains
 from ...systems.realization import Realization, stacked
 from ...systems.reduction import HiddenModes, reduce_safely
-from ...systems.response import Response, Samples, boundary_points
+from ...systems.response import (
+    Response,
+    Samples,
+    boundary_points,
+    finite_poles,
+    frequencies_of,
+    grid,
+    natural_frequencies,
+    time_scales,
+)
 from ...systems.signals import Signals, inputs_of, outputs_of
 from ...systems.system import System, as_system, realization_of
 from .sampled_ranks import ProjectedColumns
@@ -27,7 +42,26 @@ MODAL_ORDER = 60
 _SMALL_ORDER = 60
 # Finite differences leave entries below this where a balanced model should have zeros.
 _LINEARIZATION_NOISE = 1e-9
+# A pole this much slower than the plant's typical one counts as an integrator.
+_INTEGRATOR = 1e-7
+# Below this speed, in radians per step, sampling would distort the balancing.
+_FINELY_SAMPLED = 0.25
+# An undamped mode counts as having this damping ratio.
+_UNDAMPED = 1e-3
+# A frequency at a pole is replaced by one this share of the slowest time scale away.
+_BESIDE = 1e-2
+# Keeps the frequencies at which sizes are taken off the poles that they come from.
+_OFF_RESONANCE = 0.73
+# Every sensor has at least this share of the noise of the best one that has some declared.
+_LITTLE_NOISE = 0.1
 GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
+
+
+class LastingModes(NamedTuple):
+    """Left alone, the plant can move as x = states z, z' = dynamics z, which does not die out."""
+
+    dynamics: Array
+    states: Array
 
 
 class Channels:
@@ -95,17 +129,134 @@ class FaultModel(Channels):
         self.balanced = balance(self.original, self.inputs.group(*carried))
         self.plant, self.time = self.balanced.system, self.balanced.time
         self.dt, self.discrete, self.tolmin = system.dt, system.dt > 0, tolmin
+        self.response = Response(self.plant)
+        if self.discrete and self.speeds[-1] < _FINELY_SAMPLED:
+            self.balanced = balance(self.original, self.inputs.group(*carried), self.speeds[-1])
+            self.plant = self.balanced.system
+            self.response = Response(self.plant)
         inputs = self.balanced.inputs
         #: P in the user's units is P in balanced units times these, column by column.
         self.units = np.r_[self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs]
+        self.at_rest = False
+        self._whitened: dict[bytes, Array] = {}
 
     @cached_property
-    def response(self) -> Response:
-        return Response(self.plant)
+    def _rates(self) -> Array:
+        """The poles as rates, without those that are integrators or all but."""
+        rates = time_scales(self.response.poles, self.discrete)
+        if not len(rates):  # only the user's unit of time tells what is fast
+            return np.array([-min(self.dt, 1.0) if self.discrete else -1.0], complex)
+        speeds = np.minimum(abs(rates), np.pi if self.discrete else np.inf)
+        return rates[speeds > _INTEGRATOR * np.exp(np.log(speeds).mean())]
+
+    @cached_property
+    def poles(self) -> Array:
+        """Those that set the plant's time scales. There is at least one."""
+        return np.exp(self._rates) if self.discrete else self._rates
+
+    @cached_property
+    def speeds(self) -> Array:
+        """Their rising moduli, in radians per step or per balanced unit of time."""
+        return natural_frequencies(self.poles, self.discrete)
+
+    @cached_property
+    def least_damping(self) -> float:
+        """The slowest decay, or growth, of a mode. An undamped one counts with a little."""
+        decays = np.maximum(abs(self._rates.real), _UNDAMPED * abs(self._rates))
+        return float(min(decays.min(), self.speeds[0]))
+
+    @property
+    def rate_unit(self) -> float:
+        """Takes a rate to the user's unit of time."""
+        return 1 / self.dt if self.discrete else self.time
 
     @cached_property
     def samples(self) -> Samples:
-        return self.response.sample()
+        return self.response.sample(grid(self.poles, self.discrete))
+
+    @cached_property
+    def resonant(self) -> Array:
+        """Which of the samples lie on sharp resonances. They come last."""
+        omega = frequencies_of(self.samples.points, self.discrete)
+        return np.r_[False, np.diff(omega) < 0].cumsum() > 0
+
+    def samples_near(self, omega: Array) -> Samples:
+        """At the user's frequencies, or just beside those at which the plant has a pole."""
+        points, step = self.points(omega), _BESIDE * self.speeds[0]
+        distances = abs(points[:, None] - self.response.poles).min(axis=1, initial=np.inf)
+        beside = points * np.exp(1j * step) if self.discrete else points + 1j * step
+        return self.response.sample(np.where(distances < step, beside, points))
+
+    @cached_property
+    def _band_gains(self) -> Array:
+        """The moduli of the response across the plant's time scales, above rounding."""
+        speeds = _OFF_RESONANCE * np.geomspace(*np.quantile(self.speeds, [0, 0.75]), 5)
+        samples = self.response.sample(boundary_points(speeds, float(self.discrete)))
+        gains = abs(samples.values)
+        return gains * (gains > ranks.SAMPLED * samples.sizes[:, None])
+
+    @cached_property
+    def output_sizes(self) -> Array:
+        """How far the inputs move each output. Unlike balanced units, sampling leaves it alone."""
+        driving = [j for j in self.controls + self.disturbances + self.faults if self._drives(j)]
+        peaks = self._band_gains[:, :, driving].max(axis=0)
+        sizes = (peaks / (peaks.max(axis=0, initial=0) + TINY)).max(axis=1, initial=0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def _drives(self, j: int) -> bool:
+        return bool(self.plant.b[:, j].any())
+
+    @cached_property
+    def input_sizes(self) -> Array:
+        """How far each input typically moves the outputs, in units of their sizes."""
+        sizes = np.median(np.linalg.norm(self._band_gains / self.output_sizes[:, None], axis=1), 0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @cached_property
+    def has_sensor_noise(self) -> bool:
+        return bool(self.plant.d[:, self.noise].any())
+
+    @cached_property
+    def noise_weights(self) -> Array:
+        """For the columns of P: the declared sensor noise, and a little on every sensor."""
+        weights, sizes = np.zeros(self.observer.inputs), self.output_sizes
+        weights[: len(sizes)] = sizes
+        if self.has_sensor_noise:
+            columns = self.columns(self.noise)
+            weights[columns] = self.units[columns]
+            levels = np.linalg.norm(self.plant.d[:, self.noise] * self.units[columns], axis=1)
+            weights[: len(sizes)] *= _LITTLE_NOISE * (levels / sizes)[levels > 0].min()
+        return weights
+
+    def whitened(self, omega: Array | None) -> Array:
+        """Samples of `started`, and then those near these frequencies, with white unit noise."""
+        key = b"" if omega is None else omega.tobytes()
+        if key not in self._whitened:
+            parts = [self.samples] + ([] if omega is None else [self.samples_near(omega)])
+            points, values, _ = map(np.concatenate, zip(*parts, strict=True))
+            values = Response(self.started)(points) if self.initial else values
+            p, weights = self.plant.outputs, self.noise_weights
+            noise = values[:, :, self.noise] * weights[self.columns(self.noise)]
+            floor = np.broadcast_to(np.diag(weights[:p]), (len(values), p, p))
+            root = np.linalg.qr(np.dstack([noise, floor]).swapaxes(1, 2), mode="r").swapaxes(1, 2)
+            self._whitened[key] = np.linalg.solve(root, values)
+        return self._whitened[key]
+
+    def _lasting(self, poles: Array) -> Array:
+        """Which of these poles do not die out."""
+        width = _INTEGRATOR * np.exp(np.log(self.speeds).mean())
+        return regions.sides(poles, self.discrete, width) >= 0
+
+    @cached_property
+    def lasting_modes(self) -> LastingModes:
+        g = self.plant
+        if not self._lasting(self.response.poles).any():
+            return LastingModes(np.zeros((0, 0)), np.zeros((g.order, 0)))
+        pencil = Pencil(g.a.copy(), g.full_e.copy(), rows=[np.eye(g.order)])
+        infinite = sum(deflate_infinite(pencil.flipped(), Levels.relative(pencil, 0)))
+        k = ordered_schur_form(pencil.diagonal(0, g.order - infinite), self._lasting)
+        dynamics = np.linalg.solve(pencil.n[:k, :k], pencil.m[:k, :k])
+        return LastingModes(dynamics, pencil.rows[0][:, :k])
 
     @cached_property
     def projected(self) -> ProjectedColumns:
@@ -134,19 +285,55 @@ class FaultModel(Channels):
 
     def measured(self, samples: Samples) -> Samples:
         """Samples of [G; I 0], the signals [y; u] that a filter is fed."""
-        feed = np.eye(len(self.controls), self.plant.inputs)
+        feed = np.eye(len(self.controls), samples.values.shape[2])
         values = np.hstack([samples.values, feed[None].repeat(len(samples.points), axis=0)])
         return Samples(samples.points, values, np.hypot(samples.sizes, feed.sum(axis=0)))
 
-    @cached_property
-    def reduced(self) -> Realization:
-        """The plant without the uncontrollable modes that would raise the order of a filter."""
-        g = self.plant
+    def _without_hidden_modes(self, g: Realization, samples: Samples | None) -> Realization:
         # A staircase of many steps can miss hidden modes, so then each mode is tested too.
         modal = 4 * min(g.d.shape) < g.order <= MODAL_ORDER
-        return reduce_safely(
-            g, HiddenModes(observability=modal, modal=modal), self.tolmin, self.samples
-        ).system
+        tests = HiddenModes(observability=modal, modal=modal)
+        return reduce_safely(g, tests, self.tolmin, samples).system
+
+    @cached_property
+    def _driven(self) -> Realization:
+        return self._without_hidden_modes(self.plant, self.samples)
+
+    @cached_property
+    def started(self) -> Realization:
+        """The plant, with further inputs that set its lasting modes going if its own do not.
+
+        They stand for the initial state, which a residual must forget.
+        """
+        g, driven = self.plant, self._driven
+        if (
+            self.at_rest
+            or driven.order == g.order
+            or not (count := len(self.lasting_modes.dynamics))
+        ):
+            return g
+        if self._lasting(finite_poles(driven)).sum() == count:
+            return g
+        b = np.hstack([g.b, g.full_e @ self.lasting_modes.states])
+        return g.with_(b=b, d=np.hstack([g.d, np.zeros((g.outputs, count))]))
+
+    def started_at_rest(self) -> FaultModel:
+        """The same model, for filters that may rely on a zero initial state."""
+        model = copy(self)
+        for name in ("started", "reduced", "observer", "noise_weights"):
+            vars(model).pop(name, None)
+        model.at_rest, model._whitened = True, {}
+        return model
+
+    @property
+    def initial(self) -> list[int]:
+        """Those further inputs."""
+        return list(range(self.plant.inputs, self.started.inputs))
+
+    @cached_property
+    def reduced(self) -> Realization:
+        """`started`, without the uncontrollable modes that would raise the order of a filter."""
+        return self._without_hidden_modes(self.started, None) if self.initial else self._driven
 
     @cached_property
     def observer(self) -> Realization:
@@ -166,7 +353,8 @@ class FaultModel(Channels):
         return annihilate(p.dual, self.columns(j for j in silent if j >= mu), tol)
 
     def in_user_units(self, design: Realization) -> Realization:
-        return rescaled(design, 1.0, self.units[: design.inputs], 1 / self.time)
+        units = np.r_[self.units, np.ones(design.inputs)][: design.inputs]  # `initial` has none
+        return rescaled(design, 1.0, units, 1 / self.time)
 
     def in_balanced_units(self, g: Realization, columns: Sequence[int] | slice) -> Realization:
         """For a system that holds these columns of P."""

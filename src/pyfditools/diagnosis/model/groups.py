@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import singledispatch
-from typing import TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
+from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def fault_columns(
 
 
 @singledispatch
-def labelled(value: object, lists: Mapping[str, object], name: str = "sys") -> System:
+def labelled(value: object, lists: Mapping[str, object], name: str = "sys") -> Any:
     """The fault model of one system. Periodic systems register their own."""
     system = as_system(value, name)
     g = realization_of(system)

@@ -87,6 +87,7 @@ class Options:
     nullspace: bool = True
     simple: bool = False
     minimal: bool = True
+    usable: bool = True  # least order gives way to a filter that can be used
     tcond: float = np.inf
     rdim: int | None = None
     h: Array | None = None
@@ -111,8 +112,14 @@ class Options:
             arguments.flag(nullspace, "nullspace", True),
             arguments.flag(simple, "simple"),
             arguments.flag(minimal, "minimal", True),
+            minimal is None,
             np.inf if tcond is None else arguments.number(tcond, "tcond", 1),
         )
+
+    @property
+    def free_poles(self) -> bool:
+        """Whether the user has left the poles to us."""
+        return self.dynamics == Dynamics.stabilizing(self.dynamics.discrete)
 
     def with_rows(self, rdim: object, HDesign: object, suffix: str = "") -> Options:
         rows = None if rdim is None else arguments.integer(rdim, f"rdim{suffix}", 1)

@@ -23,9 +23,9 @@ from ...systems.connections import vstack
 from ...systems.norms import standard_peak
 from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, realization_of
+from ..measures.checks import Verification
 from ..measures.gains import quotient, weakest_gain
 from ..measures.performance import Figure
-from ..measures.verification import DrivenFilter, Verification
 from ..model.fault_model import FaultModel
 from ..model.options import (
     DesignMatrices,
@@ -45,7 +45,7 @@ from .efd import detect_exactly
 from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
-from .routes import Outcome, first_verified
+from .routes import Outcome
 
 # Rows that the user chose need only this share of the independence asked of rows that we choose.
 _INDEPENDENT = 1e-2
@@ -179,9 +179,8 @@ def noisy_rows(
         p = model.plant.outputs
         leading = design.system.d[:, :p] * model.units[:p]
         design = design.then(design.system.left_multiplied(result.h @ np.linalg.pinv(leading)))
-    return result._replace(
-        design=whiten(design, model, noise, treatment, options.dynamics, absolute)
-    )
+    design, fixed = whiten(design, model, noise, treatment, options, absolute)
+    return result._replace(design=design, fixed_poles=fixed)
 
 
 def _optimize(noise: list[int], rows: int, settings: Attenuation, problem: Problem) -> Outcome:
@@ -197,7 +196,7 @@ def _optimize(noise: list[int], rows: int, settings: Attenuation, problem: Probl
             design = design.then(design.system.scaled(settings.gamma / gain))
         return problem.outcome(basis, result._replace(design=design))
 
-    return first_verified(problem.routes(attempt))
+    return problem.best_of(attempt)
 
 
 def _joined(problem: Problem, first: _Part | None, second: _Part | None) -> Outcome:
@@ -210,9 +209,7 @@ def _joined(problem: Problem, first: _Part | None, second: _Part | None) -> Outc
     if len(parts) == 1:
         check = outcomes[0].check
     else:
-        check = DrivenFilter(problem.model, realization_of(q)).check(
-            problem.silent, problem.wanted, r
-        )
+        check = problem.driven(q).check(problem.silent, problem.wanted, r)
     fields = {"tcond": max(x.fields["tcond"] for x in outcomes)} | _basis_fields(problem, first)
     fields |= {f"{name}2": x for name, x in _basis_fields(problem, second).items()}
     return Outcome(q, r, check, fields, tuple(note for x in outcomes for note in x.notes))
@@ -291,7 +288,8 @@ class AttenuationInfo(Record):
         rank of the noise brings about.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning.
+        The ways in which the result differs from what was asked for. Each was also a warning,
+        except that the order is above the least.
     """
 
     tcond: float
@@ -324,14 +322,14 @@ def afdsyn(
     poles: ArrayLike | None = None,
     nullspace: Flag = True,
     simple: Flag = False,
-    minimal: Flag = True,
+    minimal: Flag = None,
     tcond: float | None = None,
     HDesign: ArrayLike | None = None,
     HDesign2: ArrayLike | None = None,
     gamma: float | None = 1,
     exact: Flag = False,
     freq: complex | None = None,
-    nonstd: int | None = 1,
+    nonstd: int | None = None,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
 ) -> OneFilter[AttenuationInfo]:
@@ -339,7 +337,7 @@ def afdsyn(
 
     Parameters
     ----------
-    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, minimal, tcond, HDesign)s
+    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, usable, tcond, HDesign)s
     HDesign2 : array_like, optional
         The same for the rows that decouple the noise.
     %(noise, freq, treatment)s
@@ -399,7 +397,8 @@ class SoftIsolationInfo(Record):
         The filters that attenuate their False faults, because they cannot decouple them.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning.
+        The ways in which the result differs from what was asked for. Each was also a warning,
+        except that the order is above the least.
     """
 
     tcond: Array
@@ -431,14 +430,14 @@ def afdisyn(
     poles: ArrayLike | None = None,
     nullspace: Flag = True,
     simple: Flag = False,
-    minimal: Flag = True,
+    minimal: Flag = None,
     tcond: float | None = None,
     HDesign: DesignMatrices | None = None,
     HDesign2: DesignMatrices | None = None,
     gamma: float | None = 1,
     exact: Flag = False,
     freq: complex | None = None,
-    nonstd: int | None = 1,
+    nonstd: int | None = None,
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
     executor: Executor | None = None,
@@ -448,7 +447,7 @@ def afdisyn(
 
     Parameters
     ----------
-    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, minimal, tcond)s
+    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, usable, tcond)s
     HDesign, HDesign2 : sequence of array_like or None, optional
         The design matrices of each filter, as in `afdsyn`.
     %(noise, freq, treatment, jobs)s

@@ -260,6 +260,8 @@ def _concluded(outcome: Outcome, goal: _Goal, notes: list[str]) -> Outcome:
     problem, settings = goal.problem, goal.settings
     for text in notes:
         outcome = outcome.noting(text)
+    if not outcome.fields["M"].order:
+        outcome = problem.with_fixed_poles(outcome, "change the poles of sysr instead")
     if goal.compress and not goal.only_faults:
         outcome = outcome.noting(
             "HDesign, simple and regmin act only on a reference of all faults and nothing else"

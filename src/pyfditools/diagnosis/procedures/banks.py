@@ -14,7 +14,7 @@ from ..._arguments import Array
 from ..._errors import AccuracyError, NoSolutionError
 from ..._storage import stored
 from ...systems.system import System
-from ..measures.verification import Verification
+from ..measures.checks import Verification
 from ..model.fault_model import Channels
 from .jobs import Runner
 from .routes import Outcome, announce

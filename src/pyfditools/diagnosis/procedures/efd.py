@@ -16,7 +16,7 @@ from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.system import SystemLike
-from ..measures.verification import Verification
+from ..measures.checks import Verification
 from ..model.fault_model import FaultModel
 from ..model.options import DesignMatrices, Options, Thresholds, free_dynamics
 from ..steps.design import scale
@@ -24,7 +24,7 @@ from .banks import Bank, FilterBank, OneFilter, single_result, specification
 from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
-from .routes import Outcome, first_verified
+from .routes import Outcome
 
 
 def detect_exactly(problem: Problem) -> Outcome:
@@ -43,7 +43,7 @@ def detect_exactly(problem: Problem) -> Outcome:
         design = scale(result.design, model, wanted, options.thresholds.frequencies)
         return problem.outcome(basis, result._replace(design=design))
 
-    return problem.concluded(first_verified(problem.routes(attempt)))
+    return problem.concluded(problem.best_of(attempt))
 
 
 @stored
@@ -65,7 +65,8 @@ class DetectionInfo(Record):
         vectors of a large plant fail their verification.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning.
+        The ways in which the result differs from what was asked for. Each was also a warning,
+        except that the order is above the least.
     """
 
     tcond: float
@@ -92,7 +93,7 @@ def efdsyn(
     poles: ArrayLike | None = None,
     nullspace: Flag = True,
     simple: Flag = False,
-    minimal: Flag = True,
+    minimal: Flag = None,
     tcond: float | None = None,
     HDesign: ArrayLike | None = None,
 ) -> OneFilter[DetectionInfo]:
@@ -100,7 +101,7 @@ def efdsyn(
 
     Parameters
     ----------
-    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, minimal, tcond, HDesign)s
+    %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, usable, tcond, HDesign)s
 
     Returns
     -------
@@ -151,7 +152,8 @@ class IsolationInfo(Record):
         As in `DetectionInfo`, for each filter; None where none was designed.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning.
+        The ways in which the result differs from what was asked for. Each was also a warning,
+        except that the order is above the least.
     """
 
     tcond: Array
@@ -179,7 +181,7 @@ def efdisyn(
     poles: ArrayLike | None = None,
     nullspace: Flag = True,
     simple: Flag = False,
-    minimal: Flag = True,
+    minimal: Flag = None,
     tcond: float | None = None,
     HDesign: DesignMatrices | None = None,
     executor: Executor | None = None,
@@ -189,7 +191,7 @@ def efdisyn(
 
     Parameters
     ----------
-    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, minimal, tcond)s
+    %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, usable, tcond)s
     HDesign : sequence of array_like or None, optional
         A design matrix for each filter, as in `efdsyn`.
     %(jobs)s

@@ -88,7 +88,7 @@ def fdigenspec(
     if m1 is not None or not any(groups.values()):
         first = arguments.integer(m1 or 0, "m1", 0, len(inputs))
         groups = {"disturbances": tuple(inputs[:first]), "faults": tuple(inputs[first:])}
-    model = FaultModel(system, groups=groups)
+    model = FaultModel(system, groups=groups).started_at_rest()
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(free_dynamics(model.discrete, None, sdeg, None), thresholds, tol)
     if not model.faults:
@@ -112,7 +112,7 @@ def fdigenspec(
 
 def _figures(problem: Problem) -> tuple[int, int, int]:
     try:
-        outcome = detect_exactly(problem)
+        outcome = problem.solved(detect_exactly) if problem.wanted else detect_exactly(problem)
     except NoSolutionError:
         return 0, -1, -1
     return problem.dimension, outcome.fields["degs"].sum(), outcome.q.order
@@ -169,7 +169,9 @@ def fdichkspec(
     """
     model = FaultModel(sysf, tolmin=arguments.tolerance(tolmin, "tolmin"))
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
-    options = Options.checked(free_dynamics(model.discrete, None, None, None), thresholds, tol)
+    options = Options.checked(
+        free_dynamics(model.discrete, None, None, None), thresholds, tol, minimal=True
+    )
     if SFDI is None:
         problems = [Problem(model, [], [], options)]
     else:

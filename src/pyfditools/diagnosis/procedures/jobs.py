@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias, TypeVar
 
+from ..._errors import Warnings, collected_warnings, warn
 from ..._kernels.entry import public
 
 K = TypeVar("K")
@@ -27,9 +28,10 @@ JOBS = {
 
 
 @public
-def _job(function: Callable[[], T]) -> T:
-    """A worker needs the same thread and error settings as the caller has."""
-    return function()
+def _job(function: Callable[[], T]) -> tuple[T, Warnings]:
+    """A worker needs the same thread and error settings as the caller has, and no one hears it."""
+    with collected_warnings() as found:
+        return function(), found
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,19 @@ class Runner:
             raise TypeError("progress must be a function of (done, total)")
 
     def run(self, jobs: Mapping[K, Callable[[], T]]) -> dict[K, T]:
-        futures: list[Future[T]] = []
-        waiting: list[Callable[[], T]] = [partial(_job, job) for job in jobs.values()]
+        futures: list[Future[tuple[T, Warnings]]] = []
+        waiting: list[Callable[[], tuple[T, Warnings]]] = [
+            partial(_job, job) for job in jobs.values()
+        ]
         try:
             if self.executor is not None:
                 futures += map(self.executor.submit, waiting)
                 waiting = [future.result for future in futures]
             results = {}
             for key, result in zip(jobs, waiting, strict=True):
-                results[key] = result()
+                results[key], found = result()
+                for message, category in found:
+                    warn(message, category)
                 if self.progress is not None:
                     self.progress(len(results), len(jobs))
             return results

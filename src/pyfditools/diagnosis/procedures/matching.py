@@ -19,8 +19,8 @@ from ...rational.spaces.staircase_basis import Basis
 from ...systems.realization import Realization
 from ...systems.response import natural_frequencies
 from ...systems.system import System, is_sequence_of_systems
+from ..measures.checks import Verification
 from ..measures.performance import Figure
-from ..measures.verification import Verification
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import Options, design_matrices, design_matrix
@@ -108,7 +108,9 @@ def kept_rows(
     """A stable P: the whole basis, or the rows that Compress keeps."""
     model = problem.model
     if not compress:
-        return make_coinner(Design(basis.system.dual), model), np.eye(len(basis.degrees))
+        return make_coinner(Design(basis.system.dual), problem.yardstick), np.eye(
+            len(basis.degrees)
+        )
     count = min(reference.rows, problem.dimension) if options.h is None else len(options.h)
     demand = problem.demand(
         model.faults if reference.invertible and count == reference.rows else None

@@ -60,6 +60,13 @@ SHARED = JOBS | {
         minimal : bool, optional
             Seek a filter of least order.
         """,
+    "usable": """
+        minimal : bool, optional
+            By default the filter has the least order among usable ones: those that give each fault
+            a hundredth of the best gap that the sensors allow. The gap is taken against the
+            declared sensor noise, or else a little noise on every sensor. True keeps the least
+            order of all, and warns if that is unusable. False does not lower the order.
+        """,
     "tcond": """
         tcond : float, optional
             Warn if `info.tcond` exceeds this. By default there is no such warning, as every result

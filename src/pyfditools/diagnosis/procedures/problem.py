@@ -11,20 +11,26 @@ import numpy as np
 
 from ..._arguments import Array
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.display import counted
 from ...systems.response import Samples, pointwise_ranks, values_at
-from ...systems.system import realization_of
+from ...systems.system import System, realization_of
+from ..measures.usability import usability
 from ..measures.verification import DrivenFilter
 from ..model.fault_model import FaultModel
 from ..model.options import Options, Thresholds
 from ..model.sampled_ranks import ProjectedColumns
+from ..model.yardstick import Yardstick
 from ..steps.compress import Compressed, compress, uses_observer
 from ..steps.design import Design, make_coinner, stabilize
 from ..steps.fit import by_fitting
 from ..steps.row_tests import RowTests
-from .routes import Outcome, bases
+from .routes import Outcome, bases, first_verified
+
+# A pole within this share of where it was asked for counts as placed.
+_PLACED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -85,6 +91,11 @@ class Problem:
     def observer(self) -> bool:
         return uses_observer(self.model, self.decoupled, self.options)
 
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        frequencies = self.options.thresholds.frequencies
+        return Yardstick(self.model, self.decoupled, self.projected.rank, self.wanted, frequencies)
+
     def demand(
         self,
         ranked: list[int] | None = None,
@@ -92,7 +103,7 @@ class Problem:
         thresholds: Thresholds | None = None,
     ) -> RowTests:
         return RowTests(
-            self.model, self.wanted, thresholds or self.options.thresholds, ranked, whitened
+            self.yardstick, self.wanted, thresholds or self.options.thresholds, ranked, whitened
         )
 
     def name(self, targets: list[int]) -> str:
@@ -148,24 +159,64 @@ class Problem:
     def solved(self, procedure: Callable[[Problem], Outcome]) -> Outcome:
         """Without a fault to see, the result is every residual that there is."""
         if self.wanted:
-            return procedure(self)
+            try:
+                return procedure(self)
+            except NoSolutionError:
+                if self.options.thresholds.frequencies is None or not self.model.initial:
+                    raise
+                return self._solved_at_rest(procedure)
         whole = replace(self, options=replace(self.options, minimal=False))
         text = (
             "there is no fault to detect, so the result is a basis of all residuals; see fdimodset"
         )
         return procedure(whole).noting(text)
 
+    def _solved_at_rest(self, procedure: Callable[[Problem], Outcome]) -> Outcome:
+        """Where a lasting fault looks just like the initial state of a mode that nothing drives."""
+        outcome = procedure(replace(self, model=self.model.started_at_rest()))
+        check = replace(outcome.check, memory=self.driven(outcome.q).memory())
+        return replace(outcome, check=check).noting(
+            "at FDFreq a fault looks like the initial state of an undamped mode that no input "
+            "drives, so this residual stays away from zero unless that mode starts at zero; "
+            "subtract the healthy residual, or leave out FDFreq"
+        )
+
     def outcome(self, basis: Basis, result: Compressed) -> Outcome:
         """Publish and verify a design that is in the user's units."""
         q, r = self.model.published(result.design.system, ("faults", "noise", "aux"))
-        check = DrivenFilter(self.model, realization_of(q)).check(self.silent, self.wanted, r)
+        loop = self.driven(q)
         fields = {
             "tcond": result.design.condition,
             "degs": self.degrees(basis),
             "S": result.structure,
             "HDesign": result.h,
         }
-        return Outcome(q, r, check, fields)
+        outcome = Outcome(
+            q,
+            r,
+            loop.check(self.silent, self.wanted, r),
+            fields,
+            usability=usability(loop, self.yardstick, self.options),
+            least_order=result.least_order,
+        )
+        remedy = "afdsyn and afdisyn place them with exact=True, at the cost of the gap"
+        return self.with_fixed_poles(outcome, remedy) if result.fixed_poles else outcome
+
+    def driven(self, q: System) -> DrivenFilter:
+        return DrivenFilter(self.model, realization_of(q), self.options.thresholds.frequencies)
+
+    def with_fixed_poles(self, outcome: Outcome, remedy: str) -> Outcome:
+        """With a note if the optimum has overruled the poles that the user asked for."""
+        if self.options.free_poles or not outcome.q.order:
+            return outcome
+        dynamics, poles = self.options.dynamics, outcome.q.poles()
+        placed = all(np.isclose(poles, target, _PLACED).any() for target in dynamics.poles)
+        late = regions.abscissa(poles, dynamics.discrete) - dynamics.margin
+        if placed and (late <= _PLACED * abs(dynamics.margin)).all():
+            return outcome
+        return outcome.noting(
+            f"smarg, sdeg and poles could not be met, since the optimum fixes the poles; {remedy}"
+        )
 
     def with_rank_point(
         self, outcome: Outcome, inputs: list[int], what: str, point: complex | None
@@ -214,7 +265,7 @@ class Problem:
     def blind_spots(self, basis: Basis, dynamics: Dynamics | None = None) -> list[int]:
         """The wanted faults that no stable filter sees at all the frequencies asked for."""
         demand = self.demand()
-        trial = make_coinner(Design(basis.system.dual), self.model)
+        trial = make_coinner(Design(basis.system.dual), self.yardstick)
         if dynamics:
             trial = stabilize(trial, dynamics.in_time_unit(self.model.time))
         return demand.missed(values_at(trial.system, demand.points))
@@ -270,8 +321,10 @@ class Problem:
     ) -> Outcome:
         rows = self.options.rdim or (1 if self.options.minimal else None)
         outcome = attempt(basis, replace(self.options, minimal=False, simple=False, rdim=rows))
-        text = (
-            "the filter of least order failed its verification, so one of order "
-            f"{outcome.q.order} is returned"
-        )
-        return outcome.noting(text, AccuracyWarning)
+        # Its H would mean another filter among the vectors of least degree.
+        return replace(outcome.having(HDesign=None), fallback=True)
+
+    def best_of(self, attempt: Callable[[Basis, Options], Outcome]) -> Outcome:
+        """Usability is sought only where the user has left both order and poles to us."""
+        options = self.options
+        return first_verified(self.routes(attempt), options.usable and options.free_poles)

@@ -8,22 +8,29 @@ from typing import Any
 
 import numpy as np
 
+from ..._arguments import TINY
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
 from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
 from ...rational.spaces.staircase_basis import Basis
-from ..measures.verification import FilterCheck, peak_ratio
+from ..measures.checks import FilterCheck, nearly_passed, rounding_ratio
+from ..measures.usability import Usability
 from ..model.fault_model import FaultModel
+from ..steps.compress import WORTH_AN_ORDER
 
 # A ratio of leak to fault below this ends the search.
 _GOOD = 1e-8
 # A ratio above this draws a warning.
-_ALARMING = 1e-5
+_ALARMING = 3e-6
 # A route that gives up something must do this much better to be preferred.
 _WORTHWHILE = 100
 # A model that was linearized numerically has its structure only to about ten digits. A leak and a
 # ratio up to these are put down to that, where a rank decision has made the basis smaller.
 _MODEL_ERROR, _TOLERABLE = 1e-9, 1e-6
+
+_FAILED = "no filter passed its verification; on the first route, "
+_ADVICE = ". Try other poles, another tol, or a model without its fastest and least visible modes"
+_UNDECIDED = "a rank could not be decided"
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Note:
     """A way in which the result differs from what was asked for."""
 
     text: str
-    category: type[Warning] = UserWarning
+    category: type[Warning] | None = UserWarning  # None for a note that is no warning
 
 
 @dataclass(frozen=True)
@@ -44,36 +51,48 @@ class Outcome:
     fields: dict[str, Any] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     truncated: bool = False  # a rank decision on an inexact model lowered the basis's order
+    usability: Usability = field(default_factory=Usability)
+    least_order: int | None = None  # of a filter that was passed over as unusable
+    fallback: bool = False  # its route gives up least order
 
     def having(self, **fields: object) -> Outcome:
         return replace(self, fields=self.fields | fields)
 
-    def noting(self, text: str, category: type[Warning] = UserWarning) -> Outcome:
+    def noting(self, text: str, category: type[Warning] | None = UserWarning) -> Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
 
     @property
     def ratio(self) -> float:
-        return max(self.check.leak_to_fault, peak_ratio(self.check))
+        """Leak to fault. Frequency by frequency it may be larger, if the peaks show rounding."""
+        pointwise = self.check.leak_to_fault
+        return min(pointwise, max(rounding_ratio(self.check), pointwise * _GOOD / _TOLERABLE))
 
     @property
     def good(self) -> bool:
         excused = self.truncated and self.check.leak <= _MODEL_ERROR
-        return self.check.leak_to_fault <= _TOLERABLE if excused else self.ratio <= _GOOD
+        ratio = self.check.leak_to_fault / _TOLERABLE if excused else self.ratio / _GOOD
+        return self.check.passed and ratio <= 1
 
     @property
     def conceded(self) -> bool:
-        return any(note.category is AccuracyWarning for note in self.notes)
+        return self.fallback or any(note.category is AccuracyWarning for note in self.notes)
 
-    @property
-    def cost(self) -> float:
-        return max(self.ratio, _GOOD / _WORTHWHILE) * (_WORTHWHILE if self.conceded else 1)
+    def rank(self, usable: bool) -> tuple[bool, bool, bool, float]:
+        """Lowest for the best. If it is to be `usable`, that comes before the last digits."""
+        wanting = usable and not self.usability.usable
+        if wanting:
+            cost = (WORTH_AN_ORDER if self.conceded else 1) / (self.usability.efficiency + TINY)
+        else:
+            cost = max(self.ratio, _GOOD / _WORTHWHILE) * (_WORTHWHILE if self.conceded else 1)
+        return not self.check.passed, self.check.leak_to_fault > _ALARMING, wanting, cost
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
     """Raise a warning for each note, and return their texts."""
     distinct = dict.fromkeys(notes)
     for note in distinct:
-        warn(note.text, note.category)
+        if note.category:
+            warn(note.text, note.category)
     return tuple(note.text for note in distinct)
 
 
@@ -87,40 +106,65 @@ def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> It
             yield basis
 
 
-def first_verified(attempts: Iterable[Callable[[], Outcome]], overrule: bool = True) -> Outcome:
-    """The first outcome that is good, or else the best that passes. Never one that fails."""
-    passed: list[Outcome] = []
+def first_verified(
+    attempts: Iterable[Callable[[], Outcome]], usable: bool = False, overrule: bool = True
+) -> Outcome:
+    """The first outcome that is good and, if asked, `usable`. Or else the best that does its job.
+
+    Unless a later route may `overrule` it, a refusal by the first is final.
+    """
+    sound: list[Outcome] = []
     reasons: list[str] = []
     refusals = []
     for attempt in attempts:
         try:
             outcome = attempt()
         except NoSolutionError as error:  # another route may decide a rank differently
-            if not (overrule or passed or reasons):
+            if not (overrule or sound or reasons):
                 raise
             refusals.append(error)
-            continue
-        except (AccuracyError, SingularPencilError, np.linalg.LinAlgError) as error:
+        except (AccuracyError, np.linalg.LinAlgError) as error:
             reasons.append(str(error))
-            continue
-        if not outcome.check.passed:
-            reasons.append("; ".join(outcome.check.problems[:3]))
-            continue
-        passed.append(outcome)
-        if outcome.good and not outcome.conceded:
-            return outcome
-        if outcome.good:
-            break
-    if refusals and not passed:
+        except SingularPencilError:  # one of our own making, which would mean nothing to the user
+            reasons.append(_UNDECIDED)
+        else:
+            if not (outcome.check.passed or nearly_passed(outcome.check)):
+                reasons.append("; ".join(outcome.check.problems[:3]))
+                continue
+            sound.append(outcome)
+            if outcome.good and (outcome.usability.usable or not usable):
+                break
+    if refusals and not any(x.check.passed for x in sound):
         raise refusals[0]
-    if not passed:
-        reason = (
-            reasons[0] if reasons else "the staircase and the frequency response disagree on a rank"
+    if not sound:
+        reason = (reasons[0] if reasons else _UNDECIDED).removeprefix(_FAILED).removesuffix(_ADVICE)
+        raise AccuracyError(_FAILED + reason + _ADVICE)
+    return _with_reservations(min(sound, key=lambda x: x.rank(usable)), sound)
+
+
+def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
+    """With a note on each way in which the chosen filter falls short."""
+    order, check = best.q.order, best.check
+    unusable = [x for x in tried if x.check.passed and not x.usability.usable]
+    least = min(x.q.order if x.least_order is None else x.least_order for x in (best, *unusable))
+    if least < order:
+        best = best.noting(
+            f"the least order is {least}, but noise would drown that filter or it would settle too "
+            f"late, so one of order {order} is returned; minimal=True keeps the least order",
+            None,
         )
-        lead = "no filter passed its verification; on the first route, "
-        raise AccuracyError(lead + reason.removeprefix(lead))
-    best = min(passed, key=lambda outcome: outcome.cost)
-    if (ratio := best.check.leak_to_fault) > _ALARMING:
-        text = f"the leak is as much as {ratio:.0e} of the weakest fault; see info.verification"
-        return best.noting(text, AccuracyWarning)
+    elif best.fallback and not unusable:
+        best = best.noting(
+            f"the filter of least order failed its verification, so one of order {order} is "
+            "returned",
+            AccuracyWarning,
+        )
+    if not check.passed:
+        text = f"the filter narrowly fails its verification, as {check.problems[0]}"
+        best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
+    elif check.leak_to_fault > _ALARMING:
+        text = f"the leak is as much as {check.leak_to_fault:.0e} of the weakest fault"
+        best = best.noting(f"{text}; keep the thresholds above that", AccuracyWarning)
+    for text in best.usability.complaints:
+        best = best.noting(text)
     return best

@@ -2,7 +2,8 @@
 
 Every polynomial null vector of degree at most k is a combination of the minimal ones of degree at
 most k. So rows are chosen one by one, each a generic combination of the lowest degree that passes
-the test. This attains the least order, with all poles free and no subsets to enumerate.
+the test. This attains the least order, with all poles free and no subsets to enumerate. By default
+the test also asks for an efficiency that makes the filter usable.
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ from ...systems.realization import Realization, stacked
 from ...systems.response import values_at
 from ..model.fault_model import FaultModel
 from ..model.options import Options, fitted
+from ..model.yardstick import USABLE, norms
 from .design import Design, combine, make_coinner, stabilize
+from .filter_family import least_directions, real_rows
 from .row_tests import RowTests
 
 # [I, -Gu] is a basis only if E is safely invertible: no relative singular value below this.
@@ -28,6 +31,11 @@ _INVERTIBLE = 1e-7
 # Candidates compete on merit only if their margin is at least this share of the best.
 _COMPETITIVE = 1e-3
 _DRAWS = 8
+_SPREAD_DRAWS = 24
+# A difference between vectors below this share of their size is not worth magnifying.
+_PARALLEL = 1e-7
+#: A higher order that is not usable either must be this much more efficient to be taken.
+WORTH_AN_ORDER = 3.0
 # The weight of the vectors of lower degree in each draw. They can easily drown the highest.
 _LOWER = np.array([0.3, 1, 1, 3, 0.3, 0.1, 0.03, 0.01])[:, None]
 
@@ -37,6 +45,8 @@ class Compressed(NamedTuple):
     h: Array | None
     structure: Array  # of the basis rows, or of those that a given H makes of them
     trial: Array  # the values of the chosen rows, before any poles were imposed
+    least_order: int | None = None  # if rows of that order were passed over as unusable
+    fixed_poles: bool = False  # whether the optimum left no pole to choose
 
 
 def uses_observer(model: FaultModel, decoupled: list[int], options: Options) -> bool:
@@ -46,19 +56,24 @@ def uses_observer(model: FaultModel, decoupled: list[int], options: Options) -> 
     return not options.nullspace and not decoupled and invertible
 
 
-def best(demand: RowTests, candidates: Array, complete: bool = True) -> tuple[int, float]:
-    """The candidate to take, and its margin. Unless `complete`, more rows are still to come."""
+class Choice(NamedTuple):
+    position: int
+    margin: float  # at least 1 if the candidate meets the demand
+    efficiency: float
+
+
+def best(demand: RowTests, candidates: Array, complete: bool = True) -> Choice:
+    """The candidate to take. Unless `complete`, more rows are still to come."""
     margins = np.nan_to_num(
         demand.margin(candidates) if complete else demand.independence(candidates)
     )
     sound = margins >= max(1, _COMPETITIVE * margins.max())
-    merits = (
-        np.where(sound, np.nan_to_num(demand.merit(candidates)), -1)
-        if complete and sound.any()
-        else margins
-    )
-    k = int(merits.argmax())
-    return k, float(margins[k])
+    if not (complete and sound.any()):
+        return Choice(int(margins.argmax()), float(margins.max()), 1.0)
+    efficiencies = demand.yardstick.promise(candidates) * sound
+    eligible = sound & (efficiencies >= min(USABLE, efficiencies.max()))
+    k = int(np.where(eligible, np.nan_to_num(demand.merit(candidates)), -1).argmax())
+    return Choice(k, float(margins[k]), float(efficiencies[k]))
 
 
 def draws(count: int, *shape: int) -> Array:
@@ -67,36 +82,54 @@ def draws(count: int, *shape: int) -> Array:
     return np.round(0.8 * values + 0.2 * np.sign(values), 4)
 
 
-def _lowest_rows(vectors: MinimalVectors, rows: int, demand: RowTests) -> Array:
+def _candidates(
+    vectors: MinimalVectors, degree: int, generic: Array, demand: RowTests
+) -> tuple[Array, Array]:
+    """Weights of the vectors up to this degree, and the values of those combinations."""
     degrees = vectors.degrees
-    chosen, values = (
-        np.zeros((0, len(degrees))),
-        np.zeros((len(demand.points), 0, vectors.basis.system.outputs)),
-    )
-    for i, generic in enumerate(draws(rows, _DRAWS, len(degrees))):
-        options = []
-        for degree in np.unique(
-            degrees[degrees >= max(degrees[i], vectors.degree(np.any(chosen, axis=0)))]
-        ):
-            weights = (
-                generic * (degrees <= degree) * np.where(degrees < degree, _LOWER, 1)
-                if (degrees <= degree).sum() > 1
-                else np.eye(1, len(degrees))
-            )
-            row = vectors.combine(weights, vectors.natural_poles(weights[0])).values(demand.points)
-            row = (
-                row.transpose(1, 0, 2)[:, :, None] / abs(row).max(axis=(0, 2))[:, None, None, None]
-            )
-            stack = np.concatenate(
-                [np.broadcast_to(values, (len(row), *values.shape)), row], axis=2
-            )
-            k, margin = best(demand, stack, complete=i == rows - 1)
-            options.append((margin, weights[k], stack[k]))
-            if margin >= 1:
+    units = np.eye(len(degrees))[degrees <= degree]
+    plain = (generic[:_DRAWS] * np.where(degrees < degree, _LOWER, 1)) @ units.T
+    plain = plain if len(units) > 1 else np.ones((1, 1))
+    values = vectors.combine(units, vectors.natural_poles(plain[0] @ units)).values(demand.points)
+    weights = plain
+    if len(units) > 1:
+        # Vectors can be all but parallel. Drawing from orthonormal ones finds their differences.
+        weighted = (values * demand.yardstick.weights).transpose(0, 2, 1)
+        weighted = np.nan_to_num(weighted / norms(weighted, (1, 2))[:, None, None])
+        sizes, directions = least_directions(real_rows(weighted))
+        spread = directions / np.maximum(sizes, _PARALLEL * sizes[-1])[:, None]
+        weights = np.vstack([plain, generic[_DRAWS:] @ units.T @ spread])
+    weights = weights / abs(weights).max(axis=1, keepdims=True)
+    rows = (weights @ values).transpose(1, 0, 2)[:, :, None]
+    return weights @ units, rows / abs(rows).max(axis=(1, 2, 3), keepdims=True)
+
+
+def _lowest_rows(
+    vectors: MinimalVectors, rows: int, demand: RowTests, usable: bool
+) -> tuple[Array, int | None]:
+    """The weights of each row, and the least order if that was not `usable`."""
+    degrees, excess = vectors.degrees, 0
+    chosen = np.zeros((0, len(degrees)))
+    values = np.zeros((len(demand.points), 0, vectors.basis.system.outputs))
+    for i, generic in enumerate(draws(rows, _DRAWS + _SPREAD_DRAWS, len(degrees))):
+        options, lowest = [], max(degrees[i], vectors.degree(np.any(chosen, axis=0)))
+        for degree in np.unique(degrees[degrees >= lowest]):
+            weights, row = _candidates(vectors, degree, generic, demand)
+            stack = np.concatenate([np.broadcast_to(values, (len(row), *values.shape)), row], 2)
+            choice = best(demand, stack, complete=i == rows - 1)
+            options.append((choice, weights[choice.position], stack[choice.position]))
+            if choice.margin >= 1 and (choice.efficiency >= USABLE or not usable):
                 break
-        _, weight, values = max(options, key=lambda option: option[0])
+        sound = [x for x in options if x[0].margin >= 1] or [
+            max(options, key=lambda x: x[0].margin)
+        ]
+        enough = min(USABLE, max(x[0].efficiency for x in sound) / WORTH_AN_ORDER)
+        if sound[-1][0].efficiency >= USABLE:
+            enough = USABLE
+        _, weight, values = next(x for x in sound if x[0].efficiency >= enough)
+        excess = vectors.degree(weight) - vectors.degree(sound[0][1])
         chosen = np.vstack([chosen, weight])
-    return chosen
+    return chosen, sum(map(vectors.degree, chosen)) - excess if excess else None
 
 
 def _echelon(h: Array, degrees: Array) -> tuple[Array, Array]:
@@ -142,8 +175,8 @@ def by_least_order(
     model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
 ) -> Compressed:
     """Combine minimal vectors, by weights that are given or else sought."""
-    judged = [*range(model.width), *model.columns(model.faults)]
-    vectors, count = MinimalVectors(basis, model.response.poles, judged), len(basis.degrees)
+    vectors = MinimalVectors(basis, model.poles, demand.yardstick.weights)
+    count, least = len(basis.degrees), None
     # For [I, -Gu], H is the filter's value at infinity on the outputs, in the user's units.
     leading = vectors.at_infinity[:, :count] * model.units[:count] if observer else np.eye(count)
     if options.h is not None:
@@ -151,7 +184,8 @@ def by_least_order(
     elif rows == count:
         h = leading
     elif options.minimal:
-        h = _lowest_rows(vectors, rows, demand) @ leading
+        lowest, least = _lowest_rows(vectors, rows, demand, options.usable)
+        h = lowest @ leading
     else:
         h = draws(rows, count) @ leading
     weights = np.linalg.solve(leading.T, h.T).T
@@ -166,14 +200,20 @@ def by_least_order(
         shown = (
             values_at(model.observer, demand.points) if observer else vectors.values(demand.points)
         )
-    return Compressed(Design(system, vectors.condition(weights)), h, demand.structure(shown), trial)
+    return Compressed(
+        Design(system, vectors.condition(weights)), h, demand.structure(shown), trial, least
+    )
 
 
 def by_constant(
     model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
 ) -> Compressed:
     """Multiply the basis by a constant H. The order stays that of the basis, in general."""
-    design = Design(model.observer) if observer else make_coinner(Design(basis.system.dual), model)
+    design = (
+        Design(model.observer)
+        if observer
+        else make_coinner(Design(basis.system.dual), demand.yardstick)
+    )
     count, values = design.system.outputs, values_at(design.system, demand.points)
     units = model.units[:count] if observer else np.ones(count)
     if options.h is not None:
@@ -181,14 +221,16 @@ def by_constant(
     elif rows == count:
         h = np.eye(count)
     else:
-        candidates = draws(_DRAWS, rows, count)
+        candidates = draws(_DRAWS + _SPREAD_DRAWS, rows, count)
         h = candidates[best(demand, candidates[:, None] @ np.nan_to_num(values))[0]] * units
 
     if rows < count or observer:
         design = combine(design, h / units, model.tolmin)
     else:
         design = design.then(design.system.left_multiplied(h))
-    trial = values_at((make_coinner(design, model) if observer else design).system, demand.points)
+    trial = values_at(
+        (make_coinner(design, demand.yardstick) if observer else design).system, demand.points
+    )
     structure = demand.structure(values if options.h is None else trial)
     design = stabilize(design, options.dynamics.in_time_unit(model.time), greedy=not observer)
     return Compressed(design, h, structure, trial)

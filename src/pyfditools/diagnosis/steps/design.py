@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...systems.realization import Realization
 from ...systems.reduction import HiddenModes, reduce_safely
 from ...systems.response import direct_values
 from ..model.fault_model import MODAL_ORDER, FaultModel
+from ..model.yardstick import Yardstick
 
 
 @dataclass(frozen=True)
@@ -31,18 +33,19 @@ class Design:
         return Design(system, max(self.condition, condition))
 
 
-def make_coinner(design: Design, model: FaultModel) -> Design:
-    """Give a basis, whose poles mean nothing, those that make it co-inner in balanced units.
+def make_coinner(design: Design, yardstick: Yardstick) -> Design:
+    """Give a basis, whose poles mean nothing, those of the yardstick's Kalman filter.
 
     They are stable and follow the plant's time scales, and no frequency is favoured.
     """
-    dual = design.system.dual
-    for columns in ([*range(model.width), *model.columns(model.faults)], slice(None)):
-        try:
-            return design.then(made_inner(dual, columns)[0].dual)
-        except AccuracyError:  # a boundary mode that only noise excites defeats the first choice
-            continue
-    return stabilize(design, Dynamics.stabilizing(model.discrete))
+    dual, weights = design.system.dual, yardstick.weights / yardstick.weights.max()
+    # A boundary mode that only an input without weight excites defeats the first choice.
+    for chosen in (weights, np.ones(len(weights))):
+        factors = np.where(chosen > 0, chosen, 1.0)
+        with suppress(AccuracyError):
+            inner = made_inner(rescaled(dual, factors, 1.0), np.flatnonzero(chosen).tolist())[0]
+            return design.then(rescaled(inner, 1 / factors, 1.0).dual)
+    return stabilize(design, Dynamics.stabilizing(dual.discrete))
 
 
 def stabilize(design: Design, dynamics: Dynamics, greedy: bool = False) -> Design:

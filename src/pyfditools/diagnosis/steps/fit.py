@@ -12,7 +12,7 @@ import numpy as np
 from ..._arguments import Array
 from ..._errors import AccuracyError
 from ...pencils.regions import Dynamics
-from ...systems.response import values_at
+from ...systems.response import Response, values_at
 from ..model.fault_model import FaultModel
 from .compress import Compressed, best, draws
 from .design import Design
@@ -28,8 +28,8 @@ def _solutions(
 ) -> Array:
     """Coefficients of P, as rows."""
     responses = family.responses(signals / sizes[:, None])
-    equations, forms = [], np.zeros((model.plant.inputs, family.order + 1, responses.shape[2]))
-    for j in range(model.plant.inputs):
+    equations, forms = [], np.zeros((signals.shape[2], family.order + 1, responses.shape[2]))
+    for j in range(signals.shape[2]):
         own = real_rows(responses[:, j])
         if j not in silent:  # this column of R is the best fit, which leaves a residual
             q, r = np.linalg.qr(real_rows(family.values / sizes[:, [j]]))
@@ -45,9 +45,10 @@ def by_fitting(
     model: FaultModel, silent: list[int], rows: int, demand: RowTests, dynamics: Dynamics, most: int
 ) -> Compressed:
     """Raise the order, up to `most`, until some rows meet the demand."""
-    poles, order = model.response.poles, min(4, most)
+    poles, order = model.poles, min(4, most)
+    response = Response(model.started) if model.initial else model.response
     while (order + 1) * model.width <= _MOST_COEFFICIENTS:
-        samples = model.measured(model.response.sample(fitting_grid(poles, model.discrete, order)))
+        samples = model.measured(response.sample(fitting_grid(poles, model.discrete, order)))
         family = Family(
             fixed_poles(order, poles, dynamics.in_time_unit(model.time)), samples.points, model.dt
         )
@@ -55,7 +56,7 @@ def by_fitting(
         if len(found) >= rows:
             candidates = [family.rows(weights @ found) for weights in draws(8, rows, len(found))]
             values = np.array([values_at(g, demand.points) for g in candidates])
-            k, margin = best(demand, values)
+            k, margin, _ = best(demand, values)
             if margin >= 1:
                 return Compressed(
                     Design(candidates[k]), None, demand.structure(values[k]), values[k]

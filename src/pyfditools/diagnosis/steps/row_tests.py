@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._arguments import TINY, Array
 from ...pencils import ranks
-from ..model.fault_model import FaultModel
 from ..model.options import Thresholds
+from ..model.yardstick import Yardstick, norms
 
 # A filter counts as at least this share of its peak, since its rounding errors scale with that.
 _PEAK_FLOOR = 1e-9
@@ -24,10 +24,6 @@ _CLEARLY_SEEN = 1e-6
 _SEEN_AT_FREQUENCY = 1e-7
 # Where a filter has fallen this far below its peak, rounding may be all that is left of it.
 _RANGE = 1e-6
-
-
-def norms(values: Array, axis: int | tuple[int, int]) -> Array:
-    return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
 
 
 def _typical(x: Array) -> Array:
@@ -43,13 +39,14 @@ class RowTests:
 
     def __init__(
         self,
-        model: FaultModel,
+        yardstick: Yardstick,
         wanted: Sequence[int],
         thresholds: Thresholds,
         ranked: Sequence[int] | None = None,
         whitened: bool = False,
     ) -> None:
-        self.model, self.wanted, self.thresholds = model, list(wanted), thresholds
+        self.yardstick, self.wanted, self.thresholds = yardstick, list(wanted), thresholds
+        self.model = model = yardstick.model
         self.ranked, self.whitened = ranked, whitened
         self.grid = len(model.samples.points)
         self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
@@ -129,7 +126,9 @@ class RowTests:
         )
 
     def merit(self, values: Array) -> Array:
-        """What is to be large among candidates that pass: the gap, or the sensitivity condition."""
+        """What is to be large among candidates that pass: some measure of the gap."""
+        if self.yardstick.wanted and not self.whitened:
+            return self.yardstick.promise(values)
         if not self.wanted:
             return self.independence(values)
         if self.whitened:

@@ -6,6 +6,7 @@ It works on the dual, where those columns are rows and the factor acts from the 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,22 +15,37 @@ from ... import _arguments as arguments
 from ..._errors import AccuracyError
 from ...pencils import regions
 from ...pencils.regions import Dynamics
+from ...pencils.schur import eigenvalues
 from ...rational.equations.updating_factor import cancel_bad_poles
+from ...rational.riccati import made_inner
 from ...rational.spaces.range_form import Factorization, factorize
 from ...systems.balancing import rescaled
 from ...systems.nondynamic import residualized
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, stacked
 from ...systems.reduction import minimal
+from ...systems.response import frequencies_of, values_at
 from ...systems.structure import inverse
 from ..model.fault_model import FaultModel
+from ..model.options import Options
+from ..model.yardstick import FAST, SLOW, norms
 from .design import Design
+
+# The plant's band reaches this factor beyond its slowest and fastest poles.
+_REACH = 3.0
+# Within that band, the other signals together are at most this share of the noise.
+_TRACE = 0.2
+# A zero nearer to the boundary than this share of the plant's slowest decay counts as on it.
+_ON_BOUNDARY = 1e-4
 
 TREATMENT = {
     "treatment": """
         nonstd : {1, 2, 3, 4, 5}, optional
             What to do if the noise channel has zeros on the stability boundary, as it has in
-            continuous time if it is strictly proper. 1 inverts it and then moves the poles that
+            continuous time if it is strictly proper, or if the plant has an integrator that no
+            noise drives. By default the poles stay on the plant's time scales, at a cost of 2% of
+            the gap within its band; if `smarg`, `sdeg` or `poles` is given, the default is 1.
+            1 inverts it and then moves the poles that
             this gives to `poles` or `sdeg`. 2 adds white noise of size `epsreg`. 3 leaves those
             zeros in Rw. 4 shifts them by `sdegzer`. 5 adds the noise to their factor alone.
         epsreg : float, optional
@@ -45,7 +61,7 @@ TREATMENT = {
 class Treatment:
     """What becomes of zeros of the noise channel on the boundary."""
 
-    method: int
+    method: int | None
     weight: float
     shift: float
 
@@ -55,7 +71,7 @@ class Treatment:
         if shift == 0:
             raise ValueError("sdegzer must not be 0")
         return cls(
-            1 if nonstd is None else arguments.integer(nonstd, "nonstd", 1, 5),
+            None if nonstd is None else arguments.integer(nonstd, "nonstd", 1, 5),
             0.1 if epsreg is None else arguments.number(epsreg, "epsreg", 0, strict=True),
             shift or regions.default_degree(discrete),
         )
@@ -84,7 +100,7 @@ def _treated(
 ) -> Realization:
     g, r = parts.extended, parts.rank
     own, outer = slice(g.outputs - r), list(range(g.outputs - r, g.outputs))
-    if treatment.method == 1:
+    if treatment.method in (None, 1):
         return cancel_bad_poles(over_cofactor(parts), dynamics.in_time_unit(time), reduce=False)[0]
     if treatment.method == 2:
         rows = [*outer, *range(g.outputs, g.outputs + r)]
@@ -106,25 +122,57 @@ def _treated(
     return minimal(rest @ inverse(residualized(boundary.substituted(*change, g.dt))))
 
 
+def _within_band(g: Realization, model: FaultModel, noise: list[int]) -> Realization:
+    """Whiten the `noise` rows of the dual G together with a trace of all its other signals.
+
+    Within the plant's band that trace changes next to nothing. Where the noise vanishes, it takes
+    over, and so keeps the poles off the stability boundary and away from infinity.
+    """
+    slowest, fastest = model.speeds[0] / _REACH, model.speeds[-1] * _REACH
+    omega = frequencies_of(model.samples.points, model.discrete)
+    band = (omega >= slowest) & (omega <= fastest) & ~model.resonant
+    values = values_at(g, model.samples.points[band])
+    others = np.setdiff1d(np.arange(g.outputs), [*noise, *model.columns(model.aux)])
+    gains = norms(values[:, others] @ np.linalg.pinv(values[:, noise]), 2).max(axis=0)
+    others, gains = others[gains > 0], gains[gains > 0]
+    factors = np.ones(g.outputs)
+    factors[others] = _TRACE / (gains * np.sqrt(len(others)))
+    inner = made_inner(rescaled(g, factors, 1.0), [*noise, *others])[0]
+    return rescaled(inner, 1 / factors, 1.0)
+
+
+def _follows_plant(g: Realization, model: FaultModel) -> bool:
+    poles = eigenvalues(g.a)
+    slow = -regions.excess(poles, g.discrete) < SLOW * model.least_damping
+    return not (slow | (abs(poles) > FAST * model.speeds[-1]) & (not g.discrete)).any()
+
+
 def whiten(
     design: Design,
     model: FaultModel,
     noise: Sequence[int],
     treatment: Treatment,
-    dynamics: Dynamics,
+    options: Options,
     absolute: bool = False,
-) -> Design:
-    """Make the noise columns of a stable P co-inner in the user's units, as far as they allow."""
+) -> tuple[Design, bool]:
+    """Make the noise columns of a stable P co-inner in the user's units, as far as they allow.
+
+    Also return whether they allowed it, which leaves no pole to choose.
+    """
     columns = model.columns(noise)
     units = np.ones(design.system.inputs)
     units[columns] = model.units[columns]
     g = rescaled(design.system.without_e(), 1.0, units).dual
     if not absolute:
         g = g.scaled(1 / standard_peak(g[columns, :]).gain)
-    parts = factorize(g, columns)
-    g = (
-        _treated(parts, treatment, dynamics, model.time)
-        if parts.nonstandard
-        else over_cofactor(parts)
-    )
-    return design.then(rescaled(g.dual, 1.0, 1 / units))
+    automatic, white, standard = treatment.method is None and options.free_poles, None, False
+    with suppress(*(AccuracyError, np.linalg.LinAlgError) * automatic):
+        # Rounding scatters the repeated zero that a chain of integrators gives the noise.
+        parts = factorize(g, columns, offset=_ON_BOUNDARY * model.least_damping)
+        if standard := not parts.nonstandard:
+            white = over_cofactor(parts)
+        elif not automatic:
+            white = _treated(parts, treatment, options.dynamics, model.time)
+    if white is None or (automatic and not _follows_plant(white, model)):
+        white, standard = _within_band(g, model, columns), False
+    return design.then(rescaled(white.dual, 1.0, 1 / units)), standard

@@ -148,11 +148,12 @@ def flattening_poles(g: Realization, speeds: Array) -> list[complex] | None:
 class MinimalVectors:
     """The minimal polynomial vectors of a basis, in rising degree and scaled to comparable size.
 
-    `poles` are the plant's, and `judged` the entries by which size is measured.
+    `poles` are the plant's, and size is measured with these `weights` on the entries.
     """
 
-    def __init__(self, basis: Basis, poles: Array, judged: slice | list[int] = slice(None)) -> None:
-        self.basis, self.judged, discrete = basis, judged, basis.system.discrete
+    def __init__(self, basis: Basis, poles: Array, weights: Array) -> None:
+        self.basis, self._metric = basis, np.diag(weights / weights.max())[weights > 0]
+        discrete = basis.system.discrete
         self.rates, self.speeds = time_scales(poles, discrete), natural_frequencies(poles, discrete)
         self.poles, speeds = poles, self.speeds
         self._natural: dict[bytes, list[complex]] = {}
@@ -176,7 +177,7 @@ class MinimalVectors:
             raw = self._solve(
                 np.eye(len(self.degrees))[self.degrees == degree], self.default_poles(degree)
             )
-            size = abs(raw.coefficients[:, self.judged]).max(axis=(1, 2), initial=TINY)
+            size = abs(self._metric @ raw.coefficients).max(axis=(1, 2), initial=TINY)
             levels.append(Vectors(raw.functions, raw.coefficients / size[:, None, None]))
             sizes.append(size)
         return levels, np.concatenate([np.zeros(0), *sizes])
@@ -218,7 +219,7 @@ class MinimalVectors:
     def _flattest_poles(self, weights: Array, poles: list[complex]) -> list[complex]:
         best, patience, cheap = (np.inf, poles), 0, self.degree(weights) <= _LOW_DEGREE
         for _ in range(_MOST_STEPS * bool(poles)):
-            vector = self.combine(weights, poles).realization()[self.judged, :]
+            vector = self.combine(weights, poles).realization().left_multiplied(self._metric)
             gains = np.linalg.norm(values_at(vector, self._points)[:, :, 0], axis=1)
             spread = gains.max() / gains.min()
             if cheap and spread < _ONE_STEP_SPREAD:

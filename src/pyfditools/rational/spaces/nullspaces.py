@@ -82,7 +82,7 @@ class LeftNullspace(NamedTuple):
 
 
 def _simple_vectors(basis: Basis, own_poles: Array, m: int) -> tuple[list[Realization], float]:
-    vectors = MinimalVectors(basis, own_poles, slice(m))
+    vectors = MinimalVectors(basis, own_poles, 1.0 * (np.arange(basis.system.outputs) < m))
     units = np.eye(len(basis.degrees))
     parts = [vectors.combine(unit, vectors.natural_poles(unit)).realization() for unit in units]
     # The vectors are accurate one by one. What can suffer is their independence.

@@ -1,0 +1,232 @@
+"""The results of a verification, and what counts as passing."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ... import _html
+from ..._storage import stored
+from ...pencils import ranks, regions
+from ...systems import display
+
+# A leak of this share of a fault would show in a plot of the residual.
+_ALLOWED_RATIO = 1e-3
+# What a residual may keep of an initial state. Repeated poles make this less exact than a leak.
+_FORGOTTEN = 1e-7
+# Times _ALLOWED_RATIO, this bounds an error that counts as a narrow miss.
+_NARROW = 1e-2
+_CLEAR = 100  # how far the gain of a fault must stand above the largest leak
+
+
+@stored
+@dataclass(frozen=True)
+class FilterCheck:
+    """The verification of one filter.
+
+    `leaks`, `gains`, `mismatch` and `memory` have no unit. Each is the largest response of the
+    residual on a frequency grid, over the filter's peak gain times the response of [y; u].
+
+    Attributes
+    ----------
+    order : int
+        The number of states.
+    stable : bool
+        Whether the filter is proper, and its slowest pole decays within a million times the
+        plant's slowest time constant.
+    leaks : mapping of str to float
+        The response to each input that should be decoupled. All must be below 1e-8.
+    gains : mapping of str to float
+        The response to each fault that should be seen. All must exceed 1e-8, and 100 times the
+        leaks.
+    mismatch : float
+        How far the returned R is from Q [G; I 0]. It must be below 1e-8.
+    memory : float
+        The lasting response to the initial state of the plant's integrators, oscillators and
+        unstable modes. It must be below 1e-7, or a healthy residual would not return to zero.
+    gap : float
+        The peak gain of the weakest fault, or its least gain at `FDFreq`, over the peak gain of the
+        noise, in your units and on the grid. Infinite if no noise reaches the residual.
+    slowest_pole : complex or None
+        The pole that decays last, in s or z; None without states.
+    filter_gain : float
+        The filter's peak gain from [y; u], in your units.
+    """
+
+    order: int
+    stable: bool
+    leaks: Mapping[str, float] = field(default_factory=dict)
+    gains: Mapping[str, float] = field(default_factory=dict)
+    mismatch: float = 0.0
+    _peak_ratio: float = field(default=0.0, repr=False)
+    memory: float = 0.0
+    gap: float = np.nan
+    slowest_pole: complex | None = None
+    filter_gain: float = np.nan
+    _ratio: float = field(default=0.0, repr=False)  # of leak to fault, frequency by frequency
+    _discrete: bool = field(default=False, repr=False)
+    _allowed_ratio: float = field(default=_ALLOWED_RATIO, repr=False)
+
+    @property
+    def leak(self) -> float:
+        """The largest leak."""
+        return max(self.leaks.values(), default=0.0)
+
+    @property
+    def gain(self) -> float:
+        """The gain of the weakest fault."""
+        return min(self.gains.values(), default=np.inf)
+
+    @property
+    def leak_to_fault(self) -> float:
+        """The largest leak over the weakest fault, or over all faults at the leak's frequency.
+
+        Each input is sized to move the outputs alike. This must be below 1e-3.
+        """
+        return max(self._ratio, self.leak / min(self.gain, 1.0) if self.gain else np.inf)
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the filter fails, if it does."""
+        least = max(ranks.NEGLIGIBLE, _CLEAR * min(self.leak, ranks.NEGLIGIBLE))
+        found = [] if self.stable else ["it is not stable"]
+        found += [
+            f"{key} leaks by {x:.1e}" for key, x in self.leaks.items() if not x < ranks.NEGLIGIBLE
+        ]
+        found += [
+            f"{key} has a gain of only {x:.1e}" for key, x in self.gains.items() if not x > least
+        ]
+        if not self._ratio < self._allowed_ratio:
+            found.append(f"its leak is {self._ratio:.2g} times the response to a fault")
+        if not self.memory < _FORGOTTEN:
+            found.append("it does not forget the initial state of the plant's undamped modes")
+        if not self.mismatch < ranks.NEGLIGIBLE:
+            found.append(f"its internal form is off by {self.mismatch:.1e}")
+        return found
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are no problems."""
+        return not self.problems
+
+
+def rounding_ratio(check: FilterCheck) -> float:
+    """Leak to fault by peaks alone. Unlike `leak_to_fault`, it tells how well a route did."""
+    return max(check._peak_ratio, check.leak / min(check.gain, 1.0) if check.gain else np.inf)
+
+
+def nearly_passed(check: FilterCheck) -> bool:
+    """Whether a filter misses a tolerance only by so little that it would still do its job."""
+    sound = check.stable and check.gain > 0 and check.leak_to_fault < check._allowed_ratio
+    return sound and max(check.mismatch, check.memory) < _ALLOWED_RATIO * min(check.gain, _NARROW)
+
+
+def with_accepted_leak(check: FilterCheck, ratio: float) -> FilterCheck:
+    """For a filter that only attenuates its leak, which then must be smaller than each fault."""
+    return replace(check, _ratio=ratio, _allowed_ratio=1.0)
+
+
+def _cells(check: FilterCheck) -> list[str]:
+    """The row of one filter in the table of a verification."""
+
+    def extreme(values: Mapping[str, float], value: float) -> str:
+        return next((f"{x:.1e} {key}" for key, x in values.items() if x == value), "-")
+
+    cells = extreme(check.leaks, check.leak), extreme(check.gains, check.gain)
+    return [
+        str(check.order),
+        "yes" if check.stable else "NO",
+        *cells,
+        f"{check.gap:.3g}" if np.isfinite(check.gap) else "-",
+        "-" if check.slowest_pole is None else regions.describe(check.slowest_pole),
+        "-" if np.isnan(check.filter_gain) else f"{check.filter_gain:.3g}",
+        "ok" if check.passed else "FAILED",
+    ]
+
+
+@stored
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """The verification of a filter or a bank. It prints as a table, and is true if it passed.
+
+    Attributes
+    ----------
+    filters : tuple of FilterCheck or None
+        One for each filter; None where none was designed.
+    """
+
+    filters: tuple[FilterCheck | None, ...]
+
+    @property
+    def _checks(self) -> list[FilterCheck]:
+        return [check for check in self.filters if check]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every filter passed."""
+        return all(check.passed for check in self._checks)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every filter is stable."""
+        return all(check.stable for check in self._checks)
+
+    @property
+    def leak(self) -> float:
+        """The largest leak of any filter."""
+        return max((check.leak for check in self._checks), default=0.0)
+
+    @property
+    def gain(self) -> float:
+        """The gain of the weakest fault in any filter."""
+        return min((check.gain for check in self._checks), default=np.inf)
+
+    @property
+    def leak_to_fault(self) -> float:
+        """The worst ratio of any filter."""
+        return max((check.leak_to_fault for check in self._checks), default=0.0)
+
+    @property
+    def gap(self) -> float:
+        """The least fault-to-noise gap of any filter."""
+        return min((check.gap for check in self._checks), default=np.inf)
+
+    @property
+    def slowest_pole(self) -> complex | None:
+        """The pole that decays last, of any filter."""
+        poles = [x for check in self._checks if (x := check.slowest_pole) is not None]
+        discrete = any(check._discrete for check in self._checks)
+        return max(poles, key=lambda x: regions.abscissa(x, discrete), default=None)
+
+    @property
+    def filter_gain(self) -> float:
+        """The largest peak gain of any filter."""
+        return max((check.filter_gain for check in self._checks), default=0.0)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _rows(self) -> list[list[str]]:
+        header = [
+            "filter",
+            "order",
+            "stable",
+            "largest leak",
+            "weakest fault",
+            "gap",
+            "slowest pole",
+            "filter gain",
+            "verdict",
+        ]
+        return [
+            header,
+            *([str(i), *_cells(check)] for i, check in enumerate(self.filters) if check),
+        ]
+
+    def __repr__(self) -> str:
+        return display.table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return _html.table(self._rows())

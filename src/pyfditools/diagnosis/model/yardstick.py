@@ -1,0 +1,119 @@
+"""What a filter is measured by: the noise on the sensors, and the best that any filter could do.
+
+A fault's *gain* is the response of the residual to it, over the peak response to the noise. Its
+*efficiency* is that gain as a share of the best possible one, and so has no unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._arguments import TINY, Array
+from ...systems.response import frequencies_of
+from .fault_model import FaultModel
+
+#: Least order is given up for filters whose efficiency is at least this.
+USABLE = 1e-2
+#: A pole that decays at less than this share of the plant's slowest rate is too slow to use,
+SLOW = 1.5e-2
+#: and one this many times faster than the plant's fastest is too fast.
+FAST = 500.0
+# What decoupling leaves of an input counts as at least this share of it, so rounding has no say.
+_LEAST_SHARE = 1e-9
+# The plant's band begins at its slowest pole over this. Below, an integrator gains without limit.
+_BELOW = 3.0
+
+
+def norms(values: Array, axis: int | tuple[int, int]) -> Array:
+    return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
+
+
+class Yardstick:
+    """For filters that decouple some inputs, of this rank, and are to see the `wanted` ones.
+
+    Values of P have the axes (..., point, row, column). The last points are at `frequencies`.
+    """
+
+    def __init__(
+        self,
+        model: FaultModel,
+        decoupled: Sequence[int],
+        rank: int,
+        wanted: Sequence[int],
+        frequencies: Array | None = None,
+    ) -> None:
+        self.model, self.wanted = model, list(wanted)
+        self.strong = 0 if frequencies is None else len(frequencies)
+        self._inputs = [*wanted, *model.controls, *model.initial]
+        values = model.whitened(frequencies)
+        left = values[:, :, self._inputs]
+        self._sizes = norms(left, 1)
+        if rank:
+            hidden = values[:, :, list(decoupled)]
+            u = np.linalg.svd(hidden / (norms(hidden, 1)[:, None] + TINY), full_matrices=False)[0]
+            left = left - u[:, :, :rank] @ (u[:, :, :rank].conj().swapaxes(1, 2) @ left)
+        self._left = left
+        #: The best gain of each wanted fault at each point.
+        self.best = norms(left, 1)[:, : len(wanted)]
+
+    @cached_property
+    def _scales(self) -> Array:
+        """The best gain of each input within the plant's band, away from sharp resonances."""
+        model = self.model
+        omega = frequencies_of(model.samples.points, model.discrete)
+        band = np.flatnonzero((omega >= model.speeds[0] / _BELOW) & ~model.resonant)
+        floors = _LEAST_SHARE * self._sizes[band].max(axis=0)
+        scales = np.maximum(norms(self._left[band], 1).max(axis=0), floors)
+        return np.where(scales > 0, scales, np.inf)
+
+    @cached_property
+    def weights(self) -> Array:
+        """For the columns of P. A row that is flat in these is near the best for every fault.
+
+        This is a Kalman filter for the noise, and for inputs that are just too small to matter
+        within the band. Beyond it they keep the poles from creeping toward an integrator.
+        """
+        model, count = self.model, len(self.wanted)
+        controls = model.plant.outputs + np.arange(len(model.controls))
+        columns = [*model.columns(self.wanted), *controls, *model.columns(model.initial)]
+        weights = model.noise_weights.copy()
+        weights[columns] = self._shares(count)
+        return weights
+
+    def _shares(self, count: int) -> Array:
+        groups = np.arange(len(self._inputs)) < count
+        return 1 / (self._scales * np.sqrt(np.where(groups, count, len(groups) - count)))
+
+    @cached_property
+    def _targets(self) -> Array:
+        """The gains of that Kalman filter at the given frequencies."""
+        shares = self._shares(len(self.wanted))
+        _, singular, vh = np.linalg.svd(self._left[-self.strong :] * shares, full_matrices=False)
+        saturated = (singular / np.hypot(1, singular))[:, :, None] * vh
+        return (norms(saturated, 1) / (shares + TINY))[:, : len(self.wanted)] + TINY
+
+    def _worst(self, gains: Array) -> Array:
+        """The efficiency of the weakest fault, from gains with the axes (..., point, fault)."""
+        shares = gains.max(axis=-2) / self._scales[: len(self.wanted)]
+        if self.strong:
+            shares = np.minimum(
+                shares, (gains[..., -self.strong :, :] / self._targets).min(axis=-2)
+            )
+        return np.nan_to_num(shares.min(axis=-1, initial=np.inf), posinf=1.0)
+
+    def promise(self, values: Array) -> Array:
+        """The efficiency that rows will have once their poles make them flat."""
+        sizes = norms(values * self.weights, -1)[..., None] + TINY
+        return self._worst(norms(values[..., self.model.columns(self.wanted)] / sizes, -2))
+
+    def gains(self, values: Array) -> Array:
+        """Of one filter as it is, with the axes (point, fault)."""
+        weights = self.model.noise_weights[: values.shape[-1]]
+        noise = norms(values * weights, -1).max(axis=0)
+        return norms(values[..., self.model.columns(self.wanted)], -2) / (noise.max() + TINY)
+
+    def efficiency(self, values: Array) -> float:
+        return float(self._worst(self.gains(values)))
