@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from ..pencils.ranks import size
 from .realization import Realization
 
@@ -160,6 +160,31 @@ def graded_by_reach(g: Realization) -> Realization | None:
     a, b = _scaled(g.a, -states, states), _scaled(g.b, -states, same)
     c = _scaled(g.c, np.zeros(g.outputs), states)
     return rescaled(g.with_(a=a, b=b, c=c), unit_factors(np.hstack([c, g.d]), 1), 1.0)
+
+
+def by_signal_sizes(balanced: Balanced, points: Array, driving: Sequence[int]) -> Balanced:
+    """A standard system scaled again, so that all states and outputs move alike at these points.
+
+    Even entries give even signals only at the fastest time scale. In the band of a stiff plant,
+    each integration makes a signal larger, and its rounding then swamps the others.
+    """
+    g, inputs = balanced.system, list(driving)
+    responses = abs(np.linalg.solve(points[:, None, None] * g.full_e - g.a, g.b[None, :, inputs]))
+    moved = np.median(responses, axis=0)
+    sizes = (moved / (moved.max(axis=0) + TINY)).max(axis=1)
+    driven = sizes > _ROUNDING
+    states = np.round(np.log2(np.where(driven, sizes, sizes[driven].min(initial=1))))
+    a, b = _scaled(g.a, -states, states), _scaled(g.b, -states, np.zeros(g.inputs))
+    c = _scaled(g.c, np.zeros(g.outputs), states)
+    rows = unit_factors(c, 1)
+    columns = unit_factors(np.vstack([b, rows[:, None] * g.d]), 0)
+    return Balanced(
+        rescaled(g.with_(a=a, b=b, c=c), rows, columns),
+        balanced.outputs * rows,
+        balanced.inputs * columns,
+        balanced.time,
+        (balanced.states[0] / np.exp2(states), balanced.states[1] * np.exp2(states)),
+    )
 
 
 def _scaled(x: Array, rows: Array, columns: Array) -> Array:

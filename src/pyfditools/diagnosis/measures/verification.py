@@ -89,10 +89,13 @@ class DrivenFilter:
         """
         if not (len(decoupled) and len(wanted)):
             return 0.0
-        model, p = self.model, self.model.plant.outputs
-        sizes = norms(self.signals.values[:, :p] / model.output_sizes[:, None], 1)
-        gains = norms(self.values * self.rows[:, None], 1) / np.maximum(sizes, model.input_sizes)
-        leaks, faults = gains[:, list(decoupled)].max(axis=1), gains[:, list(wanted)]
+        model = self.model
+        sizes = np.maximum(model.moved(self.signals), model.input_sizes)
+        gains = norms(self.values * self.rows[:, None], 1)
+        leaks = (gains / sizes)[:, list(decoupled)].max(axis=1)
+        # A lasting fault has a size of its own, however far an integrator lets it move the outputs.
+        sizes[len(sizes) - self.strong :] = model.input_sizes
+        faults = (gains / sizes)[:, list(wanted)]
         # A fault that shows only far beyond the plant's band does not count.
         omega = frequencies_of(self.signals.points, model.discrete)
         band = omega <= max(
@@ -136,6 +139,15 @@ class DrivenFilter:
         relative = norms(errors, 1) / (self.peak * self.signals.sizes[:, inputs])
         return np.nan_to_num(relative, nan=np.inf).max(axis=0)
 
+    def fault_gains(self, inputs: Sequence[int]) -> Array:
+        """As `gains`, but an output that balancing has left small does not count against them."""
+        model, inputs = self.model, list(inputs)
+        weights = np.r_[model.output_sizes, 1 / model.input_sizes[model.controls]]
+        peak = norms(self.response * weights, (1, 2)).max() + TINY
+        sizes = np.maximum(model.moved(self.signals), self.signals.sizes)[:, inputs]
+        sized = norms(self.values[:, :, inputs] * self.rows[:, None], 1) / (peak * sizes)
+        return np.maximum(self.gains(inputs), np.nan_to_num(sized).max(axis=0))
+
     def even_rows(self, decoupled: Sequence[int]) -> None:
         """Scale small residuals up to the largest, so that their units do not hide their gains."""
         if len(self.rows) > 1:
@@ -176,8 +188,8 @@ class DrivenFilter:
     ) -> FilterCheck:
         self.even_rows(decoupled)
         leaks, gains = (
-            dict(zip(map(self.model.label, inputs), self.gains(inputs).tolist(), strict=True))
-            for inputs in (decoupled, wanted)
+            dict(zip(map(self.model.label, inputs), measure(inputs).tolist(), strict=True))
+            for inputs, measure in ((decoupled, self.gains), (wanted, self.fault_gains))
         )
         # Also compare leaks and faults by their peaks, which a resonance of the plant can dominate.
         peaks = norms(self.values * self.rows[:, None], 1).max(axis=0)

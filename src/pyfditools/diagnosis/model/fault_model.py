@@ -19,7 +19,7 @@ from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil
 from ...pencils.schur import deflate_infinite, ordered_schur_form
 from ...rational.spaces.staircase_basis import Basis, annihilate
-from ...systems.balancing import balance, rescaled, with_even_gains
+from ...systems.balancing import Balanced, balance, by_signal_sizes, rescaled, with_even_gains
 from ...systems.realization import Realization, stacked
 from ...systems.reduction import HiddenModes, reduce_safely
 from ...systems.response import (
@@ -54,6 +54,8 @@ _BESIDE = 1e-2
 _OFF_RESONANCE = 0.73
 # Every sensor has at least this share of the noise of the best one that has some declared.
 _LITTLE_NOISE = 0.1
+# A balanced plant with this gain in its band loses too many digits of its smaller signals.
+_SWOLLEN = 1e6
 GROUPS = ("controls", "disturbances", "faults", "noise", "aux")
 
 
@@ -131,14 +133,21 @@ class FaultModel(Channels):
         self.dt, self.discrete, self.tolmin = system.dt, system.dt > 0, tolmin
         self.response = Response(self.plant)
         if self.discrete and self.speeds[-1] < _FINELY_SAMPLED:
-            self.balanced = balance(self.original, self.inputs.group(*carried), self.speeds[-1])
-            self.plant = self.balanced.system
-            self.response = Response(self.plant)
+            self._adopt(balance(self.original, self.inputs.group(*carried), self.speeds[-1]))
+        if self.plant.e is None and self._driving and self.input_sizes.max(initial=0) > _SWOLLEN:
+            self._adopt(by_signal_sizes(self.balanced, self._band, self._driving))
         inputs = self.balanced.inputs
         #: P in the user's units is P in balanced units times these, column by column.
         self.units = np.r_[self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs]
         self.at_rest = False
         self._whitened: dict[bytes, Array] = {}
+
+    def _adopt(self, balanced: Balanced) -> None:
+        """Other units, with the same unit of time."""
+        self.balanced, self.plant = balanced, balanced.system
+        self.response = Response(self.plant)
+        for name in ("_band_gains", "output_sizes", "input_sizes"):
+            vars(self).pop(name, None)
 
     @cached_property
     def _rates(self) -> Array:
@@ -187,24 +196,35 @@ class FaultModel(Channels):
         beside = points * np.exp(1j * step) if self.discrete else points + 1j * step
         return self.response.sample(np.where(distances < step, beside, points))
 
+    @property
+    def _band(self) -> Array:
+        """A few points across the plant's time scales."""
+        speeds = _OFF_RESONANCE * np.geomspace(*np.quantile(self.speeds, [0, 0.75]), 5)
+        return boundary_points(speeds, float(self.discrete))
+
     @cached_property
     def _band_gains(self) -> Array:
-        """The moduli of the response across the plant's time scales, above rounding."""
-        speeds = _OFF_RESONANCE * np.geomspace(*np.quantile(self.speeds, [0, 0.75]), 5)
-        samples = self.response.sample(boundary_points(speeds, float(self.discrete)))
+        """The moduli of the response there, above rounding."""
+        samples = self.response.sample(self._band)
         gains = abs(samples.values)
         return gains * (gains > ranks.SAMPLED * samples.sizes[:, None])
 
     @cached_property
     def output_sizes(self) -> Array:
         """How far the inputs move each output. Unlike balanced units, sampling leaves it alone."""
-        driving = [j for j in self.controls + self.disturbances + self.faults if self._drives(j)]
-        peaks = self._band_gains[:, :, driving].max(axis=0)
+        peaks = self._band_gains[:, :, self._driving].max(axis=0)
         sizes = (peaks / (peaks.max(axis=0, initial=0) + TINY)).max(axis=1, initial=0)
         return np.where(sizes > 0, sizes, 1.0)
 
-    def _drives(self, j: int) -> bool:
-        return bool(self.plant.b[:, j].any())
+    def moved(self, samples: Samples) -> Array:
+        """How far each input moves the outputs at each point, in units of their sizes."""
+        outputs = samples.values[:, : self.plant.outputs]
+        return np.linalg.norm(outputs / self.output_sizes[:, None], axis=1)
+
+    @property
+    def _driving(self) -> list[int]:
+        inputs = self.controls + self.disturbances + self.faults
+        return [j for j in inputs if self.plant.b[:, j].any()]
 
     @cached_property
     def input_sizes(self) -> Array:
@@ -344,13 +364,18 @@ class FaultModel(Channels):
             b=np.hstack([np.zeros((g.order, g.outputs)), b]), d=np.hstack([np.eye(g.outputs), d])
         )
 
-    def nullspace(self, silent: Sequence[int], tol: float) -> Basis:
-        """The dual of P for a minimal basis Q that decouples these inputs: all controls or none."""
+    def nullspace(self, silent: Sequence[int], tol: float, implied: Sequence[int] = ()) -> Basis:
+        """The dual of P for a minimal basis Q that decouples these inputs: all controls or none.
+
+        The `implied` ones lie in the span of the others, so the staircase need not see them.
+        """
         p, mu = self.observer, len(self.controls)
         if not set(self.controls) <= set(silent):  # the controls themselves are further residuals
             own = np.eye(mu, p.inputs, self.plant.outputs) + np.eye(mu, p.inputs, self.width)
             p = stacked([p, Realization.static(own, self.dt)])
-        return annihilate(p.dual, self.columns(j for j in silent if j >= mu), tol)
+        kept = np.diag(1.0 - np.isin(np.arange(p.inputs), self.columns(implied)))
+        rows = self.columns(j for j in silent if j >= mu and j not in implied)
+        return annihilate((p.right_multiplied(kept) if implied else p).dual, rows, tol)
 
     def in_user_units(self, design: Realization) -> Realization:
         units = np.r_[self.units, np.ones(design.inputs)][: design.inputs]  # `initial` has none

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,7 @@ class ProjectedColumns:
     errors: Array
     level: float  # a sine below this counts as zero, too
     rank: int = 0
+    pivots: tuple[int, ...] = ()  # the independent columns that `without` has added
 
     @classmethod
     def of(cls, samples: Samples, tol: float = 0.0, level: float = 0.0) -> ProjectedColumns:
@@ -86,15 +87,14 @@ class ProjectedColumns:
 
     def without(self, columns: Sequence[int]) -> ProjectedColumns:
         """Add columns to a single set, the clearest first."""
-        result, waiting = self, list(columns)
+        result, waiting, pivots = self, list(columns), list(self.pivots)
         while waiting:
             clarity = (result.sines / result.errors)[0, waiting].max(axis=1, initial=0)
             if clarity.max() <= 1:
                 break
-            result = result.extended(
-                np.zeros(1, int), np.array([waiting.pop(int(clarity.argmax()))])
-            )
-        return result
+            pivots.append(waiting.pop(int(clarity.argmax())))
+            result = result.extended(np.zeros(1, int), np.array(pivots[-1:]))
+        return replace(result, pivots=tuple(pivots))
 
     def most_specifications(self) -> int:
         """A bound for a single set, which generic columns attain. Parallel ones count once."""

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import NoReturn
 
 import numpy as np
 
 from ..._arguments import Array
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
-from ...pencils import regions
+from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.display import counted
@@ -27,7 +28,7 @@ from ..steps.compress import Compressed, compress, uses_observer
 from ..steps.design import Design, make_coinner, stabilize
 from ..steps.fit import by_fitting
 from ..steps.row_tests import RowTests
-from .routes import Outcome, bases, first_verified
+from .routes import Outcome, first_verified
 
 # A pole within this share of where it was asked for counts as placed.
 _PLACED = 1e-3
@@ -146,7 +147,17 @@ class Problem:
             self.refuse(hidden, ": there is no effect on the outputs")
 
     def bases(self) -> Iterator[Basis]:
-        return bases(self.model, self.silent, self.dimension, self.options.tol)
+        """The different bases that the ladder of tolerances gives, if they have the right rank.
+
+        A long staircase can overlook that one input depends on others. So it is then spared those.
+        """
+        seen, dependent = [], [j for j in self.decoupled if j not in self.projected.pivots]
+        ladder = ranks.ladder(self.options.tol, loosest_first=self.model.inexact)
+        for implied, relative in product(([], dependent) if dependent else ([],), ladder):
+            basis = self.model.nullspace(self.silent, relative, implied)
+            if len(basis.degrees) == self.dimension and basis.degrees not in seen:
+                seen.append(basis.degrees)
+                yield basis
 
     def first_basis(self) -> Basis:
         for basis in self.bases():

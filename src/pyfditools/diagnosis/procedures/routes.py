@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,12 +10,9 @@ import numpy as np
 
 from ..._arguments import TINY
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
-from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
-from ...rational.spaces.staircase_basis import Basis
 from ..measures.checks import FilterCheck, nearly_passed, rounding_ratio
 from ..measures.usability import Usability
-from ..model.fault_model import FaultModel
 from ..steps.compress import WORTH_AN_ORDER
 
 # A ratio of leak to fault below this ends the search.
@@ -94,16 +91,6 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
         if note.category:
             warn(note.text, note.category)
     return tuple(note.text for note in distinct)
-
-
-def bases(model: FaultModel, silent: Sequence[int], rows: int, tol: float) -> Iterator[Basis]:
-    """The different bases that the ladder of tolerances gives, if they have the right rank."""
-    seen = []
-    for relative in ranks.ladder(tol, loosest_first=model.inexact):
-        basis = model.nullspace(silent, relative)
-        if len(basis.degrees) == rows and basis.degrees not in seen:
-            seen.append(basis.degrees)
-            yield basis
 
 
 def first_verified(

@@ -51,8 +51,8 @@ class RowTests:
         self.grid = len(model.samples.points)
         self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
 
-    def _filter_size(self, values: Array) -> Array:
-        size = norms(values[..., : self.grid, :, : self.model.plant.outputs], (-2, -1))
+    def _filter_size(self, values: Array, units: Array | float = 1.0) -> Array:
+        size = norms(values[..., : self.grid, :, : self.model.plant.outputs] * units, (-2, -1))
         return size + _RANGE * _typical(size) + _PEAK_FLOOR * size.max(axis=-1, keepdims=True)
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
@@ -64,9 +64,13 @@ class RowTests:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""
         gains, sizes = self._gains(values)
         on_grid = gains[..., : self.grid, :]
-        sines = (on_grid / (self._filter_size(values)[..., None] * sizes)).max(
-            axis=-2, keepdims=True
+        # Of the two units, take those in which no output is small merely by its scale.
+        moved = np.maximum(self.model.moved(self.model.samples)[:, self.wanted], sizes)
+        bound = np.minimum(
+            self._filter_size(values)[..., None] * sizes,
+            self._filter_size(values, self.model.output_sizes)[..., None] * moved,
         )
+        sines = (on_grid / bound).max(axis=-2, keepdims=True)
         weak = sines / (self.thresholds.weak or _CLEARLY_SEEN)
         if self.thresholds.frequencies is None:
             return weak
