@@ -95,6 +95,7 @@ def test_inner_factors(g, shake):
         fdi.fdimodset(servo(), c=0, f=0, fs=2, n=1),
     ],
 )
+@pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 def test_fault_estimates_match_their_reference(sysf, shake):
     faults = list(sysf.input_groups["faults"])
     Q, _, info = fdi.emmsyn(shake(sysf), np.eye(len(faults)))

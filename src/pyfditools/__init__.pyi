@@ -5,6 +5,7 @@ from ._errors import (
     AccuracyError as AccuracyError,
     AccuracyWarning as AccuracyWarning,
     NoSolutionError as NoSolutionError,
+    UsabilityWarning as UsabilityWarning,
 )
 from ._version import __version__ as __version__
 from .decoupling import pddecouple as pddecouple, pdform as pdform

@@ -35,6 +35,10 @@ class AccuracyWarning(UserWarning):
     """The numerics limited the result, which is valid but not all that was asked for."""
 
 
+class UsabilityWarning(UserWarning):
+    """The filter is right, but too noisy, too slow or scaled unexpectedly to use as it is."""
+
+
 Warnings: TypeAlias = list[tuple[str, type[Warning]]]
 _collected: ContextVar[Warnings | None] = ContextVar("collected warnings", default=None)
 

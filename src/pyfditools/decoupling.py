@@ -310,7 +310,9 @@ def pddecouple(
             raise AccuracyError("the free poles could not be made stable")
         return law, _distance_from_identity(law.closed(g))
 
-    local = verified(attempt, arguments.tolerance(tol, high=1), "the decoupling feedback")
+    local = verified(
+        attempt, arguments.tolerance(tol, high=1), "the decoupling feedback", lenient=True
+    )
     inputs, fixed = balanced.inputs[:, None], local.fixed * time
     law = local._replace(
         f=inputs * local.f / states,

@@ -122,6 +122,9 @@ class _ModelRowTests(RowTests):
             sizes[:, k] = norms(signals[: self.grid], (-2, -1)) + TINY
         return gains, sizes
 
+    def _moved(self, sizes: Array) -> Array:
+        return sizes / self.model.output_sizes.min(initial=1)
+
     def _target_units(self) -> Array:
         return np.ones(len(self.wanted))
 

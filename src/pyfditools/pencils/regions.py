@@ -174,6 +174,10 @@ class Dynamics:
         """Whether poles stay once the targets are used up."""
         return self.degree is None
 
+    def unwanted(self, values: Array) -> Array:
+        """Which poles an updating factor takes although they are stable."""
+        return np.zeros(len(values), bool)
+
     def moving(self, values: Array, greedy: bool = False) -> Array:
         """Which of these poles move. With `greedy`, enough of the slowest to use up `poles`."""
         level = abscissa(values, self.discrete)

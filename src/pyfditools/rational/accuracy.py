@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._arguments import TINY, Array
-from .._errors import AccuracyError
+from .._errors import AccuracyError, AccuracyWarning, warn
 from ..pencils import ranks
 from ..pencils.schur import SingularPencilError
 from ..systems.realization import Realization
@@ -17,6 +17,8 @@ from ..systems.response import Samples, bounded_values, common_grid
 _GOOD = 1e-9
 # The worst relative error of a result that is returned.
 _ACCEPTABLE = 1e-6
+# The worst one of a design that still does its job.
+_NARROW = 1e-4
 # Rank decisions at a user's tolerance may cause an error this many times as large.
 _TOLERANCE_GROWTH = 1e3
 # Where a factor falls below this share of its usual size, errors are relative to that share.
@@ -24,11 +26,14 @@ _FACTOR_FLOOR = 1e-4
 T = TypeVar("T")
 
 
-def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str) -> T:
+def verified(
+    attempt: Callable[[float], tuple[T, float]], tol: float, what: str, lenient: bool = False
+) -> T:
     """The first result, over the ladder of tolerances, whose defining identity holds.
 
     `attempt` returns a result and its relative error. A tolerance that the user gave is kept to,
-    and the error may then be as large as it allows.
+    and the error may then be as large as it allows. If `lenient`, a narrow miss draws only a
+    warning.
     """
     best: tuple[T, float] | None = None
     reason = ""
@@ -42,6 +47,9 @@ def verified(attempt: Callable[[float], tuple[T, float]], tol: float, what: str)
             return outcome[0]
         best = outcome if best is None or outcome[1] < best[1] else best
     if best is not None and best[1] <= max(_ACCEPTABLE, _TOLERANCE_GROWTH * tol):
+        return best[0]
+    if best is not None and lenient and best[1] <= _NARROW:
+        warn(f"{what} has a relative error of {best[1]:.1e}", AccuracyWarning)
         return best[0]
     reason = reason if best is None else f"its relative error is {best[1]:.1e}"
     raise AccuracyError(f"{what} could not be computed accurately: {reason}")

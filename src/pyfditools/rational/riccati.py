@@ -25,6 +25,8 @@ _ACCEPTABLE = 1e-7
 _MOST_STEPS = 100
 # It ends when the diagonal of P changes by no more than this share.
 _SETTLED = 1e-13
+# P falls at each step until rounding takes over, so it also ends after this many rises.
+_MOST_STALLS = 3
 # Its first feedback stabilizes by this relative margin, which takes little gain.
 _STARTING_MARGIN = 1e-2
 # A solver's result is tried as it is, and after each of two Newton steps.
@@ -155,8 +157,9 @@ class _Equation:
         speed = _STARTING_MARGIN * (1 if g.discrete else ranks.size(g.a))
         edge = 1 - speed if g.discrete else -speed
         gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+        stalls = -1  # the first step is no descent
         for _ in range(_MOST_STEPS):
-            closed = self._closed_loop(gain)
+            closed = g.with_feedback(gain)
             root = equations.gramian_factor(closed.a, closed.c, g.discrete)
             p, previous = root.T @ root, p
             if g.discrete:
@@ -166,7 +169,9 @@ class _Equation:
             else:
                 q, r = np.linalg.qr(g.d)
                 gain = -np.linalg.solve(r, q.T @ g.c + np.linalg.solve(r.T, g.b.T @ p))
-            if (abs(p - previous).diagonal() <= _SETTLED * p.diagonal()).all():
+            stalls += bool(p.trace() >= previous.trace())
+            settled = (abs(p - previous).diagonal() <= _SETTLED * p.diagonal()).all()
+            if settled or stalls >= _MOST_STALLS:
                 break
         return p
 

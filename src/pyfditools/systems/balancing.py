@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arguments import TINY, Array
+from .._arguments import Array
 from ..pencils.ranks import size
 from .realization import Realization
 
@@ -141,6 +141,15 @@ def with_balanced_states(g: Realization) -> Realization:
     return balanced.restore(balanced.system)
 
 
+def _spread(sizes: Array, links: Array) -> Array:
+    """Each size raised to what its strongest path from another state brings."""
+    for _ in range(len(sizes)):
+        sizes, before = np.maximum(sizes, (links * sizes).max(axis=1)), sizes
+        if np.array_equal(sizes, before):
+            break
+    return sizes
+
+
 def graded_by_reach(g: Realization) -> Realization | None:
     """A balanced, standard G with each state scaled by the strongest path from an input to it.
 
@@ -149,10 +158,7 @@ def graded_by_reach(g: Realization) -> Realization | None:
     links, reach = abs(g.a), abs(g.b).max(axis=1, initial=0)
     links = np.minimum(links * (links > _DOUBTFUL), 1)
     reach = reach * (reach > _DOUBTFUL)
-    for _ in range(g.order):
-        reach, before = np.maximum(reach, (links * reach).max(axis=1)), reach
-        if np.array_equal(reach, before):
-            break
+    reach = _spread(reach, links)
     weakest = reach[reach > 0].min(initial=1)
     if weakest > _GRADED:
         return None
@@ -163,17 +169,16 @@ def graded_by_reach(g: Realization) -> Realization | None:
 
 
 def by_signal_sizes(balanced: Balanced, points: Array, driving: Sequence[int]) -> Balanced:
-    """A standard system scaled again, so that all states and outputs move alike at these points.
+    """A standard system scaled again, so that no state or output is large at these points.
 
     Even entries give even signals only at the fastest time scale. In the band of a stiff plant,
     each integration makes a signal larger, and its rounding then swamps the others.
     """
     g, inputs = balanced.system, list(driving)
     responses = abs(np.linalg.solve(points[:, None, None] * g.full_e - g.a, g.b[None, :, inputs]))
-    moved = np.median(responses, axis=0)
-    sizes = (moved / (moved.max(axis=0) + TINY)).max(axis=1)
-    driven = sizes > _ROUNDING
-    states = np.round(np.log2(np.where(driven, sizes, sizes[driven].min(initial=1))))
+    # No state is scaled below those that feed it, so the entries of A do not grow.
+    sizes = np.maximum(np.median(responses, axis=0).max(axis=1), 1)
+    states = np.round(np.log2(_spread(sizes, np.minimum(abs(g.a), 1))))
     a, b = _scaled(g.a, -states, states), _scaled(g.b, -states, np.zeros(g.inputs))
     c = _scaled(g.c, np.zeros(g.outputs), states)
     rows = unit_factors(c, 1)

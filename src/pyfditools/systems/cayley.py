@@ -29,3 +29,15 @@ def from_continuous(g: Realization, dt: float, stable: bool = True) -> Realizati
     if not dt:
         return g
     return _cayley(g, -1, dt) if stable else residualized(g.substituted(1, -1, 1, 1, dt))
+
+
+def warped(g: Realization, center: float) -> Realization:
+    """A stable, discrete G in w = (z - center) / (1 - center z). The negative center undoes it.
+
+    This keeps the unit disc, and spreads the poles of a finely sampled system across it.
+    """
+    g = g.without_e()
+    pivot, factor = np.eye(g.order) - center * g.a, np.sqrt(1 - center**2)
+    c, b = np.linalg.solve(pivot.T, g.c.T).T, np.linalg.solve(pivot, g.b)
+    a = np.linalg.solve(pivot, g.a - center * np.eye(g.order))
+    return Realization(a, factor * b, factor * c, g.d + center * g.c @ b, None, g.dt)

@@ -44,5 +44,17 @@ def test_bad_input():
         fdi.select_rows(np.eye(2), [1])
     with pytest.raises(ValueError, match="only True and False"):
         fdi.isolability([[2]])
-    with pytest.raises(fdi.AccuracyError, match="time_limit"):
-        fdi.select_rows(np.random.default_rng(0).random((2000, 20)) < 0.8, time_limit=1e-9)
+
+
+def test_a_time_limit_leaves_the_greedy_choice():
+    S = np.random.default_rng(0).random((2000, 20)) < 0.8
+    with pytest.warns(UserWarning, match="not proven to be the least"):
+        rows = fdi.select_rows(S, time_limit=1e-9)
+    assert len(np.unique(S[rows], axis=1).T) == 20
+    assert len(rows) <= 8
+
+
+def test_the_search_stops_at_the_lower_bound():
+    S = np.array(list(np.ndindex(*[2] * 15)), bool)[1:]
+    rows = fdi.select_rows(S[np.random.default_rng(0).permutation(len(S))[:4000]], time_limit=20)
+    assert len(rows) == 4

@@ -25,6 +25,7 @@ import pyfditools as fdi
 s = fdi.tf("s")
 
 
+@pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 @given(integer_plants(noise=3), st.booleans(), st.integers(1, 5))
 def test_solvable_exactly_when_exact_detection_is(sysf, minimal, nonstd):
     faults = group(sysf, "faults")
@@ -109,6 +110,7 @@ def test_exact_skips_the_optimization():
 
 
 @pytest.mark.parametrize("dt", [0, 1])
+@pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 def test_treatments_of_a_zero_on_the_boundary(dt):
     x, zero = fdi.tf([1, 0], [1], dt), float(dt)
     noise = (x - zero) * (x - 2) / ((x + 0.5) * (x + 0.2) * (x + 0.7))

@@ -46,6 +46,7 @@ def test_solved_exactly_when_the_rank_conditions_hold(sysf, rng, options):
     assert info.verification.passed
 
 
+@pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 @pytest.mark.filterwarnings("ignore:the basis cannot be")
 @given(
     seeds,
@@ -103,6 +104,7 @@ def test_published_orders():
 
 
 @pytest.mark.parametrize("minimal", [True, False])
+@pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 def test_poles(minimal):
     sysf = dense_plant(4, 3)
 

@@ -51,6 +51,7 @@ VALUES = {
     "MDGainTol": (0.999, {"MDFreq": 50}),
     "FDFreq": ([0, 2], {}),
     "MDFreq": (3, {}),
+    "minimal": (False, {}),
     "rdim": (2, {}),
     "smarg": (-4, {}),
     "sdeg": (-4, {}),

@@ -66,6 +66,7 @@ class FilterCheck:
     slowest_pole: complex | None = None
     filter_gain: float = np.nan
     _ratio: float = field(default=0.0, repr=False)  # of leak to fault, frequency by frequency
+    _overall_ratio: float = field(default=np.inf, repr=False)  # the same, by their peaks
     _discrete: bool = field(default=False, repr=False)
     _allowed_ratio: float = field(default=_ALLOWED_RATIO, repr=False)
 
@@ -119,8 +120,12 @@ def rounding_ratio(check: FilterCheck) -> float:
 
 def nearly_passed(check: FilterCheck) -> bool:
     """Whether a filter misses a tolerance only by so little that it would still do its job."""
-    sound = check.stable and check.gain > 0 and check.leak_to_fault < check._allowed_ratio
-    return sound and max(check.mismatch, check.memory) < _ALLOWED_RATIO * min(check.gain, _NARROW)
+    # A leak where the faults have faded matters less than one beside their peak.
+    leak = min(check.leak_to_fault, max(check._overall_ratio, _NARROW * check.leak_to_fault))
+    sound = check.stable and check.gain > 0 and leak < check._allowed_ratio
+    narrow = _ALLOWED_RATIO * min(check.gain, _NARROW)
+    exact = check.mismatch < max(narrow, ranks.NEGLIGIBLE)
+    return sound and exact and check.memory < max(narrow, _FORGOTTEN)
 
 
 def with_accepted_leak(check: FilterCheck, ratio: float) -> FilterCheck:

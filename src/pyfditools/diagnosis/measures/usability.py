@@ -23,20 +23,21 @@ class Usability(NamedTuple):
     complaints: tuple[str, ...] = ()
 
 
-def pole_complaints(loop: DrivenFilter) -> list[str]:
+def pole_complaints(loop: DrivenFilter, option: str = "sdeg or poles") -> list[str]:
+    """`option` names what would move a slow pole."""
     model, found = loop.model, []
     if loop.decay < SLOW * model.least_damping:
         times = (1 / (x * model.rate_unit) for x in (loop.decay, model.least_damping))
         found.append(
             "the filter has a time constant of {:.3g}, and the plant none above {:.3g}, so the "
-            "residual will settle late; pass sdeg or poles to speed it up".format(*times)
+            "residual will settle late; pass {} to speed it up".format(*times, option)
         )
     fastest = abs(loop.poles).max(initial=0)
     if not model.discrete and fastest > FAST * model.speeds[-1]:
         found.append(
             f"the filter has a pole at {fastest * model.time:.3g} radians per unit of time, and "
-            f"the plant none above {model.speeds[-1] * model.time:.3g}; declare more sensor noise, or "
-            "pass slower poles"
+            f"the plant none above {model.speeds[-1] * model.time:.3g}; declare more sensor "
+            "noise, or pass slower poles"
         )
     return found
 

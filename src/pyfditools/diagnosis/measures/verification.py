@@ -82,13 +82,16 @@ class DrivenFilter:
             (gains[-self.strong :] if self.strong else gains.max(axis=0)).min(initial=np.inf)
         )
 
-    def _leak_to_fault(self, decoupled: Sequence[int], wanted: Sequence[int]) -> float:
-        """With every input sized to move the outputs alike, and at least as far as it usually does.
+    def _leak_to_fault(
+        self, decoupled: Sequence[int], wanted: Sequence[int]
+    ) -> tuple[float, float]:
+        """Frequency by frequency, and by the peaks alone.
 
-        The filter's own gain plays no part, so a huge one excuses nothing.
+        Every input is sized to move the outputs alike, and at least as far as it usually does. The
+        filter's own gain plays no part, so a huge one excuses nothing.
         """
         if not (len(decoupled) and len(wanted)):
-            return 0.0
+            return 0.0, 0.0
         model = self.model
         sizes = np.maximum(model.moved(self.signals), model.input_sizes)
         gains = norms(self.values * self.rows[:, None], 1)
@@ -103,9 +106,9 @@ class DrivenFilter:
         )
         weakest = self._weakest(faults[band])
         local = np.clip(faults.max(axis=1), _FADED * weakest, weakest)
-        return float(
-            np.nan_to_num(leaks / (np.where(band, local, weakest) + TINY), nan=np.inf).max()
-        )
+        leaks = np.nan_to_num(leaks, nan=np.inf)
+        pointwise = leaks / (np.where(band, local, weakest) + TINY)
+        return float(pointwise.max()), float(leaks.max() / (weakest + TINY))
 
     def memory(self) -> float:
         """What stays in the residual of an initial state, once the filter has settled."""
@@ -196,10 +199,23 @@ class DrivenFilter:
         peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
+        gap, slowest, gain = self._figures(wanted)
+        pointwise, overall = self._leak_to_fault(decoupled, wanted)
         return FilterCheck(
-            self.order, self.stable, leaks, gains, mismatch, float(ratio), self.memory(),
-            *self._figures(wanted), self._leak_to_fault(decoupled, wanted), self.model.discrete,
-        )  # fmt: skip
+            self.order,
+            self.stable,
+            leaks,
+            gains,
+            mismatch,
+            memory=self.memory(),
+            gap=gap,
+            slowest_pole=slowest,
+            filter_gain=gain,
+            _peak_ratio=float(ratio),
+            _ratio=pointwise,
+            _overall_ratio=overall,
+            _discrete=self.model.discrete,
+        )
 
 
 def filter_realization(value: object, name: str, sysf: System, model: FaultModel) -> Realization:

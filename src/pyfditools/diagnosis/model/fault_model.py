@@ -44,8 +44,8 @@ _SMALL_ORDER = 60
 _LINEARIZATION_NOISE = 1e-9
 # A pole this much slower than the plant's typical one counts as an integrator.
 _INTEGRATOR = 1e-7
-# Below this speed, in radians per step, sampling would distort the balancing.
-_FINELY_SAMPLED = 0.25
+#: Below this speed, in radians per step, sampling would distort the balancing.
+FINELY_SAMPLED = 0.25
 # An undamped mode counts as having this damping ratio.
 _UNDAMPED = 1e-3
 # A frequency at a pole is replaced by one this share of the slowest time scale away.
@@ -132,7 +132,7 @@ class FaultModel(Channels):
         self.plant, self.time = self.balanced.system, self.balanced.time
         self.dt, self.discrete, self.tolmin = system.dt, system.dt > 0, tolmin
         self.response = Response(self.plant)
-        if self.discrete and self.speeds[-1] < _FINELY_SAMPLED:
+        if self.discrete and self.speeds[-1] < FINELY_SAMPLED:
             self._adopt(balance(self.original, self.inputs.group(*carried), self.speeds[-1]))
         if self.plant.e is None and self._driving and self.input_sizes.max(initial=0) > _SWOLLEN:
             self._adopt(by_signal_sizes(self.balanced, self._band, self._driving))
@@ -167,6 +167,10 @@ class FaultModel(Channels):
     def speeds(self) -> Array:
         """Their rising moduli, in radians per step or per balanced unit of time."""
         return natural_frequencies(self.poles, self.discrete)
+
+    @property
+    def typical_speed(self) -> float:
+        return float(np.exp(np.log(self.speeds).mean()))
 
     @cached_property
     def least_damping(self) -> float:
@@ -264,7 +268,7 @@ class FaultModel(Channels):
 
     def _lasting(self, poles: Array) -> Array:
         """Which of these poles do not die out."""
-        width = _INTEGRATOR * np.exp(np.log(self.speeds).mean())
+        width = _INTEGRATOR * self.typical_speed
         return regions.sides(poles, self.discrete, width) >= 0
 
     @cached_property

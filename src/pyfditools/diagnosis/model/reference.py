@@ -10,10 +10,11 @@ import numpy as np
 from ..._arguments import TINY, Array
 from ..._errors import NoSolutionError
 from ...pencils import ranks
+from ...pencils.schur import eigenvalues
 from ...systems.balancing import balance, rescaled, with_balanced_states, with_even_gains
 from ...systems.display import counted
 from ...systems.realization import Realization
-from ...systems.response import Response, values_at
+from ...systems.response import Response, natural_frequencies, values_at
 from ...systems.signals import Signals, inputs_of
 from ...systems.stability import stable_realization
 from ...systems.system import System, common_time, realization_of
@@ -98,11 +99,26 @@ class Reference:
         return with_even_gains(rescaled(self.balanced, self.row_scales, 1.0))
 
     @cached_property
+    def speed(self) -> float:
+        """Of its fastest pole, or else the plant's typical one, in the unit of `model.speeds`."""
+        model, poles = self.model, eigenvalues(self.balanced.a)
+        own = natural_frequencies(poles, model.discrete)[-1]
+        speed = float(own if len(poles) else model.typical_speed)
+        return min(speed, 1.0) if model.discrete else speed
+
+    @cached_property
     def wanted(self) -> list[int]:
         """The faults that the reference responds to."""
         samples = Response(balance(self.target).system).sample()
         resolved = np.linalg.norm(samples.values, axis=1) > ranks.SAMPLED * samples.sizes
         return [j for j in self.model.faults if resolved[:, j].any()]
+
+    @cached_property
+    def selected(self) -> list[int] | None:
+        """The fault of each row, if each responds to one fault and nothing else."""
+        present = self.values.any(axis=0)
+        single = self.only_faults and (present.sum(axis=1) == 1).all()
+        return [int(j) for j in present.argmax(axis=1)] if single else None
 
     @cached_property
     def invertible(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypedDict, Unpack, overload
@@ -18,13 +19,18 @@ from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils import ranks
 from ...pencils.regions import Dynamics
-from ...rational.approximation.least_distance import Blocks
-from ...rational.spaces.range_form import factorize
+from ...rational.approximation.feedforward import (
+    Match,
+    nearest_in_h2,
+    nearest_in_peak_gain,
+    unmatched_at_infinity,
+)
+from ...rational.spaces.range_form import Factorization, factorize
 from ...rational.spaces.staircase_basis import Basis
-from ...systems.balancing import rescaled, with_even_gains
+from ...systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ...systems.norms import standard_peak
-from ...systems.realization import Realization, diagonal, side_by_side
-from ...systems.reduction import irreducible
+from ...systems.realization import Realization, diagonal, side_by_side, stacked
+from ...systems.reduction import irreducible, minimal_balanced
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
 from ..measures.gains import matching_error
@@ -34,10 +40,21 @@ from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
-from ..steps.follow import follow, published_apart, stabilize_rows
+from ..steps.follow import follow, follow_stably, published_apart
+from ..steps.whiten import ON_BOUNDARY, over_cofactor
 from .banks import FilterBank, OneFilter
 from .jobs import Progress, Runner
-from .matching import MATCHING_TEXTS, RELTOL, Matching, MatchingInfo, kept_rows, match_each
+from .matching import (
+    MATCHING_TEXTS,
+    RELTOL,
+    Matching,
+    MatchingInfo,
+    at_any_speed,
+    kept_rows,
+    match_each,
+    variants,
+    with_pole_complaints,
+)
 from .problem import Problem
 from .routes import Outcome, first_verified
 
@@ -47,48 +64,61 @@ _OPTIMAL = 1e-4
 _ROUNDING = 1e-7
 # Beyond this multiple of the optimum, plus this share of the target, a filter is rejected.
 _TOLERABLE, _TOLERABLE_ROUNDING = 1.1, 1e-4
+# A trace of noise is this share of an input that is just too small to matter.
+_TRACE = 0.1
 # An optimum within this share of the target's peak gain is no better than Q = 0.
 _NO_BETTER = 1e-6
 
 
 def match_approximately(reference: Reference, settings: Matching) -> Outcome:
+    """In H2, M shapes the optimum, so other poles may overrule a refusal."""
+    tries = [partial(_minimize, reference, x) for x in variants(reference, settings)]
+    return at_any_speed(tries, overrule=settings.h2)
+
+
+def _minimize(reference: Reference, settings: Matching) -> Outcome:
     """Procedure AMMS, for any reference."""
     model, dynamics = reference.model, settings.options.dynamics
 
     # Step 1. Decouple the inputs that have neither a target nor a weight.
     problem, notes = _decoupling(reference, settings)
-    goal = _Goal.of(problem, reference, settings)
+    asked = _Goal.of(problem, reference, settings)
 
     def attempt(least: bool, basis: Basis, own: Options) -> Outcome:
         # Step 2. Keep all rows of the basis, unless fewer were asked for.
-        design, h = kept_rows(problem, basis, own, reference, goal.compress and goal.only_faults)
-        g, width = goal.with_weighted_columns(design.system).dual, design.system.inputs
+        design, h = kept_rows(problem, basis, own, reference, asked.compress and asked.only_faults)
 
-        # Step 3. The co-outer factor Go leaves the least distance problem [F1 - Y, F2].
-        parts = factorize(g, range(width, g.outputs))
-        blocks, m = goal.with_finite_error(Blocks.of(parts.basis, goal.target.dual))
+        # Step 3. Dividing by the co-outer factor Go leaves an inner Gi. If Go has a stable inverse,
+        # all of P is divided at once.
+        goal, g, parts = asked.factorized(design.system)
+        width = design.system.inputs
+        regular = not parts.nonstandard and parts.rank == g.inputs
+        unit = Realization.identity(parts.rank, model.dt)
+        inner = over_cofactor(parts) if regular else stacked([unit, parts.basis.without_e()])
+        m = goal.finite_error_factor(inner)
 
-        # Step 4. Solve it, and then X Go = Y.
-        y, first, _ = blocks.nearest(settings.h2, None, settings.reltol)
-        g = parts.extended[np.r_[:width, g.outputs : g.outputs + parts.rank], :]
-        x, condition = follow(g, y, dynamics.in_time_unit(model.time), least, 0.0)
-
-        # Step 5. Zeros on the boundary have become poles of X, which M removes.
-        final = first
-        if parts.nonstandard:
-            x, more = stabilize_rows(x, model, dynamics, settings.normalize)
-            m = _diagonal_product(m, more)
-            if more.order:
-                final = blocks.times(more).nearest(settings.h2, None, settings.reltol).distance
-        return _verified(goal, x, m, first, final).having(
+        # Step 4. Find the Y that brings Gi Y nearest to the target, and solve Go X = Y.
+        first = final = goal.nearest(inner, m)
+        x, condition = first.product[:width, :], 1.0
+        if not regular:
+            # Step 5. Zeros on the boundary become poles of X, which M removes.
+            g = parts.extended[np.r_[:width, g.outputs : g.outputs + parts.rank], :]
+            y = minimal_balanced(with_balanced_states(first.product[: parts.rank, :]))
+            if parts.nonstandard:
+                x, more, condition = follow_stably(g, y, model, settings.updating, least)
+                m = _diagonal_product(m, more)
+                final = goal.nearest(inner, m) if more.order else first
+            else:
+                x, condition = follow(g, y, dynamics.in_time_unit(model.time), least, 0.0)
+        return _verified(goal, x, m, first, final.optimum).having(
             tcond=max(design.condition, condition),
             degs=problem.degrees(basis) if goal.only_faults else None,
             HDesign=h if goal.only_faults else None,
             nonstandard=parts.nonstandard,
         )
 
-    outcome, fallback = _least_order_first(goal, attempt)
-    return _concluded(outcome, goal, notes + fallback)
+    outcome, fallback = _least_order_first(asked, attempt)
+    return _concluded(outcome, asked, notes + fallback)
 
 
 def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list[str]]:
@@ -126,6 +156,7 @@ class _Goal:
     weight: Realization  # W, in the user's units
     local_weight: Realization  # W, in the balanced unit of time
     target: Realization  # Mr W, in the balanced unit of time
+    traced: tuple[int, ...] = ()  # columns of P that count as a trace of further noise
 
     @classmethod
     def of(cls, problem: Problem, reference: Reference, settings: Matching) -> _Goal:
@@ -160,17 +191,49 @@ class _Goal:
         model, p = self.problem.model, system.without_e()
         columns = model.columns(self.inputs)
         pick = Realization.static(np.eye(p.inputs)[:, columns] * model.units[columns], model.dt)
-        return p @ side_by_side(
-            [Realization.identity(p.inputs, model.dt), pick @ self.local_weight]
-        )
+        traced = list(self.traced)
+        trace = np.eye(p.inputs)[:, traced] * self.problem.yardstick.weights[traced] * _TRACE
+        parts = [Realization.identity(p.inputs, model.dt), pick @ self.local_weight]
+        return p @ side_by_side([*parts, Realization.static(trace, model.dt)])
 
-    def with_finite_error(self, blocks: Blocks) -> tuple[Blocks, Realization]:
-        """The blocks times M, and M: a low pass if the H2 error would be infinite, or else I."""
-        model, rows = self.problem.model, self.reference.rows
-        if self.continuous_h2 and blocks.second.d.any():
-            m = _roll_off(rows, -(self.settings.options.dynamics.degree or 0.0) / model.time)
-            return blocks.times(m), m
-        return blocks, Realization.identity(rows, model.dt)
+    def factorized(self, system: Realization) -> tuple[_Goal, Realization, Factorization]:
+        """The dual of [P, R W], its factorization, and the goal that they belong to.
+
+        The optimum would never forget an undamped mode that neither faults nor noise excite. Then
+        a trace of noise on the plant's inputs and initial state is added.
+        """
+        model = self.problem.model
+        g = self.with_weighted_columns(system).dual
+        rows = range(system.inputs, g.outputs)
+        if self.traced or not (model.has_sensor_noise and len(model.lasting_modes.dynamics)):
+            return self, g, factorize(g, rows)
+        with suppress(AccuracyError, np.linalg.LinAlgError):
+            if not (parts := factorize(g, rows, offset=ON_BOUNDARY * model.least_damping)).boundary:
+                return self, g, parts
+        columns = np.flatnonzero(self.problem.yardstick.weights != model.noise_weights)
+        if not len(columns):
+            return self, g, factorize(g, rows)
+        return replace(self, traced=tuple(columns.tolist())).factorized(system)
+
+    def _dual(self, target: Realization) -> Realization:
+        """With zeros for the traced columns."""
+        return target.dual.left_multiplied(np.eye(target.inputs + len(self.traced), target.inputs))
+
+    def finite_error_factor(self, inner: Realization) -> Realization:
+        """M: a low pass if the H2 error would be infinite, or else I."""
+        model, rows, settings = self.problem.model, self.reference.rows, self.settings
+        target = self._dual(self.target)
+        if self.continuous_h2 and unmatched_at_infinity(inner[-target.outputs :, :], target):
+            degree = settings.options.dynamics.degree or 0.0
+            return _roll_off(rows, settings.speed or -degree / model.time)
+        return Realization.identity(rows, model.dt)
+
+    def nearest(self, inner: Realization, m: Realization) -> Match:
+        """For the target M Mr W. The last rows of `inner` are Gi."""
+        target, settings = self._dual(m @ self.target), self.settings
+        if settings.h2:
+            return nearest_in_h2(inner, target)
+        return nearest_in_peak_gain(inner, target, settings.reltol)
 
 
 def _groups(model: FaultModel, inputs: list[int]) -> tuple[str, ...]:
@@ -197,16 +260,18 @@ def _diagonal_product(first: Realization, second: Realization) -> Realization:
     return diagonal([irreducible(whole[[j], [j]]) for j in range(whole.inputs)])
 
 
-def _verified(goal: _Goal, x: Realization, m: Realization, first: float, final: float) -> Outcome:
+def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: float) -> Outcome:
     """Q, R and M in the user's units, from the dual X of P and the optima before and after M."""
     problem, reference, model = goal.problem, goal.reference, goal.problem.model
     groups = _groups(model, goal.inputs)
-    q, r = published_apart(model, x.dual[:, : model.width], x.dual[:, model.width :], groups)
+    q, r = published_apart(
+        model, x.dual[:, : model.width], x.dual[:, model.columns(range(model.plant.inputs))], groups
+    )
     m = with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time))
 
     loop = DrivenFilter(model, realization_of(q))
     loop.even_rows(problem.silent)
-    gains = zip(reference.wanted, loop.gains(reference.wanted), strict=True)
+    gains = zip(reference.wanted, loop.fault_gains(reference.wanted), strict=True)
     seen = [j for j, gain in gains if gain > ranks.NEGLIGIBLE]
     if blind := [j for j in problem.wanted if j not in seen]:
         problem.refuse(blind, " by the optimal filter, for which the reference is out of reach")
@@ -214,20 +279,30 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: float, final: 
     target = m @ reference.target[:, goal.inputs] @ goal.weight
     fields = {
         "M": System(m),
-        "gammaopt0": goal.in_user_time(first),
+        "gammaopt0": goal.in_user_time(first.optimum),
         "gammaopt": goal.in_user_time(final),
         "gammasub": matching_error(realization_of(r) @ goal.weight, target, goal.settings.h2),
     }
     outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
-    outcome = _compared_with_optimum(outcome, goal.in_user_time(standard_peak(goal.target).gain))
+    outcome = with_pole_complaints(outcome, loop, goal.settings)
+    outcome = _compared_with_optimum(
+        outcome, *map(goal.in_user_time, (first.error, standard_peak(goal.target).gain))
+    )
+    if goal.traced:
+        text = "a trace of input noise was assumed, so that the filter forgets the initial state"
+        outcome = outcome.noting(text, None)
+    if first.error > first.optimum * (1 + max(goal.settings.reltol, _OPTIMAL)):
+        excess = first.error / first.optimum - 1
+        text = f"the error is {excess:.1%} above the least, which would need a very fast pole"
+        outcome = outcome.noting(text, None)
     if blind := [j for j in reference.wanted if j not in seen]:
         return outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
     return outcome
 
 
-def _compared_with_optimum(outcome: Outcome, size: float) -> Outcome:
+def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outcome:
     """The error that was measured cannot exceed the optimum times the gain of M."""
-    error, least = outcome.fields["gammasub"], outcome.fields["gammaopt0"]
+    error = outcome.fields["gammasub"]
     relative = error / max(standard_peak(realization_of(outcome.fields["M"])).gain, 1)
     if relative <= least * (1 + _OPTIMAL) + _ROUNDING * size:
         return outcome
@@ -417,6 +492,9 @@ def ammsyn(
     weights of equation (4) in his Numerically reliable methods for optimal design of fault
     detection filters, 2005. Disturbances that cannot be decoupled are attenuated, with a warning.
     If the H2 error would be infinite, M starts as k / (s + k) with k = -`sdeg`.
+    The peak gain is minimized by bisection on one Riccati equation, whose central solution has at
+    most the order of the basis plus that of Mr. If it has a very fast pole, the error may rise by
+    up to 5 percent to slow that down, as `info.notes` then says.
 
     Examples
     --------
@@ -435,6 +513,7 @@ def ammsyn(
         arguments.choice(normalize, "normalize", ("infnorm", "gain", "dcgain")),
         None if regmin is None else arguments.flag(regmin, "regmin"),
         rank_point(freq),
+        smarg is None and sdeg is None and poles is None,
         arguments.flag(H2syn, "H2syn"),
         RELTOL if reltol is None else arguments.number(reltol, "reltol", 0, 1),
         tuple(

@@ -18,28 +18,82 @@ from ..._kernels.entry import documented, public
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.balancing import rescaled, with_even_gains
-from ...systems.realization import Realization
+from ...systems.realization import Realization, diagonal, stacked
 from ...systems.system import System, SystemLike, adapted, realization_of
 from ..measures.verification import DrivenFilter
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
-from ..steps.follow import follow, published_apart, stabilize_rows
+from ..steps.follow import follow_stably, normalizer, published_apart
 from .banks import FilterBank, OneFilter
+from .efd import detect_exactly
 from .jobs import Progress, Runner
-from .matching import MATCHING_TEXTS, Matching, MatchingInfo, kept_rows, match_each
+from .matching import (
+    MATCHING_TEXTS,
+    Matching,
+    MatchingInfo,
+    at_any_speed,
+    kept_rows,
+    match_each,
+    variants,
+    with_pole_complaints,
+)
 from .problem import Problem
 from .routes import Outcome, first_verified
 
 # A row matches if its error, relative to the reference, is below this.
 _MATCHED = 1e-5
+# Up to this, it is returned with a warning.
+_NEARLY_MATCHED = 2e-3
 
 # One way to solve the problem, which yields its routes.
 _Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
 
 
 def match_exactly(reference: Reference, settings: Matching) -> Outcome:
+    """By inversion, or where that is too inaccurate by isolating each fault."""
+    tries = [partial(_invert, reference, x) for x in variants(reference, settings)]
+    if settings.free_poles and settings.options.h is None and reference.selected is not None:
+        tries[2:] = [partial(_isolate, reference, settings, reference.selected)]
+    return at_any_speed(tries)
+
+
+def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> Outcome:
+    """Each row is Mr's entry times a filter for that fault alone, whose response to it is M's."""
+    model = reference.model
+    options = replace(settings.options, usable=True, minimal=True, simple=False)
+    rule = "dcgain" if settings.normalize == "dcgain" else "infnorm"
+    rows, scalars, conditions = [], [], []
+    for i, fault in enumerate(selected):
+        problem = Problem(model, [j for j in model.faults if j != fault], [fault], options)
+        try:
+            lasting = replace(
+                options, thresholds=replace(options.thresholds, frequencies=np.zeros(1))
+            )
+            found = detect_exactly(replace(problem, options=lasting))
+        except (AccuracyError, NoSolutionError):
+            found = detect_exactly(problem)
+        q, r = realization_of(found.q), realization_of(found.r)
+        m = r[:, [model.faults.index(fault)]]
+        factor = normalizer(m, rule, i)
+        whole = q.with_(b=np.hstack([q.b, r.b]), d=np.hstack([q.d, r.d]))
+        rows.append(reference.target[[i], [fault]] @ whole.scaled(factor))
+        scalars.append(m.scaled(factor))
+        conditions.append(found.fields["tcond"])
+    whole, silent = stacked(rows), len(model.controls + model.disturbances)
+    spread = np.delete(np.eye(model.width + model.plant.inputs), model.columns(range(silent)), 0)
+    q, r = model.published(whole.right_multiplied(spread), ("faults", "noise"))
+    check = DrivenFilter(model, realization_of(q)).check(_omitted(reference), reference.wanted, r)
+    if not check.passed:
+        raise AccuracyError(check.problems[0])
+    fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
+    outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
+    text = f"the inverse was too inaccurate, so M keeps the filter's dynamics, scaled by {rule!r}"
+    return first_verified([lambda: outcome.noting(text, AccuracyWarning)])
+
+
+def _invert(reference: Reference, settings: Matching) -> Outcome:
     """Procedure EMM."""
     model, options = reference.model, settings.options
 
@@ -50,14 +104,12 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
         # Step 2. Keep just enough rows to invert, or all of them.
         design, h = kept_rows(problem, basis, own, reference, compress)
 
-        # Step 3. Solve X R = Mr, and carry Q and the noise along.
+        # Step 3. Solve X R = Mr, and carry Q and the noise along. The diagonal M then makes each
+        # row stable and proper.
         g = design.system.dual[[*range(model.width), *model.columns(model.noise + inputs)], :]
-        dynamics = options.dynamics.in_time_unit(model.time)
-        x, condition = follow(g, reference.normalized[:, inputs].dual, dynamics, least, 0.0)
-
-        # Step 4. The diagonal M makes each row stable and proper.
-        x, m = stabilize_rows(x, model, options.dynamics, settings.normalize)
-        return _verified(reference, inputs, x, m).having(
+        target = reference.normalized[:, inputs].dual
+        x, m, condition = follow_stably(g, target, model, settings.updating, least)
+        return _verified(reference, settings, inputs, x, m).having(
             tcond=max(design.condition, condition),
             degs=problem.degrees(basis) if reference.only_faults and not options.minimal else None,
             HDesign=h if _inverts(reference, options) else None,
@@ -94,7 +146,9 @@ def _inverts(reference: Reference, options: Options) -> bool:
     return not options.minimal and reference.only_faults and reference.invertible
 
 
-def _verified(reference: Reference, inputs: list[int], x: Realization, m: Realization) -> Outcome:
+def _verified(
+    reference: Reference, settings: Matching, inputs: list[int], x: Realization, m: Realization
+) -> Outcome:
     """Q, R and M in the user's units, from the dual X of [Q | Rw]. R must match on `inputs`."""
     model = reference.model
     internal = m @ reference.normalized
@@ -108,10 +162,11 @@ def _verified(reference: Reference, inputs: list[int], x: Realization, m: Realiz
     )
     loop = DrivenFilter(model, realization_of(q))
     check = loop.check(_omitted(reference), reference.wanted, r)
-    if check.passed and (error := loop.deviation(r, inputs)) > _MATCHED:
+    if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
         raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
-    return Outcome(q, r, check, {"M": factor, "freq": None})
+    outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
+    return with_pole_complaints(outcome, loop, settings)
 
 
 def _plans(
@@ -153,7 +208,8 @@ def _preferred(attempts: list[_Plan], least: bool) -> Outcome:
     if not outcomes:
         raise errors[0]
     best = min(
-        outcomes.values(), key=lambda x: (not x.good, x.fields["M"].order if x.good else x.ratio)
+        outcomes.values(),
+        key=lambda x: (not x.good, x.fields["M"].order if x.good else max(x.ratio, x.miss)),
     )
     if least and 0 not in outcomes and isinstance(errors[0], AccuracyError):
         text = (
@@ -270,7 +326,7 @@ def emmsyn(
     Procedures EMM and EMMS of A. Varga, Solving Fault Diagnosis Problems, 2017. The
     diagonal M takes the unstable and infinite poles of each row, so the zero pattern of Mr stays.
     Where least order would cost a larger M, a higher order is preferred. For Mr = I, the result
-    estimates the faults.
+    estimates the faults, and reads true with normalize='dcgain'.
 
     Examples
     --------
@@ -287,6 +343,7 @@ def emmsyn(
         arguments.choice(normalize, "normalize", ("gain", "dcgain", "infnorm")),
         arguments.flag(regmin, "regmin", True),
         rank_point(freq),
+        smarg is None and sdeg is None and poles is None,
     )
     return match_each(
         match_exactly, model, sysr, settings, HDesign, Runner(executor, progress), MatchingInfo

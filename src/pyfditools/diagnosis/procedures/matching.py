@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TypeVar, cast
@@ -11,21 +10,27 @@ from typing import TypeVar, cast
 import numpy as np
 
 from ..._arguments import Array
-from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from ..._errors import AccuracyError, NoSolutionError, UsabilityWarning
 from ..._html import Record
 from ..._storage import stored
+from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
+from ...systems.norms import standard_peak
 from ...systems.realization import Realization
-from ...systems.response import natural_frequencies
-from ...systems.system import System, is_sequence_of_systems
+from ...systems.response import evaluated
+from ...systems.system import System, is_sequence_of_systems, realization_of
 from ..measures.checks import Verification
 from ..measures.performance import Figure
+from ..measures.usability import Usability, pole_complaints
+from ..measures.verification import DrivenFilter
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import Options, design_matrices, design_matrix
 from ..model.reference import Reference
+from ..model.yardstick import FAST, SLOW
 from ..steps.design import Design, make_coinner
+from ..steps.follow import Updating, has_dc_gain
 from .banks import Bank, FilterBank, OneFilter, Systems, single_result
 from .jobs import Runner
 from .option_texts import SHARED
@@ -34,6 +39,10 @@ from .routes import Outcome
 
 #: FDITOOLS' default for the relative accuracy of the gamma iteration.
 RELTOL = 1e-4
+# An error or a leak below this share of a fault ends the search for the poles of M.
+_ACCURATE = 1e-5
+# An estimate reads true if the DC gain of M is this near to 1.
+_READS_TRUE = 0.02
 
 InfoT = TypeVar("InfoT", bound="MatchingInfo")
 
@@ -46,17 +55,21 @@ MATCHING_TEXTS = SHARED | {
     "updating": """
         smarg : float, optional
             M takes the poles with a real part (in discrete time, modulus) above this. By default,
-            those that are not stable by 1.5e-8.
+            those that are not stable by 1.5e-8. It always takes the poles near z = -1 that would
+            invert the zeros of sampling.
         sdeg : float, optional
             The real part (modulus) of the poles of M, and of free poles that have to move. The
-            default is `smarg` if given, else -0.05 (0.95). If that gives no accurate filter, one of
-            the plant's time scales is taken, with a warning.
+            default is `smarg` if given. Otherwise M mirrors unstable poles, and rolls off at the
+            speed of Mr, or of the plant if Mr is constant. With normalize='gain' the default is
+            FDITOOLS' -0.05 (0.95), as long as that suits the plant's time scales.
         poles : array_like, optional
             Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
         """,
     "normalize": """
         normalize : {'gain', 'dcgain', 'infnorm'}, optional
             Each entry of M gets equal leading coefficients, the DC gain 1, or the peak gain 1.
+            Only 'dcgain' makes every constant fault read true. Where one does not, there is a
+            warning.
         """,
 }
 
@@ -69,37 +82,92 @@ class Matching:
     normalize: str
     regmin: bool | None
     point: complex | None
+    free_poles: bool  # whether smarg, sdeg and poles were all left out
     h2: bool = False
     reltol: float = RELTOL
     weights: tuple[tuple[str, Realization], ...] = ()
+    speed: float | None = None  # of M, in the unit of `model.speeds`, in place of `sdeg`
+
+    @property
+    def updating(self) -> Updating:
+        return Updating(self.options.dynamics, self.normalize, self.speed)
 
 
-def at_any_speed(
-    procedure: Callable[[Reference, Matching], Outcome], reference: Reference, settings: Matching
-) -> Outcome:
-    """With the default poles for M, or if those fail with poles on the plant's own time scales.
+def _speeds(reference: Reference, settings: Matching) -> list[float | None]:
+    """For M, in order of preference. None stands for `sdeg`.
 
-    A default that is far too slow leaves a filter whose gain spans more decades than a double has.
+    FDITOOLS' default goes with its scaling of M, unless it is far off the plant's time scales.
     """
-    model, dynamics = reference.model, settings.options.dynamics
-    if dynamics != Dynamics.stabilizing(model.discrete):
-        return procedure(reference, settings)
-    try:
-        return procedure(reference, settings)
-    except (AccuracyError, NoSolutionError) as error:
-        if isinstance(error, NoSolutionError) and not settings.h2:  # in H2, M shapes the optimum
-            raise
-        speeds = natural_frequencies(model.response.poles, model.discrete)
-        for speed in np.unique(np.geomspace(speeds[0], speeds[-1], 5)):
-            degree = float(
-                f"{np.exp(-speed):.6g}" if model.discrete else f"{-speed * model.time:.2g}"
-            )
-            options = replace(settings.options, dynamics=replace(dynamics, degree=degree))
-            with suppress(AccuracyError, NoSolutionError):
-                outcome = procedure(reference, replace(settings, options=options))
-                text = f"the default sdeg gave no accurate filter, so sdeg = {degree:g} was used"
-                return outcome.noting(text, AccuracyWarning)
-        raise
+    if not settings.free_poles:
+        return [None]
+    model, degree = reference.model, regions.default_degree(reference.model.discrete)
+    default = -np.log(degree) if model.discrete else -degree / model.time
+    suits = SLOW * model.least_damping <= default <= FAST * model.speeds[-1]
+    others = np.geomspace(model.speeds[-1], model.speeds[0], 3).tolist()
+    first = [None] * bool(suits and settings.normalize == "gain")
+    return list(dict.fromkeys([*first, reference.speed, *others]))
+
+
+def variants(reference: Reference, settings: Matching) -> list[Matching]:
+    return [replace(settings, speed=speed) for speed in _speeds(reference, settings)]
+
+
+def _spoiled(outcome: Outcome) -> float:
+    """The error of a filter, or the leak of its largest residual over the fault in its smallest."""
+    m = realization_of(outcome.fields["M"])
+    peaks = [standard_peak(m[[i], [i]]).gain for i in range(m.inputs)]
+    return max(outcome.miss, outcome.ratio * max(peaks) / min(peaks))
+
+
+def at_any_speed(tries: Sequence[Callable[[], Outcome]], overrule: bool = False) -> Outcome:
+    """With the first poles for M that give an accurate filter, or else with the best.
+
+    Poles that are far too slow leave a filter whose gain spans more decades than a double has.
+    Unless later ones may `overrule` it, a refusal by the first try is final.
+    """
+    outcomes: list[Outcome] = []
+    errors: list[Exception] = []
+    for attempt in tries:
+        try:
+            outcome = attempt()
+        except (AccuracyError, NoSolutionError) as error:
+            if isinstance(error, NoSolutionError) and not (overrule or outcomes or errors):
+                raise
+            errors.append(error)
+            continue
+        outcomes.append(outcome)
+        if outcome.check.passed and _spoiled(outcome) <= _ACCURATE:
+            outcomes = [outcome]
+            break
+    if not outcomes:
+        raise errors[0]
+    return _with_reading(min(outcomes, key=_spoiled))
+
+
+def _with_reading(outcome: Outcome) -> Outcome:
+    """With a warning unless a constant input reads as the reference says."""
+    m = realization_of(outcome.fields["M"])
+    gains = evaluated(m, np.array([complex(m.discrete)]))[0].real.diagonal()
+    row = int(abs(gains - 1).argmax())
+    if abs(gains[row] - 1) <= _READS_TRUE:
+        return outcome
+    if has_dc_gain(m[[row], [row]]):
+        text = (
+            f"residual {row} settles at {gains[row]:.4g} times the reference, which is the DC gain "
+            "of M; pass normalize='dcgain' for an estimate that reads true"
+        )
+    else:
+        text = (
+            f"residual {row} returns to zero under a constant fault, as M must vanish at frequency "
+            "0; only another sensor would make the estimate hold"
+        )
+    return outcome.noting(text, UsabilityWarning)
+
+
+def with_pole_complaints(outcome: Outcome, loop: DrivenFilter, settings: Matching) -> Outcome:
+    """Poles that the user chose draw none."""
+    complaints = pole_complaints(loop, "smarg") if settings.free_poles else []
+    return replace(outcome, usability=Usability(complaints=tuple(complaints)))
 
 
 def kept_rows(
@@ -164,7 +232,7 @@ def match_each(
     def job(value: object, h: object, suffix: str = "") -> Callable[[], Outcome]:
         reference = Reference.checked(value, f"sysr{suffix}", model)
         options = replace(settings.options, h=design_matrix(h, f"HDesign{suffix}"))
-        return partial(at_any_speed, procedure, reference, replace(settings, options=options))
+        return partial(procedure, reference, replace(settings, options=options))
 
     if not is_sequence_of_systems(sysr):
         return single_result(runner.run({0: job(sysr, matrices)})[0], info)

@@ -11,7 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..._arguments import Array
-from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
+from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning
 from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
@@ -189,7 +189,8 @@ class Problem:
         return replace(outcome, check=check).noting(
             "at FDFreq a fault looks like the initial state of an undamped mode that no input "
             "drives, so this residual stays away from zero unless that mode starts at zero; "
-            "subtract the healthy residual, or leave out FDFreq"
+            "subtract the healthy residual, or leave out FDFreq",
+            UsabilityWarning,
         )
 
     def outcome(self, basis: Basis, result: Compressed) -> Outcome:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._arguments import TINY
-from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, warn
+from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning, warn
 from ...pencils.schur import SingularPencilError
 from ..measures.checks import FilterCheck, nearly_passed, rounding_ratio
 from ..measures.usability import Usability
@@ -51,6 +51,7 @@ class Outcome:
     usability: Usability = field(default_factory=Usability)
     least_order: int | None = None  # of a filter that was passed over as unusable
     fallback: bool = False  # its route gives up least order
+    miss: float = 0.0  # its relative distance from the reference, where that is beyond rounding
 
     def having(self, **fields: object) -> Outcome:
         return replace(self, fields=self.fields | fields)
@@ -68,7 +69,7 @@ class Outcome:
     def good(self) -> bool:
         excused = self.truncated and self.check.leak <= _MODEL_ERROR
         ratio = self.check.leak_to_fault / _TOLERABLE if excused else self.ratio / _GOOD
-        return self.check.passed and ratio <= 1
+        return self.check.passed and ratio <= 1 and not self.miss
 
     @property
     def conceded(self) -> bool:
@@ -80,7 +81,9 @@ class Outcome:
         if wanting:
             cost = (WORTH_AN_ORDER if self.conceded else 1) / (self.usability.efficiency + TINY)
         else:
-            cost = max(self.ratio, _GOOD / _WORTHWHILE) * (_WORTHWHILE if self.conceded else 1)
+            cost = max(self.ratio, self.miss, _GOOD / _WORTHWHILE) * (
+                _WORTHWHILE if self.conceded else 1
+            )
         return not self.check.passed, self.check.leak_to_fault > _ALARMING, wanting, cost
 
 
@@ -126,6 +129,7 @@ def first_verified(
     if not sound:
         reason = (reasons[0] if reasons else _UNDECIDED).removeprefix(_FAILED).removesuffix(_ADVICE)
         raise AccuracyError(_FAILED + reason + _ADVICE)
+    usable = usable or sound[0].usability.usable  # no later route may spoil that for a last digit
     return _with_reservations(min(sound, key=lambda x: x.rank(usable)), sound)
 
 
@@ -152,6 +156,9 @@ def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
     elif check.leak_to_fault > _ALARMING:
         text = f"the leak is as much as {check.leak_to_fault:.0e} of the weakest fault"
         best = best.noting(f"{text}; keep the thresholds above that", AccuracyWarning)
+    if best.miss:
+        text = f"the filter misses M Mr by {best.miss:.0e} of that"
+        best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
     for text in best.usability.complaints:
-        best = best.noting(text)
+        best = best.noting(text, UsabilityWarning)
     return best

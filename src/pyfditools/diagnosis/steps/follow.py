@@ -5,27 +5,100 @@ It works on the dual of P, where a further factor acts from the right, in balanc
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments import TINY, Array
 from ..._errors import NoSolutionError
 from ...pencils.regions import Dynamics
 from ...rational.equations.generator import Solutions, constrained, least_order
-from ...rational.equations.updating_factor import ColumnUpdates, column_updates, joined_columns
+from ...rational.equations.updating_factor import (
+    INFINITE,
+    LeastChange,
+    column_updates,
+    joined_columns,
+)
 from ...systems.balancing import balance_inputs, rescaled, unit_factors
+from ...systems.cayley import warped
 from ...systems.fractions import to_fraction
 from ...systems.norms import standard_peak
-from ...systems.realization import Realization, side_by_side
+from ...systems.realization import Realization, diagonal, side_by_side
 from ...systems.reduction import minimal_balanced
 from ...systems.response import direct_values
 from ...systems.system import System
-from ..model.fault_model import FaultModel
+from ..model.fault_model import FINELY_SAMPLED, FaultModel
+from ..model.yardstick import FAST
 
 # A DC gain below this share of the peak gain is a zero at frequency 0, blurred by rounding.
 _ZERO_DC_GAIN = 1e-7
+# A pole this near to the image of infinity is at infinity.
+_AT_INFINITY = 1e-9
+# A feedthrough below this share of the peak gain is rounding.
+_ZERO_FEEDTHROUGH = 1e-12
+# A negative pole beyond this modulus rings for tens of samples.
+_RINGING = 0.9
+
+
+@dataclass(frozen=True)
+class _Inversion(LeastChange):
+    """For the poles of an inverse. Those at or near infinity go to the last of the `speeds`.
+
+    Sampling gives a plant zeros near z = -1 and beyond, which stand for its zeros at infinity.
+    """
+
+    fastest: float = np.inf
+
+    def unwanted(self, values: Array) -> Array:
+        if self.discrete:
+            return (values.real < 0) & (abs(values) > _RINGING) & (abs(values.imag) < -values.real)
+        return abs(values) > self.fastest
+
+    def edge(self, value: complex) -> complex:
+        remote = abs(value) > INFINITE or self.unwanted(np.array([value]))[0]
+        if self.degree is not None:
+            return complex(self.degree) if remote else super().edge(value)
+        lag = complex(np.exp(-self.speeds[1]) if self.discrete else -self.speeds[1])
+        return lag if remote else super().edge(value)
+
+
+@dataclass(frozen=True)
+class _Warped(Dynamics):
+    """The `rule` for poles in z, applied to poles in w = (z - center) / (1 - center z)."""
+
+    rule: Dynamics | None = None
+    center: float = 0.0
+
+    @classmethod
+    def of(cls, rule: Dynamics, center: float) -> _Warped:
+        poles = tuple((z - center) / (1 - center * z) for z in rule.poles)
+        return cls(True, rule.margin, rule.degree, poles, rule, center)
+
+    @property
+    def leaves_rest(self) -> bool:
+        return False
+
+    def _in_z(self, w: Array) -> Array:
+        w = np.where(abs(w) < INFINITE, w, INFINITE)
+        below = 1 + self.center * w
+        return np.where(abs(below) > _AT_INFINITY, (w + self.center) / (below + TINY), 2 * INFINITE)
+
+    def in_time_unit(self, time: float) -> _Warped:
+        return self
+
+    def unwanted(self, values: Array) -> Array:
+        assert self.rule
+        return self.rule.unwanted(self._in_z(values))
+
+    def moving(self, values: Array, greedy: bool = False) -> Array:
+        assert self.rule
+        return self.rule.moving(self._in_z(values), greedy)
+
+    def edge(self, value: complex) -> complex:
+        assert self.rule
+        z = self.rule.edge(complex(self._in_z(np.array([value]))[0]))
+        return (z - self.center) / (1 - self.center * z)
 
 
 class Followed(NamedTuple):
@@ -53,12 +126,20 @@ def follow(
     return Followed(rescaled(x, 1.0, 1 / given.inputs), max(condition, gain))
 
 
-def _normalizer(m: Realization, rule: str, row: int) -> float:
+def _dc_gain(m: Realization) -> float:
+    return float(direct_values(m, np.array([complex(m.discrete)])).item().real)
+
+
+def has_dc_gain(m: Realization) -> bool:
+    """For one entry of M."""
+    return abs(_dc_gain(m)) > _ZERO_DC_GAIN * standard_peak(m).gain
+
+
+def normalizer(m: Realization, rule: str, row: int) -> float:
     """The factor that scales one entry of M, which is in the user's unit of time."""
     if not m.order:
         return 1 / m.d.item()
-    peak, dc = standard_peak(m).gain, direct_values(m, np.array([complex(m.discrete)])).item().real
-    vanishes = abs(dc) <= _ZERO_DC_GAIN * peak
+    peak, dc, vanishes = standard_peak(m).gain, _dc_gain(m), not has_dc_gain(m)
     if rule == "dcgain" and vanishes:
         raise NoSolutionError(
             f"normalize='dcgain' is impossible: row {row} of a stable filter must vanish "
@@ -70,14 +151,60 @@ def _normalizer(m: Realization, rule: str, row: int) -> float:
     return 1 / leading if rule == "gain" else np.sign(leading if vanishes else dc) / peak
 
 
-def stabilize_rows(
-    x: Realization, model: FaultModel, dynamics: Dynamics, normalize: str
-) -> tuple[Realization, Realization]:
-    """X M and the diagonal M that makes it stable and proper, scaled as asked."""
-    update: ColumnUpdates = column_updates(x, dynamics.in_time_unit(model.time), balanced=True)
-    scalars = [rescaled(m, 1.0, 1.0, 1 / model.time) for m in update.scalars]
-    factors = [_normalizer(m, normalize, i) for i, m in enumerate(scalars)]
-    return joined_columns(x, update.scaled(factors), balanced=True)
+class Updating(NamedTuple):
+    """How M is chosen. With a `speed`, it mirrors unstable poles and rolls off at that speed."""
+
+    dynamics: Dynamics
+    normalize: str
+    speed: float | None
+
+    def rule(self, model: FaultModel) -> Dynamics:
+        local = self.dynamics.in_time_unit(model.time)
+        rule = _Inversion(model.discrete, local.margin, local.degree, local.poles)
+        if not self.speed:
+            return rule
+        fastest = FAST * max(model.speeds[-1], self.speed)
+        return replace(rule, degree=None, speeds=(model.speeds[0], self.speed), fastest=fastest)
+
+
+class Stabilized(NamedTuple):
+    x: Realization  # X M
+    m: Realization
+    condition: float
+
+
+def follow_stably(
+    g: Realization, target: Realization, model: FaultModel, updating: Updating, least: bool
+) -> Stabilized:
+    """As `follow`, times the diagonal M that makes X stable and proper, scaled as asked.
+
+    A finely sampled G all but vanishes at infinity, so that its inverse would hang on rank
+    decisions. It is inverted in a variable whose infinity lies at the plant's own speed.
+    """
+    dynamics, rule = updating.dynamics.in_time_unit(model.time), updating.rule(model)
+    center = 0.0
+    if model.discrete and model.typical_speed < FINELY_SAMPLED:
+        center = float(np.exp(-model.typical_speed))
+        g, target = warped(g, center), warped(target, center)
+        dynamics, rule = _Warped.of(dynamics, center), _Warped.of(rule, center)
+    x, condition = follow(g, target, dynamics, least, 0.0)
+    update = column_updates(x, rule, balanced=True)
+    scalars = [_unwarped(m, center) for m in update.scalars]
+    factors = [
+        normalizer(rescaled(m, 1.0, 1.0, 1 / model.time), updating.normalize, i)
+        for i, m in enumerate(scalars)
+    ]
+    x = joined_columns(x, update.scaled(factors), balanced=True)[0]
+    m = diagonal([m.scaled(factor) for m, factor in zip(scalars, factors, strict=True)])
+    return Stabilized(warped(x, -center) if center else x, m, condition)
+
+
+def _unwarped(m: Realization, center: float) -> Realization:
+    """One entry of M, without the rounding that would pass for its leading coefficient."""
+    if not center:
+        return m
+    m = warped(m, -center)
+    return m.with_(d=m.d * (abs(m.d) > _ZERO_FEEDTHROUGH * standard_peak(m).gain))
 
 
 def published_apart(

@@ -60,17 +60,21 @@ class RowTests:
         gains = norms(values[..., self.model.columns(self.wanted)], -2)
         return gains, self.model.samples.sizes[:, self.wanted]
 
+    def _bound(self, values: Array, sizes: Array) -> Array:
+        """On each gain, in whichever units keep an output from being small merely by its scale."""
+        plain = self._filter_size(values)[..., None] * sizes
+        sized = self._filter_size(values, self.model.output_sizes)[..., None]
+        return np.minimum(plain, sized * self._moved(sizes))
+
+    def _moved(self, sizes: Array) -> Array:
+        """The sizes of the targets once each output counts at its own."""
+        return np.maximum(self.model.moved(self.model.samples)[:, self.wanted], sizes)
+
     def visibility(self, values: Array) -> Array:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""
         gains, sizes = self._gains(values)
         on_grid = gains[..., : self.grid, :]
-        # Of the two units, take those in which no output is small merely by its scale.
-        moved = np.maximum(self.model.moved(self.model.samples)[:, self.wanted], sizes)
-        bound = np.minimum(
-            self._filter_size(values)[..., None] * sizes,
-            self._filter_size(values, self.model.output_sizes)[..., None] * moved,
-        )
-        sines = (on_grid / bound).max(axis=-2, keepdims=True)
+        sines = (on_grid / self._bound(values, sizes)).max(axis=-2, keepdims=True)
         weak = sines / (self.thresholds.weak or _CLEARLY_SEEN)
         if self.thresholds.frequencies is None:
             return weak

@@ -35,8 +35,8 @@ from .design import Design
 _REACH = 3.0
 # Within that band, the other signals together are at most this share of the noise.
 _TRACE = 0.2
-# A zero nearer to the boundary than this share of the plant's slowest decay counts as on it.
-_ON_BOUNDARY = 1e-4
+#: A zero nearer to the boundary than this share of the plant's slowest decay counts as on it.
+ON_BOUNDARY = 1e-4
 
 TREATMENT = {
     "treatment": """
@@ -168,7 +168,7 @@ def whiten(
     automatic, white, standard = treatment.method is None and options.free_poles, None, False
     with suppress(*(AccuracyError, np.linalg.LinAlgError) * automatic):
         # Rounding scatters the repeated zero that a chain of integrators gives the noise.
-        parts = factorize(g, columns, offset=_ON_BOUNDARY * model.least_damping)
+        parts = factorize(g, columns, offset=ON_BOUNDARY * model.least_damping)
         if standard := not parts.nonstandard:
             white = over_cofactor(parts)
         elif not automatic:

@@ -12,7 +12,7 @@ from ..._errors import AccuracyError
 from ...pencils import ranks, regions
 from ...pencils.dislocation import Placement
 from ...pencils.regions import Dynamics
-from ...pencils.schur import eigenvalues
+from ...pencils.schur import SingularPencilError, eigenvalues
 from ...systems.balancing import balance, balance_inputs, rescaled, with_even_gains
 from ...systems.fractions import Fraction
 from ...systems.realization import Realization, diagonal, side_by_side
@@ -21,8 +21,8 @@ from ...systems.response import grid, values_at
 from ...systems.splitting import split
 from ..factorizations.coprime import factor
 
-# `Placement` passes an infinite pole as a finite number above this.
-_INFINITE = 1e99
+#: `Placement` passes an infinite pole as a finite number above this.
+INFINITE = 1e99
 # A real part this far below the slowest time scale is too small to mirror.
 _ON_BOUNDARY = 1e-3
 # The relative damping that such a pole gets instead.
@@ -50,12 +50,14 @@ class LeastChange(Dynamics):
     def in_time_unit(self, time: float) -> LeastChange:
         plain = super().in_time_unit(time)
         speeds = self.speeds[0] / time, self.speeds[1] / time
-        return LeastChange(self.discrete, plain.margin, plain.degree, plain.poles, speeds)
+        return replace(
+            self, margin=plain.margin, degree=plain.degree, poles=plain.poles, speeds=speeds
+        )
 
     def edge(self, value: complex) -> complex:
         if self.degree is not None:
             return replace(self, margin=-np.inf).plain.edge(value)
-        if abs(value) > _INFINITE:
+        if abs(value) > INFINITE:
             return 0j if self.discrete else complex(-_ROLL_OFF * self.speeds[1])
         s = np.log(value + 0j) if self.discrete else value
         damping = (
@@ -118,7 +120,7 @@ def cancel_bad_poles(
     default = dynamics.margin == regions.default_margin(dynamics.discrete)
 
     def is_good(values: Array) -> Array:
-        stable = regions.sides(values, x.discrete, width) < 0
+        stable = (regions.sides(values, x.discrete, width) < 0) & ~local.unwanted(values)
         return stable if default else stable & ~local.moving(values)
 
     g = minimal_balanced(scaled.system) if reduce else scaled.system
@@ -163,7 +165,7 @@ def _stable_product(
     product = balance_inputs(with_even_gains(x) @ with_even_gains(m))
     try:
         part, _ = split(product.system, lambda v: regions.sides(v, x.discrete, SQRT_EPS) < 0)
-    except AccuracyError:
+    except (AccuracyError, SingularPencilError):
         return None
     g = product.restore(part.without_e()).with_(d=np.hstack([column.d for column in columns]))
     points = grid(eigenvalues(g.a), g.discrete)

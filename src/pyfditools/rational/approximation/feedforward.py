@@ -1,0 +1,158 @@
+"""The stable Y that brings Gi Y nearest to a stable F, where Gi is inner.
+
+This is the full information problem of Doyle, Glover, Khargonekar and Francis (1989). Unlike the
+route through Nehari's problem, it needs no completion of Gi, and nothing has to cancel: G Y comes
+out on the states of G and F. Just above the optimal level its poles are moderate, too.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._arguments import EPS, Array
+from ..._errors import AccuracyError
+from ..._kernels import equations
+from ...pencils.schur import eigenvalues
+from ...systems.balancing import balance, rescaled, with_even_gains
+from ...systems.cayley import from_continuous, to_continuous
+from ...systems.norms import h2_norm, standard_peak
+from ...systems.realization import Realization, side_by_side
+
+# An error this far below the peak gain of F is rounding.
+_ROUNDING = 1e-10
+# Feedthrough this far below the gain of F is rounding, and would make the H2 norm infinite.
+_ZERO_FEEDTHROUGH = 1e-11
+# Near the optimum, the error is so close to the level that rounding may put it this far above.
+_OVERSHOOT = 1e-7
+# No bisection needs more steps to reach rounding.
+_MOST_STEPS = 60
+# Near the optimum, a pole can run off to infinity. It may be this much faster than G and F.
+_FASTER = 100.0
+# The relative steps above the optimum that are tried in turn to slow it down.
+_SLACKS = (1e-3, 1e-2, 5e-2)
+
+
+class Match(NamedTuple):
+    product: Realization  # G Y
+    optimum: float  # the least norm of the error
+    error: float  # that of this Y
+
+
+def unmatched_at_infinity(inner: Realization, f: Realization) -> bool:
+    """Whether every error has feedthrough."""
+    rest = f.d - inner.d @ (inner.d.T @ f.d)
+    return bool(abs(rest).max(initial=0) > _ZERO_FEEDTHROUGH * standard_peak(f).gain)
+
+
+def _projection(inner: Realization, f: Realization) -> Realization:
+    """The causal part of Gi~ F, on the states of F."""
+    cross = inner.c.T @ f.c
+    if cross.size and f.discrete:  # the bilinear map turns Stein's equation into Sylvester's
+        left, right = (np.linalg.inv(a + np.eye(len(a))) for a in (inner.a.T, f.a))
+        shifted = left @ (inner.a.T - np.eye(inner.order)), (f.a - np.eye(f.order)) @ right
+        cross = scipy.linalg.solve_sylvester(*shifted, -2 * left @ cross @ right)
+    elif cross.size:
+        cross = scipy.linalg.solve_sylvester(inner.a.T, f.a, -cross)
+    c, d, seen = inner.d.T @ f.c, inner.d.T @ f.d, inner.b.T @ cross
+    return f.with_(c=c + seen @ f.a, d=d + seen @ f.b) if f.discrete else f.with_(c=c + seen, d=d)
+
+
+def nearest_in_h2(g: Realization, f: Realization) -> Match:
+    """Gi is the last rows of the stable G. A continuous error must have no feedthrough."""
+    rows = slice(g.outputs - f.outputs, None)
+    product = with_even_gains(g) @ with_even_gains(_projection(g[rows, :], f))
+    error = product[rows, :] - f
+    norm = h2_norm(error if f.discrete else error.with_(d=0 * error.d))
+    return Match(product, norm, norm)
+
+
+class _Levels:
+    """The system [G, -F] from u and w, in continuous time, whose last rows are the error."""
+
+    def __init__(self, g: Realization, f: Realization) -> None:
+        self.dt, self.width, self.outputs = f.dt, g.inputs, g.outputs
+        # The error gets rows of its own, so that G Y comes out whole.
+        both = g[[*range(g.outputs), *range(g.outputs - f.outputs, g.outputs)], :]
+        padded = f.left_multiplied(-np.eye(both.outputs, f.outputs, -g.outputs))
+        joint = side_by_side([to_continuous(both), to_continuous(padded)])
+        self.time = balance(joint[g.outputs :, :]).time
+        self.joint = rescaled(joint, 1.0, 1.0, self.time)
+        self.fastest = abs(eigenvalues(self.joint.a)).max(initial=0)
+
+    def _gain(self, error: Realization) -> Array:
+        """The saddle point [u; w] = K x, for the level 1."""
+        weight = error.d.T @ error.d - np.diag(1.0 * (np.arange(error.inputs) >= self.width))
+        if not error.order:
+            return error.b.T
+        cross = error.c.T @ error.d
+        p = equations.riccati(error.a, error.b, error.c.T @ error.c, weight, cross, False)
+        return -np.linalg.solve(weight, error.b.T @ p + cross.T)
+
+    def central(self, level: float) -> tuple[Realization, float] | None:
+        """The closed loop and its peak error, or None unless it is stable and meets the level."""
+        m, own = self.width, np.arange(self.joint.inputs) < self.width
+        g = rescaled(self.joint, 1.0, np.where(own, level, 1.0))
+        error = rescaled(g[self.outputs :, :], 1 / level, 1.0)
+        balanced = balance(error)
+        scales = balanced.states[1]
+        scales = scales * _evening(error.b / scales[:, None], error.c * scales)
+        g, error = (
+            x.with_(a=x.a * scales / scales[:, None], b=x.b / scales[:, None], c=x.c * scales)
+            for x in (g, error)
+        )
+        try:
+            gain = self._gain(error)
+        except (AccuracyError, np.linalg.LinAlgError):
+            return None
+        direct = -error.d[:, :m].T @ error.d[:, m:]
+        feedback = np.vstack([gain[:m] - direct @ gain[m:], 0 * gain[m:]])
+        closed = g.with_feedback(feedback).right_multiplied(
+            np.vstack([direct, np.eye(len(gain) - m)])
+        )
+        if not (closed.is_finite and (eigenvalues(closed.a).real < 0).all()):
+            return None
+        peak = standard_peak(closed[self.outputs :, :]).gain
+        return (closed, peak) if peak <= level * (1 + _OVERSHOOT) else None
+
+    def moderate(self, closed: Realization) -> bool:
+        return bool(abs(eigenvalues(closed.a)).max(initial=0) <= _FASTER * self.fastest)
+
+    def product(self, closed: Realization) -> Realization:
+        g = rescaled(closed[: self.outputs, :], 1.0, 1.0, 1 / self.time)
+        return from_continuous(with_even_gains(g), self.dt)
+
+
+def _evening(b: Array, c: Array) -> float:
+    """The factor for all states that gives B and C one size."""
+    sizes = np.linalg.norm(b), np.linalg.norm(c)
+    return float(np.sqrt(sizes[0] / sizes[1])) if all(sizes) else 1.0
+
+
+def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match:
+    """Gi is the last rows of the stable G. A level counts as met only once that is measured."""
+    rows, size = slice(g.outputs - f.outputs, None), standard_peak(f).gain
+    plain = with_even_gains(g) @ with_even_gains(_projection(g[rows, :], f))
+    first = high = standard_peak(plain[rows, :] - f).gain
+    if high <= _ROUNDING * size:
+        return Match(plain, high, high)
+
+    # What the projection leaves is at most twice the sum of its Hankel values above the optimum.
+    levels, low, best = _Levels(g, f), high / (2 * g.order + 2), None
+    for _ in range(_MOST_STEPS):
+        if high <= low * (1 + max(reltol / 2, 4 * EPS)):
+            break
+        level = np.sqrt(low * high)
+        if found := levels.central(level):
+            best, high = found, min(level, found[1])
+        else:
+            low = level
+    for slack in _SLACKS:
+        if best is None or levels.moderate(best[0]):
+            break
+        best = levels.central(high * (1 + slack)) or best
+    if best is None or first <= best[1]:
+        return Match(plain, high, first)
+    return Match(levels.product(best[0]), high, best[1])
