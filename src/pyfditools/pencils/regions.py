@@ -175,13 +175,13 @@ class Dynamics:
         return self.degree is None
 
     def unwanted(self, values: Array) -> Array:
-        """Which poles an updating factor takes although they are stable."""
+        """Which poles move although they are within the margin."""
         return np.zeros(len(values), bool)
 
     def moving(self, values: Array, greedy: bool = False) -> Array:
         """Which of these poles move. With `greedy`, enough of the slowest to use up `poles`."""
         level = abscissa(values, self.discrete)
-        bad = level > self.margin
+        bad = (level > self.margin) | self.unwanted(values)
         if greedy and self.poles and len(values):
             bad |= level >= np.sort(level)[-min(len(with_conjugates(self.poles)), len(level))]
         return bad

@@ -47,11 +47,11 @@ def test_bad_input():
 
 
 def test_a_time_limit_leaves_the_greedy_choice():
-    S = np.random.default_rng(0).random((2000, 20)) < 0.8
+    S = np.random.default_rng(0).random((2000, 32)) < 0.8
     with pytest.warns(UserWarning, match="not proven to be the least"):
         rows = fdi.select_rows(S, time_limit=1e-9)
-    assert len(np.unique(S[rows], axis=1).T) == 20
-    assert len(rows) <= 8
+    assert len(np.unique(S[rows], axis=1).T) == 32
+    assert len(rows) <= 9
 
 
 def test_the_search_stops_at_the_lower_bound():

@@ -24,6 +24,8 @@ from support import (
 import pyfditools as fdi
 
 s = fdi.tf("s")
+# These tests are about the algebra. Those of test_usable_filters.py are about the readings.
+pytestmark = pytest.mark.filterwarnings("ignore::pyfditools.UsabilityWarning")
 
 
 def is_reachable(sysf, reference):
@@ -201,8 +203,8 @@ def test_fewer_rows_cost_accuracy():
 
 
 def test_accuracy_of_the_iteration():
-    sysf = fdi.fdimodset(fdi.hstack([(s + 3) / (s + 1), (s - 1) / (s + 4)]), f=0, n=1)
-    rough, fine = (fdi.ammsyn(sysf, 1.0, reltol=x).info.gammasub for x in (0.3, 1e-7))
+    sysf = fdi.fdimodset(fdi.hstack([(s - 3) / (s + 1), (s - 1) / (s + 4)]), f=0, n=1)
+    rough, fine = (fdi.ammsyn(sysf, 1 / (s + 1), reltol=x).info.gammasub for x in (0.3, 1e-7))
     assert fine < rough < 1.3 * fine
 
 

@@ -18,6 +18,8 @@ _ALLOWED_RATIO = 1e-3
 _FORGOTTEN = 1e-7
 # Times _ALLOWED_RATIO, this bounds an error that counts as a narrow miss.
 _NARROW = 1e-2
+# No route can do better than a leak at rounding level, so that may be this share of a fault.
+_ROUNDING, _UNAVOIDABLE_RATIO = 1e-13, 3e-2
 _CLEAR = 100  # how far the gain of a fault must stand above the largest leak
 
 
@@ -66,7 +68,6 @@ class FilterCheck:
     slowest_pole: complex | None = None
     filter_gain: float = np.nan
     _ratio: float = field(default=0.0, repr=False)  # of leak to fault, frequency by frequency
-    _overall_ratio: float = field(default=np.inf, repr=False)  # the same, by their peaks
     _discrete: bool = field(default=False, repr=False)
     _allowed_ratio: float = field(default=_ALLOWED_RATIO, repr=False)
 
@@ -120,9 +121,8 @@ def rounding_ratio(check: FilterCheck) -> float:
 
 def nearly_passed(check: FilterCheck) -> bool:
     """Whether a filter misses a tolerance only by so little that it would still do its job."""
-    # A leak where the faults have faded matters less than one beside their peak.
-    leak = min(check.leak_to_fault, max(check._overall_ratio, _NARROW * check.leak_to_fault))
-    sound = check.stable and check.gain > 0 and leak < check._allowed_ratio
+    allowed = max(check._allowed_ratio, _UNAVOIDABLE_RATIO * (check.leak < _ROUNDING))
+    sound = check.stable and check.gain > 0 and check.leak_to_fault < allowed
     narrow = _ALLOWED_RATIO * min(check.gain, _NARROW)
     exact = check.mismatch < max(narrow, ranks.NEGLIGIBLE)
     return sound and exact and check.memory < max(narrow, _FORGOTTEN)

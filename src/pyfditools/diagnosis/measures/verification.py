@@ -67,7 +67,7 @@ class DrivenFilter:
         known, wanted = (frequencies_of(x, model.discrete) for x in (model.samples.points, own))
         resonant = np.arange(len(own)) >= len(grid(poles, model.discrete, resonances=False))
         extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
-        parts = [model.samples] + ([model.response.sample(extra)] if len(extra) else [])
+        parts = [model.samples] + ([model.sample(extra)] if len(extra) else [])
         parts += [] if omega is None else [model.samples_near(omega)]
         return Samples(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -82,16 +82,14 @@ class DrivenFilter:
             (gains[-self.strong :] if self.strong else gains.max(axis=0)).min(initial=np.inf)
         )
 
-    def _leak_to_fault(
-        self, decoupled: Sequence[int], wanted: Sequence[int]
-    ) -> tuple[float, float]:
-        """Frequency by frequency, and by the peaks alone.
+    def leak_to_fault(self, decoupled: Sequence[int], wanted: Sequence[int]) -> float:
+        """The largest ratio at any frequency.
 
         Every input is sized to move the outputs alike, and at least as far as it usually does. The
         filter's own gain plays no part, so a huge one excuses nothing.
         """
         if not (len(decoupled) and len(wanted)):
-            return 0.0, 0.0
+            return 0.0
         model = self.model
         sizes = np.maximum(model.moved(self.signals), model.input_sizes)
         gains = norms(self.values * self.rows[:, None], 1)
@@ -106,9 +104,8 @@ class DrivenFilter:
         )
         weakest = self._weakest(faults[band])
         local = np.clip(faults.max(axis=1), _FADED * weakest, weakest)
-        leaks = np.nan_to_num(leaks, nan=np.inf)
-        pointwise = leaks / (np.where(band, local, weakest) + TINY)
-        return float(pointwise.max()), float(leaks.max() / (weakest + TINY))
+        ratios = leaks / (np.where(band, local, weakest) + TINY)
+        return float(np.nan_to_num(ratios, nan=np.inf).max())
 
     def memory(self) -> float:
         """What stays in the residual of an initial state, once the filter has settled."""
@@ -200,7 +197,6 @@ class DrivenFilter:
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
         gap, slowest, gain = self._figures(wanted)
-        pointwise, overall = self._leak_to_fault(decoupled, wanted)
         return FilterCheck(
             self.order,
             self.stable,
@@ -212,8 +208,7 @@ class DrivenFilter:
             slowest_pole=slowest,
             filter_gain=gain,
             _peak_ratio=float(ratio),
-            _ratio=pointwise,
-            _overall_ratio=overall,
+            _ratio=self.leak_to_fault(decoupled, wanted),
             _discrete=self.model.discrete,
         )
 

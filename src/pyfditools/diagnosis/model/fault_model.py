@@ -26,6 +26,7 @@ from ...systems.response import (
     Response,
     Samples,
     boundary_points,
+    direct_values,
     finite_poles,
     frequencies_of,
     grid,
@@ -40,6 +41,8 @@ from .sampled_ranks import ProjectedColumns
 MODAL_ORDER = 60
 # Above this order, tiny entries are too common to indicate a numerical linearization.
 _SMALL_ORDER = 60
+# Up to this order, a refined solve for each frequency costs little.
+_REFINED_ORDER = 16
 # Finite differences leave entries below this where a balanced model should have zeros.
 _LINEARIZATION_NOISE = 1e-9
 # A pole this much slower than the plant's typical one counts as an integrator.
@@ -183,9 +186,17 @@ class FaultModel(Channels):
         """Takes a rate to the user's unit of time."""
         return 1 / self.dt if self.discrete else self.time
 
+    def sample(self, points: Array) -> Samples:
+        """For a small plant, even the small outputs are accurate to their own size."""
+        samples = self.response.sample(points)
+        if self.plant.order > _REFINED_ORDER or not (self.plant.order and len(samples.points)):
+            return samples
+        values = direct_values(self.plant, samples.points, refine=True)
+        return samples._replace(values=np.where(np.isfinite(values), values, samples.values))
+
     @cached_property
     def samples(self) -> Samples:
-        return self.response.sample(grid(self.poles, self.discrete))
+        return self.sample(grid(self.poles, self.discrete))
 
     @cached_property
     def resonant(self) -> Array:
@@ -198,7 +209,7 @@ class FaultModel(Channels):
         points, step = self.points(omega), _BESIDE * self.speeds[0]
         distances = abs(points[:, None] - self.response.poles).min(axis=1, initial=np.inf)
         beside = points * np.exp(1j * step) if self.discrete else points + 1j * step
-        return self.response.sample(np.where(distances < step, beside, points))
+        return self.sample(np.where(distances < step, beside, points))
 
     @property
     def _band(self) -> Array:

@@ -17,7 +17,7 @@ from ..._arguments import Array, Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...pencils import ranks
+from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
 from ...rational.approximation.feedforward import (
     Match,
@@ -31,6 +31,7 @@ from ...systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, diagonal, side_by_side, stacked
 from ...systems.reduction import irreducible, minimal_balanced
+from ...systems.response import finite_poles
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
 from ..measures.gains import matching_error
@@ -92,7 +93,8 @@ def _minimize(reference: Reference, settings: Matching) -> Outcome:
         # all of P is divided at once.
         goal, g, parts = asked.factorized(design.system)
         width = design.system.inputs
-        regular = not parts.nonstandard and parts.rank == g.inputs
+        nonstandard = parts.nonstandard or goal.too_slow(parts.basis)
+        regular = not nonstandard and parts.rank == g.inputs
         unit = Realization.identity(parts.rank, model.dt)
         inner = over_cofactor(parts) if regular else stacked([unit, parts.basis.without_e()])
         m = goal.finite_error_factor(inner)
@@ -104,7 +106,7 @@ def _minimize(reference: Reference, settings: Matching) -> Outcome:
             # Step 5. Zeros on the boundary become poles of X, which M removes.
             g = parts.extended[np.r_[:width, g.outputs : g.outputs + parts.rank], :]
             y = minimal_balanced(with_balanced_states(first.product[: parts.rank, :]))
-            if parts.nonstandard:
+            if nonstandard:
                 x, more, condition = follow_stably(g, y, model, settings.updating, least)
                 m = _diagonal_product(m, more)
                 final = goal.nearest(inner, m) if more.order else first
@@ -114,7 +116,7 @@ def _minimize(reference: Reference, settings: Matching) -> Outcome:
             tcond=max(design.condition, condition),
             degs=problem.degrees(basis) if goal.only_faults else None,
             HDesign=h if goal.only_faults else None,
-            nonstandard=parts.nonstandard,
+            nonstandard=nonstandard,
         )
 
     outcome, fallback = _least_order_first(asked, attempt)
@@ -205,15 +207,21 @@ class _Goal:
         model = self.problem.model
         g = self.with_weighted_columns(system).dual
         rows = range(system.inputs, g.outputs)
-        if self.traced or not (model.has_sensor_noise and len(model.lasting_modes.dynamics)):
-            return self, g, factorize(g, rows)
-        with suppress(AccuracyError, np.linalg.LinAlgError):
-            if not (parts := factorize(g, rows, offset=ON_BOUNDARY * model.least_damping)).boundary:
-                return self, g, parts
+        offset = ON_BOUNDARY * model.least_damping if self.settings.free_poles else None
         columns = np.flatnonzero(self.problem.yardstick.weights != model.noise_weights)
-        if not len(columns):
-            return self, g, factorize(g, rows)
+        lasting = len(model.lasting_modes.dynamics) and len(columns)
+        if self.traced or not (model.has_sensor_noise and lasting):
+            return self, g, factorize(g, rows, offset=offset)
+        with suppress(AccuracyError, np.linalg.LinAlgError):
+            if not (parts := factorize(g, rows, offset=offset)).boundary:
+                return self, g, parts
         return replace(self, traced=tuple(columns.tolist())).factorized(system)
+
+    def too_slow(self, inner: Realization) -> bool:
+        """Whether the optimum would all but integrate, so that M is to take a pole."""
+        model = self.problem.model
+        decays = -regions.excess(finite_poles(inner), model.discrete)
+        return self.settings.free_poles and bool((decays < ON_BOUNDARY * model.least_damping).any())
 
     def _dual(self, target: Realization) -> Realization:
         """With zeros for the traced columns."""
@@ -293,7 +301,7 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
         outcome = outcome.noting(text, None)
     if first.error > first.optimum * (1 + max(goal.settings.reltol, _OPTIMAL)):
         excess = first.error / first.optimum - 1
-        text = f"the error is {excess:.1%} above the least, which would need a very fast pole"
+        text = f"the error is {excess:.1%} above the least, which would need an extreme pole"
         outcome = outcome.noting(text, None)
     if blind := [j for j in reference.wanted if j not in seen]:
         return outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
@@ -493,8 +501,8 @@ def ammsyn(
     detection filters, 2005. Disturbances that cannot be decoupled are attenuated, with a warning.
     If the H2 error would be infinite, M starts as k / (s + k) with k = -`sdeg`.
     The peak gain is minimized by bisection on one Riccati equation, whose central solution has at
-    most the order of the basis plus that of Mr. If it has a very fast pole, the error may rise by
-    up to 5 percent to slow that down, as `info.notes` then says.
+    most the order of the basis plus that of Mr. If it has an extreme pole, the error may rise by
+    up to 5 percent to moderate that, as `info.notes` then says.
 
     Examples
     --------

@@ -84,9 +84,10 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     whole, silent = stacked(rows), len(model.controls + model.disturbances)
     spread = np.delete(np.eye(model.width + model.plant.inputs), model.columns(range(silent)), 0)
     q, r = model.published(whole.right_multiplied(spread), ("faults", "noise"))
-    check = DrivenFilter(model, realization_of(q)).check(_omitted(reference), reference.wanted, r)
-    if not check.passed:
-        raise AccuracyError(check.problems[0])
+    loop = DrivenFilter(model, realization_of(q))
+    if loop.leak_to_fault(_omitted(reference), reference.wanted) > _NEARLY_MATCHED:
+        raise AccuracyError("the leak of one residual would hide the fault in another")
+    check = loop.check(_omitted(reference), reference.wanted, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
     outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
     text = f"the inverse was too inaccurate, so M keeps the filter's dynamics, scaled by {rule!r}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arguments import TINY
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning, warn
+from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
 from ..measures.checks import FilterCheck, nearly_passed, rounding_ratio
 from ..measures.usability import Usability
@@ -105,19 +106,21 @@ def first_verified(
     """
     sound: list[Outcome] = []
     reasons: list[str] = []
-    refusals = []
+    refusals: list[NoSolutionError] = []
+    reached = False  # a filter that sees the faults, however inaccurate, disproves a refusal
     for attempt in attempts:
         try:
             outcome = attempt()
         except NoSolutionError as error:  # another route may decide a rank differently
             if not (overrule or sound or reasons):
                 raise
-            refusals.append(error)
+            refusals += [] if reached else [error]
         except (AccuracyError, np.linalg.LinAlgError) as error:
             reasons.append(str(error))
         except SingularPencilError:  # one of our own making, which would mean nothing to the user
             reasons.append(_UNDECIDED)
         else:
+            reached = reached or outcome.check.gain > ranks.NEGLIGIBLE
             if not (outcome.check.passed or nearly_passed(outcome.check)):
                 reasons.append("; ".join(outcome.check.problems[:3]))
                 continue

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._arguments import TINY, Array
 from ..._errors import NoSolutionError
+from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...rational.equations.generator import Solutions, constrained, least_order
 from ...rational.equations.updating_factor import (
@@ -30,6 +31,7 @@ from ...systems.response import direct_values
 from ...systems.system import System
 from ..model.fault_model import FINELY_SAMPLED, FaultModel
 from ..model.yardstick import FAST
+from .whiten import ON_BOUNDARY
 
 # A DC gain below this share of the peak gain is a zero at frequency 0, blurred by rounding.
 _ZERO_DC_GAIN = 1e-7
@@ -48,15 +50,19 @@ class _Inversion(LeastChange):
     Sampling gives a plant zeros near z = -1 and beyond, which stand for its zeros at infinity.
     """
 
+    slowest: float = -np.inf  # the least decay
     fastest: float = np.inf
 
-    def unwanted(self, values: Array) -> Array:
+    def _remote(self, values: Array) -> Array:
         if self.discrete:
             return (values.real < 0) & (abs(values) > _RINGING) & (abs(values.imag) < -values.real)
         return abs(values) > self.fastest
 
+    def unwanted(self, values: Array) -> Array:
+        return self._remote(values) | (abs(regions.excess(values, self.discrete)) < self.slowest)
+
     def edge(self, value: complex) -> complex:
-        remote = abs(value) > INFINITE or self.unwanted(np.array([value]))[0]
+        remote = abs(value) > INFINITE or self._remote(np.array([value]))[0]
         if self.degree is not None:
             return complex(self.degree) if remote else super().edge(value)
         lag = complex(np.exp(-self.speeds[1]) if self.discrete else -self.speeds[1])
@@ -163,8 +169,13 @@ class Updating(NamedTuple):
         rule = _Inversion(model.discrete, local.margin, local.degree, local.poles)
         if not self.speed:
             return rule
-        fastest = FAST * max(model.speeds[-1], self.speed)
-        return replace(rule, degree=None, speeds=(model.speeds[0], self.speed), fastest=fastest)
+        return replace(
+            rule,
+            degree=None,
+            speeds=(model.speeds[0], self.speed),
+            slowest=ON_BOUNDARY * model.least_damping,
+            fastest=FAST * max(model.speeds[-1], self.speed),
+        )
 
 
 class Stabilized(NamedTuple):
@@ -181,13 +192,11 @@ def follow_stably(
     A finely sampled G all but vanishes at infinity, so that its inverse would hang on rank
     decisions. It is inverted in a variable whose infinity lies at the plant's own speed.
     """
-    dynamics, rule = updating.dynamics.in_time_unit(model.time), updating.rule(model)
-    center = 0.0
+    rule, center = updating.rule(model), 0.0
     if model.discrete and model.typical_speed < FINELY_SAMPLED:
         center = float(np.exp(-model.typical_speed))
-        g, target = warped(g, center), warped(target, center)
-        dynamics, rule = _Warped.of(dynamics, center), _Warped.of(rule, center)
-    x, condition = follow(g, target, dynamics, least, 0.0)
+        g, target, rule = warped(g, center), warped(target, center), _Warped.of(rule, center)
+    x, condition = follow(g, target, rule, least, 0.0)
     update = column_updates(x, rule, balanced=True)
     scalars = [_unwarped(m, center) for m in update.scalars]
     factors = [

@@ -7,6 +7,7 @@ out on the states of G and F. Just above the optimal level its poles are moderat
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ...systems.balancing import balance, rescaled, with_even_gains
 from ...systems.cayley import from_continuous, to_continuous
 from ...systems.norms import h2_norm, standard_peak
 from ...systems.realization import Realization, side_by_side
+from .least_distance import Blocks
 
 # An error this far below the peak gain of F is rounding.
 _ROUNDING = 1e-10
@@ -27,12 +29,16 @@ _ROUNDING = 1e-10
 _ZERO_FEEDTHROUGH = 1e-11
 # Near the optimum, the error is so close to the level that rounding may put it this far above.
 _OVERSHOOT = 1e-7
+# A match whose gain is below this share of that of F has vanished.
+_VANISHED = 1e-7
 # No bisection needs more steps to reach rounding.
 _MOST_STEPS = 60
-# Near the optimum, a pole can run off to infinity. It may be this much faster than G and F.
+# Near the optimum, a pole can run off to infinity. It may be this much faster than G and F,
 _FASTER = 100.0
-# The relative steps above the optimum that are tried in turn to slow it down.
-_SLACKS = (1e-3, 1e-2, 5e-2)
+# or it can creep toward the boundary, and may decay this much more slowly.
+_SLOWER = 100.0
+# The relative steps above the optimum that are tried in turn to keep it within bounds.
+_SLACKS = (5e-6, 5e-4, 5e-3, 2.5e-2)
 
 
 class Match(NamedTuple):
@@ -69,6 +75,12 @@ def nearest_in_h2(g: Realization, f: Realization) -> Match:
     return Match(product, norm, norm)
 
 
+class _Loop(NamedTuple):
+    system: Realization  # from what is added to u, and from w
+    gain: Array  # from the states to u
+    peak: float  # of the error
+
+
 class _Levels:
     """The system [G, -F] from u and w, in continuous time, whose last rows are the error."""
 
@@ -80,7 +92,8 @@ class _Levels:
         joint = side_by_side([to_continuous(both), to_continuous(padded)])
         self.time = balance(joint[g.outputs :, :]).time
         self.joint = rescaled(joint, 1.0, 1.0, self.time)
-        self.fastest = abs(eigenvalues(self.joint.a)).max(initial=0)
+        poles = eigenvalues(self.joint.a)
+        self.fastest, self.slowest = abs(poles).max(initial=0), (-poles.real).min(initial=np.inf)
 
     def _gain(self, error: Realization) -> Array:
         """The saddle point [u; w] = K x, for the level 1."""
@@ -91,8 +104,8 @@ class _Levels:
         p = equations.riccati(error.a, error.b, error.c.T @ error.c, weight, cross, False)
         return -np.linalg.solve(weight, error.b.T @ p + cross.T)
 
-    def central(self, level: float) -> tuple[Realization, float] | None:
-        """The closed loop and its peak error, or None unless it is stable and meets the level."""
+    def central(self, level: float) -> _Loop | None:
+        """The central solution, or None unless it is stable and meets the level."""
         m, own = self.width, np.arange(self.joint.inputs) < self.width
         g = rescaled(self.joint, 1.0, np.where(own, level, 1.0))
         error = rescaled(g[self.outputs :, :], 1 / level, 1.0)
@@ -109,19 +122,42 @@ class _Levels:
             return None
         direct = -error.d[:, :m].T @ error.d[:, m:]
         feedback = np.vstack([gain[:m] - direct @ gain[m:], 0 * gain[m:]])
-        closed = g.with_feedback(feedback).right_multiplied(
-            np.vstack([direct, np.eye(len(gain) - m)])
-        )
-        if not (closed.is_finite and (eigenvalues(closed.a).real < 0).all()):
+        mixing = np.eye(len(gain))
+        mixing[:m, m:] = direct
+        loop = self._measured(g.with_feedback(feedback).right_multiplied(mixing), feedback[:m])
+        return loop if loop and loop.peak <= level * (1 + _OVERSHOOT) else None
+
+    def _measured(self, g: Realization, gain: Array) -> _Loop | None:
+        if not (g.is_finite and (eigenvalues(g.a).real < 0).all()):
             return None
-        peak = standard_peak(closed[self.outputs :, :]).gain
-        return (closed, peak) if peak <= level * (1 + _OVERSHOOT) else None
+        return _Loop(g, gain, standard_peak(g[self.outputs :, self.width :]).gain)
 
-    def moderate(self, closed: Realization) -> bool:
-        return bool(abs(eigenvalues(closed.a)).max(initial=0) <= _FASTER * self.fastest)
+    def moderated(self, loop: _Loop) -> _Loop | None:
+        """With feedthrough in place of the poles that are running off to infinity.
 
-    def product(self, closed: Realization) -> Realization:
-        g = rescaled(closed[: self.outputs, :], 1.0, 1.0, 1 / self.time)
+        It is chosen so that w does not excite them at all. G Y then stays an exact product. None
+        if that fails, or if a pole is too slow.
+        """
+        g, m, limit = loop.system, self.width, _FASTER * self.fastest
+        poles = eigenvalues(g.a)
+        if (-poles.real < self.slowest / _SLOWER).any():
+            return None
+        if abs(poles).max(initial=0) <= limit:
+            return loop
+        a, z, slow = scipy.linalg.schur(g.a, sort=lambda x, y: np.hypot(x, y) <= limit)
+        g, directions = g.with_(a=a, b=z.T @ g.b, c=g.c @ z), loop.gain @ z[:, slow:]
+        if directions.shape[1] > m:
+            return None
+        mixing = np.eye(g.inputs)
+        with suppress(np.linalg.LinAlgError):
+            mixing[:m, m:] = -directions @ np.linalg.solve(
+                g.b[slow:, :m] @ directions, g.b[slow:, m:]
+            )
+            return self._measured(g.right_multiplied(mixing).states(slice(slow)), loop.gain)
+        return None
+
+    def product(self, loop: _Loop) -> Realization:
+        g = rescaled(loop.system[: self.outputs, self.width :], 1.0, 1.0, 1 / self.time)
         return from_continuous(with_even_gains(g), self.dt)
 
 
@@ -132,8 +168,19 @@ def _evening(b: Array, c: Array) -> float:
 
 
 def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match:
-    """Gi is the last rows of the stable G. A level counts as met only once that is measured."""
+    """Gi is the last rows of the stable G."""
     rows, size = slice(g.outputs - f.outputs, None), standard_peak(f).gain
+    match = _bisect(g, f, size, reltol)
+    if standard_peak(match.product[rows, :]).gain >= _VANISHED * size:
+        return match
+    # Y = 0 is optimal, but of no use. Nehari's solution is the best at other frequencies too.
+    y, distance, _ = Blocks.of(g[rows, :], f).nearest(False, None, reltol)
+    return Match(with_even_gains(g) @ with_even_gains(y), distance, distance)
+
+
+def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match:
+    """A level counts as met only once that is measured."""
+    rows = slice(g.outputs - f.outputs, None)
     plain = with_even_gains(g) @ with_even_gains(_projection(g[rows, :], f))
     first = high = standard_peak(plain[rows, :] - f).gain
     if high <= _ROUNDING * size:
@@ -146,13 +193,17 @@ def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match
             break
         level = np.sqrt(low * high)
         if found := levels.central(level):
-            best, high = found, min(level, found[1])
+            best, high = found, min(level, found.peak)
         else:
             low = level
-    for slack in _SLACKS:
-        if best is None or levels.moderate(best[0]):
-            break
-        best = levels.central(high * (1 + slack)) or best
-    if best is None or first <= best[1]:
+    if best is None:
         return Match(plain, high, first)
-    return Match(levels.product(best[0]), high, best[1])
+    for slack in _SLACKS:
+        found = levels.central(high * (1 + slack))
+        found = found and levels.moderated(found)
+        if found and found.peak <= high * (1 + max(2 * slack, reltol)):
+            best = found
+            break
+    if first <= best.peak:
+        return Match(plain, high, first)
+    return Match(levels.product(best), min(high, best.peak), best.peak)
