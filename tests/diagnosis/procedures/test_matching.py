@@ -145,7 +145,8 @@ def test_the_reported_error_is_that_of_the_filter(sysf, h2, square):
     assert info.gammasub == pytest.approx(
         fdi.fdimmperf(R, info.M * reference, 2 if h2 else np.inf), abs=1e-6
     )
-    assert info.gammaopt * (1 - 2e-4) - 1e-6 <= info.gammasub <= info.gammaopt0 * 1.001 + 1e-6
+    slack = 1.05 if any("above the least" in note for note in info.notes) else 1.001
+    assert info.gammaopt * (1 - 2e-4) - 1e-6 <= info.gammasub <= info.gammaopt0 * slack + 1e-6
 
 
 @pytest.mark.filterwarnings("ignore:the reference is out of reach")

@@ -31,6 +31,8 @@ _ZERO_FEEDTHROUGH = 1e-11
 _OVERSHOOT = 1e-7
 # A match whose gain is below this share of that of F has vanished.
 _VANISHED = 1e-7
+# The error may then rise by this share, which keeps the poles off the boundary.
+_USEFUL_SLACK = 5e-3
 # No bisection needs more steps to reach rounding.
 _MOST_STEPS = 60
 # Near the optimum, a pole can run off to infinity. It may be this much faster than G and F,
@@ -173,9 +175,9 @@ def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match
     match = _bisect(g, f, size, reltol)
     if standard_peak(match.product[rows, :]).gain >= _VANISHED * size:
         return match
-    # Y = 0 is optimal, but of no use. Nehari's solution is the best at other frequencies too.
-    y, distance, _ = Blocks.of(g[rows, :], f).nearest(False, None, reltol)
-    return Match(with_even_gains(g) @ with_even_gains(y), distance, distance)
+    # Y = 0 is optimal, but of no use. Just above that level, Nehari's solution follows F where it can.
+    y, distance, _ = Blocks.of(g[rows, :], f).nearest(False, size * (1 + _USEFUL_SLACK), reltol)
+    return Match(with_even_gains(g) @ with_even_gains(y), min(distance, match.optimum), distance)
 
 
 def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match:
