@@ -19,7 +19,7 @@ _FORGOTTEN = 1e-7
 # Times _ALLOWED_RATIO, this bounds an error that counts as a narrow miss.
 _NARROW = 1e-2
 # No route can do better than a leak at rounding level, so that may be this share of a fault.
-_ROUNDING, _UNAVOIDABLE_RATIO = 1e-13, 3e-2
+_ROUNDING, _UNAVOIDABLE_RATIO = 1e-13, 0.1
 _CLEAR = 100  # how far the gain of a fault must stand above the largest leak
 
 

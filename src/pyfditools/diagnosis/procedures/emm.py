@@ -162,7 +162,10 @@ def _verified(
         model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
     )
     loop = DrivenFilter(model, realization_of(q))
+    across = loop.leak_to_fault(_omitted(reference), reference.wanted)
     check = loop.check(_omitted(reference), reference.wanted, r)
+    if not check.passed and across > _NEARLY_MATCHED:  # no narrow miss for the residuals as a whole
+        raise AccuracyError(check.problems[0])
     if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
         raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
