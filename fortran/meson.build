@@ -32,7 +32,7 @@ py.extension_module(
   'response.f90',
   'subspaces.f90',
   'recursions.f90',
-  'monitor.f90',
+  'monitor.c',
   'xerbla.f90',
   c_args: ['-I' + numpy_include, '-I' + f2py_include],
   fortran_args: ['-std=f2018', '-frecursive'],

@@ -44,7 +44,9 @@ from .model_detection.performance import (
     mdperf as mdperf,
 )
 from .model_detection.synthesis import amdsyn as amdsyn, emdsyn as emdsyn, mdgenspec as mdgenspec
+from .monitoring.design import design_monitor as design_monitor, load_monitor as load_monitor
 from .monitoring.monitor import Monitor as Monitor
+from .monitoring.sensors import place_sensors as place_sensors
 from .monitoring.simulation import Fault as Fault, simulate as simulate
 from .monitoring.trials import monte_carlo as monte_carlo
 from .pencils.dislocation import gsfstab as gsfstab

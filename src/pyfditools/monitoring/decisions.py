@@ -1,4 +1,4 @@
-"""From the pattern of alarms to the faults, or to the model."""
+"""The patterns of alarms that stand for each fault, or for each model."""
 
 from __future__ import annotations
 
@@ -47,24 +47,10 @@ class Signatures:
         equal = (self.rows[:, :, None] == self.rows[:, None, :]).all(axis=0)
         return (equal.sum(axis=0) == 1) & (self.rows.any(axis=0) | self.models)
 
-    def matches(self, alarms: Array) -> Array:
-        """For each sample, the faults that explain its alarms exactly."""
-        # A pattern mostly lasts, so it is looked up only where it changes.
-        changed = np.ones(len(alarms), bool)
-        changed[1:] = (alarms[1:] != alarms[:-1]).any(axis=1)
-        own, rows = alarms[changed].astype(np.float32), self.rows.astype(np.float32)
-        complete, fired = own @ rows == rows.sum(axis=0), own.sum(axis=1)
-        if self.strong:
-            complete &= (complete @ rows.sum(axis=0) == fired)[:, None]
-        else:
-            complete &= rows.sum(axis=0) == fired[:, None]
-        return np.take(complete & self.distinct, changed.cumsum() - 1, axis=0)
-
-
-def single_match(found: Array) -> Array:
-    """The index of the one True in each row, or -1."""
-    if not found.size:
-        return np.full(len(found), -1)
-    return np.where(
-        found.view(np.uint8) @ np.ones(found.shape[1], np.intc) == 1, found.argmax(axis=1), -1
-    )
+    def remark(self, j: int) -> str:
+        """What keeps a fault from being named, if anything does."""
+        if self.distinct[j] or not self.rows.any():
+            return ""
+        equal = np.flatnonzero((self.rows == self.rows[:, [j]]).all(axis=0))
+        others = " and ".join(self.names[k] for k in equal if k != j)
+        return f"cannot be told from {others}" if self.rows[:, j].any() else "is invisible"

@@ -77,6 +77,13 @@ class Evaluation:
         alpha, beta, gamma = self.weights.T
         return alpha + beta / (1 - gamma) if self.method == "narendra" else np.ones(len(alpha))
 
+    @property
+    def memory(self) -> float:
+        """The samples that a level remembers. That of CUSUM has no bound, and is given 20."""
+        if self.method == "narendra":
+            return float(1 / (1 - self.weights[:, 2].max()))
+        return self.window or 20
+
     def with_drift(self, drift: Array) -> Evaluation:
         return Evaluation(self.method, np.outer(drift, [1, 0, 0]), 0, self.free_drift)
 

@@ -1,10 +1,10 @@
-"""A monitor as C99. The templates follow fortran/monitor.f90 and `Signatures.matches`."""
+"""A monitor as C99. It holds the very sample loop that Python runs."""
 
 from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
@@ -13,10 +13,10 @@ import numpy as np
 
 from .._arguments import Array
 from .._files import replacing
+from .._kernels import monitor as kernel
 from .._kernels.monitor import SampleLoop
 from ..periodic.schur import growth_rate
 from .decisions import Signatures
-from .evaluation import Evaluation
 from .filters import Filters
 
 
@@ -34,16 +34,19 @@ def _enumeration(prefix: str, names: Sequence[str]) -> str:
     return "enum {\n" + ",\n".join(lines) + "\n};\n" if lines else ""
 
 
+def _wrapped(items: Iterable[str]) -> str:
+    text, indent = " ".join(f"{x}," for x in items), " " * 4
+    return textwrap.fill(
+        text, 100, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
 @dataclass(frozen=True)
 class Export:
     filters: Filters
     loop: SampleLoop
     signatures: Signatures
-    evaluation: Evaluation
-    thresholds: Array
-    offset: Array
     settling: int
-    recovery: int
     real: str
 
     def _rounded(self, x: Array) -> Array:
@@ -53,29 +56,17 @@ class Export:
         # Compilers warn of constants that underflow.
         return np.where(abs(rounded) < np.finfo(rounded.dtype).tiny, 0, rounded)
 
-    def _literal(self, x: Array) -> str:
-        """Nested braces. An empty dimension gets one zero, as C has no empty arrays."""
-        if x.dtype.kind == "f" and not x.ndim:
-            return str(x.item()) if self.real == "double" else f"{x.item():.9e}f"
-        if not x.ndim:
-            return str(int(x))
-        items = [self._literal(np.asarray(item)) for item in x] or ["0"]
-        if x.ndim > 1:
-            return "{\n" + textwrap.indent(",\n".join(items), "    ") + "\n}"
-        return textwrap.fill(
-            "{" + ", ".join(items) + "}", 88, subsequent_indent=" ", break_on_hyphens=False
-        )
+    def _table(self, key: str, x: Array) -> str:
+        values = self._rounded(x).ravel().tolist()
+        items = (str(v) if self.real == "double" else f"{v:.9e}f" for v in values)
+        return f"    /* {key} {list(x.shape)} */\n" + _wrapped(items)
 
     def _fields(self, name: str) -> dict[str, object]:
-        loop, rule, signatures, inputs = (
-            self.loop,
-            self.evaluation,
-            self.signatures,
-            self.filters.inputs,
-        )
+        loop, signatures, inputs = self.loop, self.signatures, self.filters.inputs
+        layout, single = loop.layout, self.real == "float"
         if not (
             all(growth_rate(self._rounded(g.a).astype(float)) < 0 for g in self.filters.cycles)
-            and self._rounded(self.thresholds**2).all()
+            and self._rounded(loop.tables["thresholds"] ** 2).all()
         ):
             raise ValueError(
                 f"in {self.real}, a filter is unstable or a threshold underflows; use "
@@ -83,51 +74,35 @@ class Export:
             )
         upper, names = name.upper(), inputs.names or ("",) * inputs.count
         outputs = inputs.count - len(inputs.group("controls"))
-        reals = {
-            "a": loop.a.T,
-            "b": loop.b.T,
-            "weights": rule.weights,
-            "thresholds": self.thresholds,
-            "offset": self.offset,
-        }
-        patterns = signatures.rows.T if signatures.names else np.zeros((1, len(loop.orders)), bool)
-        whole = {
-            "starts": loop.starts,
-            "orders": loop.orders,
-            "used": loop.used.T,
-            "due": loop.due.T,
-            "signatures": patterns,
-            "distinct": signatures.distinct,
-        }
+        scheduled = layout["inputs"] > inputs.count
         groups = {
             "Y": names[:outputs],
             "U": names[outputs:],
             "MODEL" if signatures.models else "FAULT": signatures.names,
         }
         return {
-            **{key: self._literal(self._rounded(x)) for key, x in reals.items()},
-            **{key: self._literal(x) for key, x in whole.items()},
+            "loop": kernel.source(),
+            "layout": _wrapped(f".{key}={x}" for key, x in layout.items()),
+            "tables": "\n".join(self._table(key, x) for key, x in loop.tables.items() if x.size),
             "name": name,
             "NAME": upper,
             "real": self.real,
-            "sqrt": "sqrtf" if self.real == "float" else "sqrt",
-            "largest": "1e15f" if self.real == "float" else "1e150",
+            "suffix": "f" * single,
+            "largest": "1e15f" if single else "1e150",
             "dt": repr(self.filters.dt),
             "enumerations": "".join(_enumeration(f"{upper}_{key}", x) for key, x in groups.items()),
             "outputs": outputs,
             "controls": inputs.count - outputs,
-            "filters": len(loop.orders),
-            "residuals": loop.outputs,
+            "inputs": layout["inputs"],
+            "filters": layout["levels"],
+            "residuals": layout["residuals"],
             "verdicts": len(signatures.names),
-            "slots": len(patterns),
-            "rows": len(loop.b),
-            "width": loop.a.shape[1],
-            "period": loop.a.shape[2],
-            "window": max(rule.window, 1),
-            "method": rule.code,
-            "strong": int(signatures.strong),
+            "slots": max(len(signatures.names), 1),
+            "values": loop.length,
+            "counters": kernel.COUNTERS,
             "settling": self.settling,
-            "recovery": self.recovery,
+            "at_parameter": f" {name}_real at," * scheduled,
+            "at_statement": f"\n    v[{inputs.count}] = at;" * scheduled,
         }
 
     def write(self, path: Path) -> tuple[Path, Path]:

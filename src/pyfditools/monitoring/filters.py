@@ -34,6 +34,8 @@ from .logs import grouped
 
 _AnySystem: TypeAlias = System | PeriodicSystem
 
+#: The rows of the sample loop are padded to a multiple of this, which suits vector units.
+_STRIP = 8
 #: A transient that has shrunk by this factor no longer raises alarms.
 _DIED_OUT = 1e-4
 #: Radians per sample at which a fault's gain is probed: several, as a filter may block one.
@@ -126,6 +128,11 @@ class Filters:
         if rows is not None and count != len(given):
             raise ValueError(f"SFDI has {count} rows, but there are {len(given)} filters")
         (first, model), *_ = given.items()
+        if "faults" in model.input_groups and "outputs" not in model.input_groups:
+            raise ValueError(
+                f"{first} has faults as its inputs, so it is the internal form R or the plant; "
+                "pass the filter Q, the first result of a synthesis"
+            )
         for name, q in given.items():
             if not min(q.shape) or q.shape[1] != model.shape[1]:
                 raise ValueError(
@@ -199,6 +206,25 @@ class Filters:
                     f"filter {i} does not see fault {blind.argmax()}, though SFDI says "
                     "so; are its rows in the sequence of Q?"
                 )
+
+    def layout(self, offsets: Array) -> tuple[dict[str, int], dict[str, Array]]:
+        """The sizes and tables of the sample loop. `offsets` has an operating point for each filter.
+
+        Filter f owns the rows from starts[f]: its states, and then its residuals.
+        """
+        orders = np.array([g.order for g in self.cycles])
+        starts = np.cumsum([0, *(g.order + g.outputs for g in self.cycles)])
+        period, rows = self.cycles[0].period, int(starts[-1] + -starts[-1] % _STRIP)
+        a, b = (np.zeros((period, k, rows)) for k in (max(orders.max(), 1), self.inputs.count))
+        bias = np.zeros((period, rows))
+        for g, first, offset in zip(self.cycles, starts, offsets, strict=False):
+            own = slice(first, first + g.order + g.outputs)
+            a[:, : g.order, own], b[:, :, own] = np.hstack([g.a, g.c]).mT, np.hstack([g.b, g.d]).mT
+            bias[:, own] = (offsets[0] - offset) @ b[:, :, own]
+        sizes = {"period": period, "inputs": self.inputs.count, "filters": len(orders)}
+        tables = {"a": a, "b": b, "bias": bias, "starts": starts, "orders": orders}
+        tables |= {"used": self.used, "offset": offsets[0]}
+        return sizes | {"rows": rows, "width": a.shape[1]}, tables
 
     @property
     def used(self) -> Array:

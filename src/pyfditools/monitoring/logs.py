@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Protocol, TypeAlias, TypeGuard, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -128,6 +128,48 @@ def measurements(y: object, u: object, inputs: Signals, single: bool = False) ->
     if not single and _is_pandas(y) and _is_pandas(u) and not y.index.equals(u.index):
         raise ValueError("y and u have different indices; align them first")
     return np.hstack([first, second])
+
+
+class Samples(NamedTuple):
+    """[y u] and then the scheduling signal, with a row for each tick of the clock."""
+
+    values: Array
+    time: Array
+
+
+def read(
+    y: object, u: object, inputs: Signals, dt: float, at: object = None, single: bool = False
+) -> Samples:
+    """One log. `at` is a signal, one number, or the name of a column of y."""
+    if hasattr(y, "_fields") and hasattr(y, "y"):  # the result of a simulation
+        y, u = y.y, getattr(y, "u", None) if u is None else u
+    v = measurements(y, u, inputs, single)
+    if at is not None:
+        value = (
+            columns(y, "y", (at,), 1, single) if isinstance(at, str) else columns(at, "at", None, 1)
+        )
+        if len(value) not in (1, len(v)):
+            raise ValueError(f"y has {len(v)} samples, but at has {len(value)}")
+        v = np.hstack([v, np.broadcast_to(value, (len(v), 1))])
+    return Samples(v, np.zeros(1) if single else times(y, len(v), dt))
+
+
+def several(
+    y: object, u: object, at: object, inputs: Signals
+) -> list[tuple[object, object, object]]:
+    """The arguments for each log, from one log or from lists of them."""
+
+    def is_log(x: Any) -> bool:
+        whole = hasattr(x, "_fields") or hasattr(x, "keys") or hasattr(x, "columns")
+        return whole or np.ndim(x) > 1 or (np.ndim(x) == 1 and len(x) > inputs.count)
+
+    if not (isinstance(y, list | tuple) and not hasattr(y, "_fields") and y and is_log(y[0])):
+        return [(y, u, at)]
+    others = [[x] * len(y) if x is None or np.isscalar(x) else x for x in (u, at)]
+    for name, x in zip(("u", "at"), others, strict=True):
+        if not isinstance(x, list | tuple) or len(x) != len(y):
+            raise ValueError(f"y is a list of {len(y)} logs, so {name} must be one too")
+    return list(zip(y, *others, strict=True))
 
 
 def operating_point(y0: object, u0: object, inputs: Signals) -> Array:

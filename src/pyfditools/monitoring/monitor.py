@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import asdict
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, cast
@@ -16,18 +18,36 @@ from .. import _arguments as arguments, _html
 from .._arguments import SQRT_EPS, Array, Flag
 from .._errors import warn
 from .._kernels.entry import public
-from .._kernels.monitor import MISSING, SETTLING, VALID, SampleLoop, State
+from .._kernels.monitor import (
+    LIKELIHOOD,
+    MISSING,
+    SETTLING,
+    VALID,
+    Memory,
+    Results,
+    SampleLoop,
+)
+from ..diagnosis.procedures.banks import Synthesis
+from ..periodic.cycle import Cycle
 from ..periodic.system import PeriodicLike
 from ..systems import display
+from ..systems.signals import Signals
 from ..systems.system import frozen
-from . import logs
-from .decisions import Signatures, single_match
+from . import logs, storage
+from .abilities import MULTIPLE, step_responses
+from .decisions import Signatures
 from .evaluation import Evaluation, positive
 from .export import Export
 from .filters import Filters
 from .logs import Log
-from .report import Decision, Report
-from .thresholds import largest_norm, require_enough_samples, steady_norms, thresholds_for_rate
+from .report import Decision, Evidence, Report
+from .thresholds import (
+    largest_norm,
+    require_enough_samples,
+    run_lengths,
+    steady_norms,
+    thresholds_for_rate,
+)
 
 #: One system or a bank. A bank is typed as a synthesis returns it, but None in it is refused.
 Systems: TypeAlias = "PeriodicLike | Sequence[PeriodicLike | None]"
@@ -41,17 +61,24 @@ _SAMPLE_ROUNDING = 1e-9
 _ROUNDING_FLOOR = 1e-9
 #: Subtracting the operating point rounds too, so this part of it counts among those terms.
 _OFFSET_SHARE = 1e-5
-_STORED_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery"
+_STORED_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery", "is_set", "burst"
+#: False alarms come in bursts of at most so many memories of the evaluation,
+_BURST_MEMORIES = 6
+#: or this multiple of the longest that calibration saw.
+_BURST_MARGIN = 3
+FAULT_COLUMNS = ["fault", "smallest size", f"delay at {MULTIPLE} times that", "remark"]
 
 
 class Monitor:
     """Runs filters on measurements, evaluates their residuals, and decides which fault is present.
 
+    `design_monitor` builds one from a plant alone. Use this class for filters of your own.
+
     Parameters
     ----------
     Q : System, PeriodicSystem, or a sequence of them
         A stable filter with the inputs [y; u], or a bank. One filter with a residual for each row
-        of `SFDI` counts as a bank.
+        of `SFDI` counts as a bank. The whole result of a synthesis gives `R` too.
     SFDI : array_like of bool, optional
         A row for each filter, and a column for each fault. A fault is isolated when the alarms
         equal its column and no other. If each row has one True at most, several faults can be
@@ -77,7 +104,8 @@ class Monitor:
         CUSUM adds ``|r| - drift`` to its level, and stays at 0 or above. By default calibration
         sets it. After a fault has gone, the level takes long to come down.
     thresholds : float or array_like, optional
-        1 by default, until `calibrate` or `bound_noise` sets them.
+        Until these are given, or `calibrate` or `bound_noise` sets them, they are 1 and the
+        monitor warns when it runs.
     y0, u0 : array_like, optional
         The operating point, which is subtracted from the measurements.
     settling : float, optional
@@ -91,7 +119,7 @@ class Monitor:
     ----------
     thresholds : ndarray
         One for each filter. Assign to it to change them.
-    dt : float
+    dt, settling : float
     leak : float or None
         Leak to fault of the filters as they run, if `sysf` was given. See `verify`.
 
@@ -132,6 +160,8 @@ class Monitor:
         settling: float = 0,
         recovery: float | None = None,
     ) -> None:
+        if isinstance(Q, Synthesis):
+            Q, R = Q.Q, Q.R if R is None and sysf is None else R
         models = arguments.flag(model_detection, "model_detection")
         if models and not (SFDI is None and sysf is None):
             raise ValueError(
@@ -150,40 +180,60 @@ class Monitor:
             evaluation, count, alpha=alpha, beta=beta, gamma=gamma, window=window, drift=drift
         )
         self.thresholds = 1.0 if thresholds is None else thresholds
+        self._is_set, self._burst = thresholds is not None, 0
         self._offset = logs.operating_point(y0, u0, filters.inputs)
         self._transient = filters.memory if recovery is None else 0
-        recovery = (
-            min(self._transient, _LONGEST_RECOVERY) * self.dt if recovery is None else recovery
-        )
-        self._settling, self._recovery = (
-            min(math.ceil(arguments.number(x, name, 0) / self.dt - _SAMPLE_ROUNDING), 2**31 - 1)
-            for x, name in ((settling, "settling"), (recovery, "recovery"))
-        )
-        self._build_loop()
+        if recovery is None:
+            recovery = min(self._transient, _LONGEST_RECOVERY) * self.dt
+        self._settling = self._count(settling, "settling")
+        self._recovery = self._count(recovery, "recovery")
         self.reset()
 
-    def _build_loop(self) -> None:
-        filters = self._filters
-        self._loop = SampleLoop([g.matrices for g in filters.cycles], filters.used, filters.due)
-        self._present = filters.present
+    def _count(self, time: object, name: str) -> int:
+        samples = arguments.number(time, name, 0) / self.dt
+        return min(math.ceil(samples - _SAMPLE_ROUNDING), 2**31 - 1)
+
+    def _loop_with(self, rule: Evaluation) -> SampleLoop:
+        filters, signatures, count = self._filters, self._signatures, len(self._thresholds)
+        sizes, tables = filters.layout(np.tile(self._offset, (count, 1)))
+        sizes |= {"residuals": filters.present.shape[1], "levels": count, "method": rule.code}
+        sizes |= {"faults": len(signatures.names), "strong": int(signatures.strong)}
+        sizes |= {"window": rule.window, "recovery": self._recovery}
+        tables |= {"due": filters.due, "weights": rule.weights, "thresholds": self._thresholds}
+        tables |= {"signatures": signatures.rows.T, "distinct": signatures.distinct}
+        return SampleLoop(sizes, tables)
+
+    def _new_loop(self) -> SampleLoop:
+        return self._loop_with(self._evaluation)
+
+    @cached_property
+    def _loop(self) -> SampleLoop:
+        """Setting the thresholds discards it."""
+        return self._new_loop()
+
+    def _parts(self) -> dict[str, object]:
+        return {"evaluation": asdict(self._evaluation)}
+
+    def _restore_parts(self, values: Mapping[str, Any]) -> None:
+        self._evaluation = Evaluation(**values["evaluation"])
 
     def __getstate__(self) -> dict[str, object]:
         """Plain values only, so that a stored monitor does not depend on our private classes."""
-        parts = {
-            key: asdict(getattr(self, f"_{key}")) for key in ("filters", "signatures", "evaluation")
-        }
+        parts = {"filters": asdict(self._filters), "signatures": asdict(self._signatures)}
         numbers = {key: getattr(self, f"_{key}") for key in _STORED_NUMBERS}
-        return parts | numbers | {"state": tuple(self._state)}
+        return parts | self._parts() | numbers | {"state": tuple(self._state)}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         if "_filters" in values:  # release 0.1.0 stored the attributes as they were
-            vars(self).update(values)
-            return
-        self._filters = Filters.from_plain(values["filters"])
-        self._signatures = Signatures(**values["signatures"])
-        self._evaluation, self._state = Evaluation(**values["evaluation"]), State(*values["state"])
-        vars(self).update({f"_{key}": values[key] for key in _STORED_NUMBERS})
-        self._build_loop()
+            vars(self).update(values, _is_set=True, _burst=0)
+            del self._loop
+        else:
+            self._filters = Filters.from_plain(values["filters"])
+            self._signatures, self._state = Signatures(**values["signatures"]), values["state"]
+            vars(self).update({f"_{key}": values[key] for key in _STORED_NUMBERS})
+            self._restore_parts(values)
+        self._thresholds = frozen(self._thresholds)
+        self._state: Memory = self._loop.resumed(self._state)
 
     @property
     def thresholds(self) -> Array:
@@ -191,7 +241,23 @@ class Monitor:
 
     @thresholds.setter
     def thresholds(self, value: ArrayLike) -> None:
-        self._thresholds = frozen(positive(value, "thresholds", len(self._filters.cycles)))
+        self._thresholds = frozen(positive(value, "thresholds", len(self._level_names())))
+        self._is_set = True
+        vars(self).pop("_loop", None)
+
+    def _level_names(self) -> tuple[str, ...]:
+        """Each filter is named by what it sees."""
+        names, rows = np.array(self._signatures.names, object), self._signatures.rows
+        if self._signatures.models:
+            return tuple(f"misfit of {x}" for x in names)
+        return tuple(
+            f"filter {i}" + f": {', '.join(names[row])}" * bool(row.any())
+            for i, row in enumerate(rows)
+        )
+
+    @property
+    def settling(self) -> float:
+        return self._settling * self.dt
 
     @property
     def dt(self) -> float:
@@ -201,44 +267,90 @@ class Monitor:
     def leak(self) -> float | None:
         return self._filters.leak
 
-    def __repr__(self) -> str:
+    def _description(self) -> tuple[str, list[list[str]]]:
+        """Some lines, and a table of the faults."""
         count, levels = len(self.thresholds), ", ".join(f"{x:.4g}" for x in self.thresholds)
-        head = (
-            f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, "
-            f"{self._evaluation.method}"
-        )
-        return (
-            f"{head}\n  thresholds  {levels}\n  tells       "
-            f"{', '.join(self._signatures.names) or '-'}"
-        )
+        head = f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, {self._evaluation.method}"
+        head += f"\n  thresholds  {levels}" + " (not calibrated)" * (not self._is_set)
+        signatures, sizes = self._signatures, self._smallest()
+        head += f"\n  tells       {', '.join(signatures.names) or '-'}"
+        if sizes is None:
+            named = signatures.rows.any() and not signatures.models
+            remarks = [
+                f"{x} {signatures.remark(j)}"
+                for j, x in enumerate(signatures.names)
+                if named and signatures.remark(j)
+            ]
+            return "\n  ".join([head, *remarks]), []
+        delays = self._delays(sizes) * self.dt
+        rows = [
+            [name, f"{sizes[j]:.3g}", f"{delays[j]:.3g}", signatures.remark(j)]
+            for j, name in enumerate(signatures.names)
+        ]
+        return head, [FAULT_COLUMNS, *rows]
+
+    def _delays(self, sizes: Array) -> Array:
+        """The samples until the first alarm, for each fault at a multiple of its smallest size."""
+        forms = self._filters.channel("faults", "the delay")
+        horizon = self._filters.memory + 10 * self._evaluation.memory + 2 * forms[0].period
+        norms = np.stack([np.linalg.norm(step_responses(g, horizon), axis=2) for g in forms], 2)
+        # A monitor whose filters pass on their inputs evaluates those norms.
+        unit = np.broadcast_to(np.eye(len(forms)), (forms[0].period, len(forms), len(forms)))
+        passing = copy(self)
+        cycles = [
+            Cycle.static(unit[:, [i]]).with_(output_mask=due[:, None])
+            for i, due in enumerate(self._filters.due.T)
+        ]
+        passing._filters = Filters(cycles, self.dt, Signals(len(forms)))
+        passing._offset = np.zeros(len(forms))
+        loop, delays = passing._new_loop(), np.full(len(sizes), np.inf)
+        for j in np.flatnonzero(np.isfinite(sizes)):
+            alarms = loop.run(loop.start(0), MULTIPLE * sizes[j] * norms[j]).alarms.any(axis=1)
+            delays[j] = alarms.argmax() + 1 if alarms.any() else np.inf
+        return delays
+
+    def __repr__(self) -> str:
+        head, rows = self._description()
+        return f"{head}\n\n{display.table(rows)}" if rows else head
 
     def _repr_html_(self) -> str:
-        return _html.summary(repr(self))
+        head, rows = self._description()
+        return _html.summary(head) + (_html.table(rows) if rows else "")
 
-    def _advance(
-        self, v: Array, state: State | None = None, evaluation: Evaluation | None = None
-    ) -> tuple[Array, Array, Array]:
-        rule = evaluation or self._evaluation
-        state = state or self._loop.start(rule.window, self._settling)
-        phase = int(state.clock[0])
-        residuals, levels, status = self._loop.run(
-            state, v, rule.code, rule.weights, self._recovery, self._offset
-        )
-        if not self._present.all():
-            residuals[~self._present[(phase + np.arange(len(v))) % len(self._present)]] = np.nan
-        gaps = status == MISSING
-        residuals[gaps] = levels[gaps] = np.nan
-        return residuals, levels, status
+    def _read(self, y: object, u: object, at: object, single: bool = False) -> logs.Samples:
+        if at is not None:
+            raise ValueError("at needs a monitor that was designed for several operating points")
+        return logs.read(y, u, self._filters.inputs, self.dt, single=single)
 
-    def _decide(self, levels: Array, status: Array) -> tuple[Array, Array]:
-        """The alarms, and the faults or models that they match."""
-        alarms = ~(levels < self._thresholds)  # the levels of a missing sample are NaN
-        found = self._signatures.matches(alarms)
-        found[status == MISSING] = False
-        return alarms, found
+    def _advance(self, v: Array, state: Memory | None = None) -> Results:
+        if not self._is_set:
+            warn(
+                "this monitor was never calibrated, so its thresholds mean nothing; call calibrate"
+            )
+        state, present = state or self._loop.start(self._settling), self._present
+        steps = int(state.counters[0]) + np.arange(len(v) * (not present.all()))
+        found = self._loop.run(state, v)
+        if len(steps):
+            found.residuals[~present[steps % len(present)]] = np.nan
+        if (gaps := found.status == MISSING).any():
+            found.residuals[gaps] = found.levels[gaps] = np.nan
+        return found
+
+    @cached_property
+    def _present(self) -> Array:
+        return self._filters.present[:, : self._loop.layout["residuals"]]
+
+    def _evidence(self) -> Evidence:
+        memory = self._evaluation.memory
+        burst = max(_BURST_MEMORIES * memory, _BURST_MARGIN * self._burst)
+        return Evidence(self._filters.memory, memory, burst)
 
     def _warn_of_gaps(self, status: Array) -> None:
         later = status[self._settling :]
+        if len(status) and not len(later):
+            warn(
+                f"the log ends within the settling time of {self.settling:g}, so nothing was evaluated"
+            )
         if not (later == MISSING).any():
             return
         if len(later) > 2 * self._recovery and (later == SETTLING).mean() > 0.5:
@@ -253,7 +365,7 @@ class Monitor:
             )
 
     @public
-    def run(self, y: Log, u: Log | None = None) -> Report:
+    def run(self, y: Log, u: Log | None = None, *, at: Log | str | None = None) -> Report:
         """Go through a log, from a zero state. The state of `step` is left alone.
 
         Parameters
@@ -262,64 +374,82 @@ class Monitor:
             The outputs and the controls, with time along axis 0. Columns are matched by name where
             both sides have names, and one frame may then hold both. NaN marks a missing sample, as
             does a value beyond 1e37. A periodic filter starts at its step 0, and ignores what is
-            not due.
+            not due. The result of `simulate` stands for both.
+        at : array_like or str, optional
+            The scheduling signal, or the name of its column, for several operating points.
 
         Returns
         -------
         Report
         """
-        v = logs.measurements(y, u, self._filters.inputs)
-        residuals, levels, status = self._advance(v)
-        self._warn_of_gaps(status)
-        alarms, found = self._decide(levels, status)
-        valid, models, nothing = status == VALID, self._signatures.models, np.full(len(v), -1)
-        inputs = self._filters.plant_inputs
+        v, time = self._read(y, u, at)
+        found = self._advance(v)
+        self._warn_of_gaps(found.status)
+        valid, models, nothing = found.status == VALID, self._signatures.models, np.full(len(v), -1)
+        fault = found.fault.astype(int)
+        closest = (found.levels / self._thresholds).argmin(axis=1) if models else nothing
         return Report(
-            time=logs.times(y, len(v), self.dt),
-            residuals=residuals,
-            levels=levels,
+            time=time,
+            residuals=found.residuals,
+            levels=found.levels,
             thresholds=self._thresholds,
-            alarms=alarms,
+            alarms=found.alarms,
             valid=valid,
-            missing=status == MISSING,
-            fault=nothing if models else single_match(found),
-            faults=found[:, :0] if models else found,
-            model=single_match(found) if models else nothing,
-            closest=np.where(valid, (levels / self._thresholds).argmin(axis=1), -1)
-            if models
-            else nothing,
+            missing=found.status == MISSING,
+            fault=nothing if models else fault,
+            faults=found.faults[:, :0] if models else found.faults,
+            model=fault if models else nothing,
+            closest=np.where(valid, closest, -1) if models else nothing,
             names=self._signatures.names,
-            smallest_faults=self.smallest_faults() if inputs and inputs.group("faults") else None,
-            _found=found,
+            smallest_faults=self._smallest(),
+            _found=found.faults,
+            size=found.size,
+            candidates=found.candidates,
+            outside=found.outside > 0,
+            level_names=self._level_names(),
+            _age=found.age,
+            _episodes=found.episode > 0 if self._loop.layout["method"] == LIKELIHOOD else None,
+            _evidence=tuple(self._evidence()),
         )
 
-    def step(self, y: Log, u: Log | None = None) -> Decision:
+    def _smallest(self) -> Array | None:
+        inputs = self._filters.plant_inputs
+        return self.smallest_faults() if inputs and inputs.group("faults") else None
+
+    def step(self, y: Log, u: Log | None = None, *, at: float | str | None = None) -> Decision:
         """Take one sample. A sequence of steps gives exactly what `run` gives.
 
         Parameters
         ----------
         y, u : array_like, Series or mapping
             One row of those of `run`.
+        at : float or str, optional
 
         Returns
         -------
         Decision
             A named tuple of ``residuals``, ``levels``, ``alarms``, ``fault``, ``faults``,
-            ``model``, ``valid`` and ``missing``, as in `Report`.
+            ``model``, ``valid`` and ``missing``, as in `Report`. It also has the attributes
+            ``size``, ``candidates`` and ``outside``.
         """
-        v = logs.measurements(y, u, self._filters.inputs, single=True)
-        residuals, levels, status = self._advance(v, self._state)
-        alarms, found = self._decide(levels, status)
-        index = int(single_match(found)[0])
-        models, code = self._signatures.models, int(status[0])
-        fault, faults, model = (-1, found[0, :0], index) if models else (index, found[0], -1)
-        return Decision(
-            residuals[0], levels[0], alarms[0], fault, faults, model, code == VALID, code == MISSING
+        found = self._advance(self._read(y, u, at, single=True).values, self._state)
+        index, faults, code = int(found.fault[0]), found.faults[0], int(found.status[0])
+        verdict = (-1, faults[:0], index) if self._signatures.models else (index, faults, -1)
+        decision = Decision(
+            found.residuals[0],
+            found.levels[0],
+            found.alarms[0],
+            *verdict,
+            code == VALID,
+            code == MISSING,
         )
+        decision.size, decision.candidates = float(found.size[0]), found.candidates[0]
+        decision.outside = bool(found.outside[0])
+        return decision
 
     def reset(self) -> None:
         """Return the state of `step` to zero, and begin the settling time again."""
-        self._state = self._loop.start(self._evaluation.window, self._settling)
+        self._state = self._loop.start(self._settling)
 
     @public
     def calibrate(
@@ -329,6 +459,7 @@ class Monitor:
         false_alarm_rate: float = 1e-3,
         *,
         model: int | None = None,
+        at: Log | str | None = None,
     ) -> Monitor:
         """Set the thresholds from healthy data, in place.
 
@@ -338,12 +469,14 @@ class Monitor:
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
-            As in `run`. There must be 10 / `false_alarm_rate` valid samples. Since false alarms
+            As in `run`, or lists of such logs. There must be 10 / `false_alarm_rate` valid samples. Since false alarms
             come in bursts, ten times that is better, and a warning tells if the bursts are too few.
         false_alarm_rate : float, optional
             The fraction of healthy samples on which any filter fires.
         model : int, optional
             In model detection, the model that made the data. Only its threshold is set.
+        at : array_like or str, optional
+            As in `run`, or a list with one for each log.
 
         Returns
         -------
@@ -353,28 +486,35 @@ class Monitor:
         rate = arguments.number(false_alarm_rate, "false_alarm_rate", 0, 0.5, strict=True)
         if (model is None) == self._signatures.models:
             raise ValueError("model must be given in model detection, and only there")
-        count, rule = len(self._thresholds), self._evaluation
+        data = [self._read(*x).values for x in logs.several(y, u, at, self._filters.inputs)]
+        count = len(self._thresholds)
         chosen = slice(None) if model is None else [arguments.integer(model, "model", 0, count - 1)]
-        v = logs.measurements(y, u, self._filters.inputs)
-        logs.times(y, len(v), self.dt)
-        plain = Evaluation.checked("rms", count, window=1)
-        _, levels, status = self._advance(v, evaluation=plain if rule.free_drift else rule)
-        valid = status == VALID
-        require_enough_samples(int(valid.sum()), rate)
-        floors = self._threshold_floors(v[valid])
-        if rule.free_drift:
-            drift, norms = rule.weights[:, 0].copy(), levels[valid]
-            drift[chosen] = (norms.mean(axis=0) + norms.std(axis=0) + floors)[chosen]
-            rule = rule.with_drift(drift)
-            levels = self._advance(v, evaluation=rule)[1]
-        if not np.isfinite(levels[valid]).all():
-            raise ValueError("the residuals overflow on this data")
-        thresholds = self._thresholds.copy()
-        thresholds[chosen] = thresholds_for_rate(
-            levels[valid][:, chosen], rate, (floors * rule.gain)[chosen]
-        )
-        self.thresholds, self._evaluation = thresholds, rule
+        self._calibrate(data, rate, chosen)
         return self
+
+    def _calibrate(self, data: list[Array], rate: float, chosen: slice | list[int]) -> None:
+        def healthy(rule: Evaluation) -> tuple[Array, Array]:
+            """The valid levels, and their samples."""
+            loop = self._loop_with(rule)
+            runs = [loop.run(loop.start(self._settling), v) for v in data]
+            valid = np.concatenate([x.status for x in runs]) == VALID
+            return np.concatenate([x.levels for x in runs])[valid], np.concatenate(data)[valid]
+
+        rule, plain = self._evaluation, Evaluation.checked("rms", len(self._thresholds), window=1)
+        levels, v = healthy(plain if rule.free_drift else rule)
+        require_enough_samples(len(levels), rate)
+        floors = self._threshold_floors(v)
+        if rule.free_drift:
+            drift = rule.weights[:, 0].copy()
+            drift[chosen] = (levels.mean(axis=0) + levels.std(axis=0) + floors)[chosen]
+            rule = rule.with_drift(drift)
+            levels = healthy(rule)[0]
+        if not np.isfinite(levels).all():
+            raise ValueError("the residuals overflow on this data")
+        thresholds, levels = self._thresholds.copy(), levels[:, chosen]
+        thresholds[chosen] = thresholds_for_rate(levels, rate, (floors * rule.gain)[chosen])
+        self._burst = int(run_lengths((levels >= thresholds[chosen]).any(axis=1)).max(initial=0))
+        self.thresholds, self._evaluation = thresholds, rule
 
     def _threshold_floors(self, v: Array) -> Array:
         """For each filter, a residual norm that rounding alone cannot reach on this data."""
@@ -464,9 +604,21 @@ class Monitor:
             The header and the source.
         """
         real = arguments.choice(precision, "precision", ("double", "float"))
-        timing = self._settling, self._recovery
-        parts = self._filters, self._loop, self._signatures, self._evaluation
-        return Export(*parts, self._thresholds, self._offset, *timing, real).write(Path(path))
+        parts = self._filters, self._loop, self._signatures, self._settling
+        return Export(*parts, real).write(Path(path))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the monitor to a file that `load_monitor` reads, with the state of `step`.
+
+        The file holds only numbers and text, so opening it runs no code. If writing fails, an
+        existing file stays as it was.
+
+        Parameters
+        ----------
+        path : str or path
+            It is taken as it is. The usual suffix is ``.npz``.
+        """
+        storage.write(path, type(self).__name__, self.__getstate__())
 
 
 def signatures_of(monitor: Monitor) -> Signatures:

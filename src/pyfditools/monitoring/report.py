@@ -6,12 +6,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from .. import _html
-from .._arguments import Array
+from .._arguments import EPS, Array
 from .._storage import stored
 from ..systems import display
 
@@ -19,12 +19,21 @@ from ..systems import display
 Time: TypeAlias = float | np.datetime64
 
 _MOST_SHOWN = 10
+#: False alarms do not reach this multiple of a threshold.
+_BEYOND_NOISE = 2.5
+#: A verdict has outlasted the transient once that has lost this share of its time.
+_TRANSIENT_SHARE = 0.25
 
 
-@stored
-class Decision(NamedTuple):
-    """One sample of a `Report`, whose attributes of the same names it has."""
+class Evidence(NamedTuple):
+    """What a diagnosis has to outlast, in samples."""
 
+    transient: float  # in which that of the filters dies out
+    memory: float  # of a level
+    burst: float  # of false alarms
+
+
+class _Decision(NamedTuple):
     residuals: Array
     levels: Array
     alarms: Array
@@ -36,8 +45,20 @@ class Decision(NamedTuple):
 
 
 @stored
+class Decision(_Decision):
+    """One sample of a `Report`, whose attributes of the same names it has."""
+
+    size: float = np.nan
+    candidates: Array | None = None
+    outside: bool = False
+
+
+@stored
 class Event(NamedTuple):
     """A run of samples with one verdict other than healthy.
+
+    For a monitor from `design_monitor`, it reaches from a first alarm to the last one that follows
+    soon, and has the verdict that held longest. So one fault makes one event.
 
     Attributes
     ----------
@@ -45,7 +66,7 @@ class Event(NamedTuple):
         The times of its first and last samples.
     samples : range
     kind : {'isolated', 'detected', 'missing'}
-        ``'detected'`` means that the alarms match no signature.
+        ``'detected'`` means that no fault could be named.
     faults : tuple of int
         What was isolated: faults, or in model detection the model.
     label : str
@@ -86,6 +107,15 @@ class Report:
         The one fault that was isolated, or -1.
     faults : ndarray of bool
         A column for each fault. Under strong isolation several can be True at once.
+    size, onset : ndarray
+        For a monitor from `design_monitor`, the estimated size of the named fault and the time at
+        which it began. Otherwise NaN.
+    candidates : ndarray of bool
+        A column for each fault, which is True if that fault could explain the alarms. If several
+        could, `fault` is -1.
+    outside : ndarray of bool
+        Whether the controls lie outside the range on which a monitor from `design_monitor` was
+        calibrated. An alarm may then be the model's fault.
     model, closest : ndarray of int
         In model detection, the only model whose filter is silent, and the model whose level is
         lowest against its threshold. Otherwise -1.
@@ -93,7 +123,10 @@ class Report:
         Of the faults, or of the models.
     events : tuple of Event
     diagnosis : str or None
-        The label of the isolated verdict that held for the most samples.
+        The label of the verdict that held for the most samples. Only events count that are too long
+        or too strong for a false alarm, and that outlast the transient of the filters.
+    level_names : tuple of str
+        What each level responds to.
     smallest_faults : ndarray or None
         See `Monitor.smallest_faults`. None if the monitor has no internal form.
     """
@@ -112,6 +145,20 @@ class Report:
     names: tuple[str, ...]
     smallest_faults: Array | None
     _found: Array = field(repr=False)
+    # A report that release 0.1.0 stored has none of these.
+    size: Array = cast("Array", None)
+    candidates: Array = cast("Array", None)
+    outside: Array = cast("Array", None)
+    level_names: tuple[str, ...] = ()
+    _age: Array | None = None
+    _episodes: Array | None = None
+    _evidence: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @cached_property
+    def onset(self) -> Array:
+        age = np.full(len(self.time), np.nan) if self._age is None else self._age
+        first = np.maximum(np.arange(len(age)) - np.nan_to_num(age), 0).astype(int)
+        return np.where(np.isnan(age), np.array(np.nan).astype(self.time.dtype), self.time[first])
 
     @cached_property
     def detected(self) -> Array:
@@ -119,27 +166,81 @@ class Report:
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
-        verdicts = np.column_stack([self.missing, self.detected, self._found])
+        if self._episodes is None:
+            verdicts = np.column_stack([self.missing, self.detected, self._found])
+        else:
+            verdicts = np.column_stack([self.missing, self._episodes])
         changes = np.flatnonzero((verdicts[1:] != verdicts[:-1]).any(axis=1)) + 1
         edges = np.unique(np.r_[0, changes, len(verdicts)]).tolist()
         return tuple(self._event(range(i, j)) for i, j in pairwise(edges) if verdicts[i].any())
 
+    def _verdict(self, samples: range) -> tuple[int, ...]:
+        if self._episodes is None:
+            return tuple(np.flatnonzero(self._found[samples[0]]).tolist())
+        held = self._found[samples.start : samples.stop].sum(axis=0)
+        enough = held.max(initial=0) >= Evidence(*self._evidence).memory / 2
+        return (int(held.argmax()),) if enough else ()
+
+    def _unnamed(self, samples: range) -> str:
+        """The label of an event without a verdict, with the faults that were candidates longest."""
+        if self.candidates is None:
+            return "detected, not isolated"
+        held = self.candidates[samples.start : samples.stop].sum(axis=0)
+        likely = np.flatnonzero(2 * held > max(held.max(initial=0), len(samples) / 2))
+        either = " or ".join(self.names[j] for j in likely)
+        return "detected, not isolated" + f": {either}" * (len(likely) > 1)
+
     def _event(self, samples: range) -> Event:
-        found = tuple(np.flatnonzero(self._found[samples[0]]).tolist())
-        kind = "missing" if self.missing[samples[0]] else "isolated" if found else "detected"
-        labels = {"missing": "missing data", "detected": "detected, not isolated"}
-        label = labels.get(kind) or " and ".join(self.names[j] for j in found)
+        missing = self.missing[samples[0]]
+        if not missing:  # an episode lingers after its last alarm
+            samples = samples[
+                : np.flatnonzero(self.detected[samples.start : samples.stop]).max(
+                    initial=len(samples) - 1 if self._episodes is None else 0
+                )
+                + 1
+            ]
+        found = self._verdict(samples)
+        kind = "missing" if missing else "isolated" if found else "detected"
+        label = " and ".join(self.names[j] for j in found) or self._unnamed(samples)
         start, end = (
             x.item() if x.dtype.kind == "f" else x for x in self.time[[samples[0], samples[-1]]]
         )
-        return Event(start, end, samples, kind, found, label)
+        return Event(start, end, samples, kind, found, "missing data" if missing else label)
+
+    def _is_convincing(self, event: Event) -> bool:
+        """Whether neither false alarms nor a transient could have made an isolated event."""
+        (transient, memory, burst), samples = self._evidence, event.samples
+        rows, length = slice(samples.start, samples.stop), len(samples)
+        ended = samples.stop < len(self.time) and not self.missing[samples.stop]
+        if self._episodes is not None:
+            return True  # the likelihood has weighed the evidence
+        firing = self.alarms[samples[0]]
+        peak = (self.levels[rows] / self.thresholds)[:, firing].max(axis=0).min(initial=np.inf)
+        if peak < _BEYOND_NOISE and length < burst:
+            return False
+        if not ended:
+            return length >= min(_TRANSIENT_SHARE * transient, memory)
+        # A level takes this long to come down from its peak, whatever caused that.
+        tail = memory * np.log(min(peak, 1 / EPS))
+        initial = not self.valid[: samples.start].any() or samples.start < memory
+        return bool(length - tail >= transient * (1 if initial else _TRANSIENT_SHARE))
 
     @cached_property
     def diagnosis(self) -> str | None:
         counts: Counter[str] = Counter()
         for event in self.events:
-            counts[event.label] += len(event.samples) * (event.kind == "isolated")
-        return next((label for label, count in counts.most_common(1) if count), None)
+            if event.kind == "isolated" and self._is_convincing(event):
+                counts[event.label] += len(event.samples)
+        return next((label for label, _ in counts.most_common(1)), None)
+
+    def _estimates(self, event: Event) -> list[str]:
+        """The onset and the size, from the middle of the samples on which its fault was named."""
+        if event.kind != "isolated":
+            return ["-", "-"]
+        named = np.array(event.samples)
+        named = named[self.fault[named] == event.faults[0]]
+        onset = self.onset[named[len(named) // 2]]
+        return [_time(onset), f"{np.median(self.size[named]):.3g}"]
 
     def _parts(self) -> tuple[str, list[list[list[str]]]]:
         """A headline and some tables."""
@@ -151,13 +252,19 @@ class Report:
         )
         if idle := int((~self.valid & ~self.missing).sum()):
             head = head.replace(" missing;", f" missing, {idle} not evaluated;")
+        if self.outside is not None and self.outside.any():
+            head += f"; the inputs of {self.outside.sum()} samples lie outside the calibrated range"
         if len(events) > _MOST_SHOWN:
-            head += f", of which the {_MOST_SHOWN} longest are shown"
+            head += f"; the {_MOST_SHOWN} longest events are shown"
             longest = sorted(events, key=lambda x: -len(x.samples))[:_MOST_SHOWN]
             events = tuple(sorted(longest, key=lambda x: x.samples[0]))
         if events:
             rows = [[_time(x.start), _time(x.end), str(len(x.samples)), x.label] for x in events]
-            tables.append([["from", "to", "samples", "verdict"], *rows])
+            header = ["from", "to", "samples", "verdict"]
+            if self._episodes is not None:
+                header += ["onset", "size"]
+                rows = [row + self._estimates(x) for row, x in zip(rows, events, strict=True)]
+            tables.append([header, *rows])
         if self.smallest_faults is not None:
             rows = [
                 [x, f"{size:.3g}"] for x, size in zip(self.names, self.smallest_faults, strict=True)

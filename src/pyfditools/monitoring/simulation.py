@@ -11,12 +11,21 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from .._errors import AccuracyError
+from .._errors import AccuracyError, warn
 from .._kernels.entry import documented, public
 from .._storage import stored
-from ..periodic.system import PeriodicLike, PeriodicSystem, as_periodic
-from ..systems.signals import Signals, inputs_of
+from ..periodic.system import (
+    PeriodicLike,
+    PeriodicSystem,
+    as_periodic,
+    initial_state,
+    standard_cycle,
+)
+from ..systems.realization import Realization
+from ..systems.signals import Signals, inputs_of, outputs_of
+from ..systems.system import SystemLike, as_system, realization_of
 from . import logs
+from .closed_loop import Controller, Coupled, Loop
 from .evaluation import for_each, positive
 from .filters import sampled
 from .logs import Log
@@ -26,6 +35,8 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 #: Times count as this much later, relatively, since 3 * 0.7 falls just short of 2.1.
 _TIME_ROUNDING = 1e-12
+#: The shapes of faults that depend on the signals of the plant.
+_COUPLED = "stuck", "gain"
 
 
 @stored
@@ -38,10 +49,11 @@ class Fault:
     which : int or str
         Its index among the faults, or its name.
     size : float, optional
-        Its value, or for a ramp its slope.
+        Its value, for a ramp its slope, and for a change of gain the factor, such as 0.8.
     start, stop : float, optional
         It acts from the time `start` until just before `stop`.
-    shape : {'step', 'ramp', 'intermittent'}, optional
+    shape : {'step', 'ramp', 'intermittent', 'stuck', 'gain'}, optional
+        A stuck actuator or sensor keeps the value that it had just before, and takes no `size`.
     period : float, optional
         An intermittent fault comes back after this time.
     duty : float, optional
@@ -62,7 +74,9 @@ class Fault:
     duty: float | None = None
 
     def __post_init__(self) -> None:
-        arguments.choice(self.shape, "shape", ("step", "ramp", "intermittent"))
+        arguments.choice(self.shape, "shape", ("step", "ramp", "intermittent", *_COUPLED))
+        if self.shape == "stuck" and self.size != 1:
+            raise ValueError("a stuck fault takes no size, as it holds the last value")
         if not isinstance(self.which, str):
             arguments.integer(self.which, "which")
         arguments.number(self.size, "size")
@@ -76,15 +90,24 @@ class Fault:
             raise ValueError("period and duty belong to shape='intermittent'")
 
     def values(self, time: ArrayLike) -> Array:
-        """The fault at these times."""
+        """The fault at these times. That of a stuck or gain fault is known only by `simulate`."""
+        if self.shape in _COUPLED:
+            raise ValueError(
+                f"a {self.shape} fault depends on the plant; see the result of simulate"
+            )
         exact = arguments.real_array(time, "time")
-        late = exact + _TIME_ROUNDING * abs(exact)
-        active = (late >= self.start) & (self.stop is None or late < self.stop)
-        if self.period:
-            active &= (late - self.start) / self.period % 1 < (self.duty or 0.5)
+        active = acting(self, exact)
         return np.where(
             active, self.size * (exact - self.start if self.shape == "ramp" else 1.0), 0.0
         )
+
+
+def acting(fault: Fault, time: Array) -> Array:
+    late = time + _TIME_ROUNDING * abs(time)
+    active = (late >= fault.start) & (fault.stop is None or late < fault.stop)
+    if fault.period:
+        active &= (late - fault.start) / fault.period % 1 < (fault.duty or 0.5)
+    return active
 
 
 @stored
@@ -109,6 +132,12 @@ SHARED = {
             samples. A matrix is the noise itself.
         samples : int, optional
             How many there are, if no signal tells.
+        controller : System, optional
+            It closes the loop: its outputs are added to `u`, and its inputs are `reference` minus
+            the measured outputs. If its inputs have the names of some outputs, it gets just those.
+            A continuous one is sampled by a zero-order hold.
+        reference : array_like or DataFrame, optional
+            One signal for each input of the controller. By default it is 0.
         """
 }
 
@@ -140,6 +169,8 @@ class Scenario:
         noise: Log | None,
         samples: int | None,
         faults: object = None,
+        controller: SystemLike | None = None,
+        reference: Log | None = None,
     ) -> None:
         self.plant: PeriodicSystem = as_periodic(sampled(sysf, "sysf", dt), "sysf")
         inputs = inputs_of(self.plant)
@@ -151,6 +182,12 @@ class Scenario:
             for key, x in given.items()
         }
         lengths = {names.get(key, key): len(x) for key, x in self.signals.items() if x.ndim == 2}
+        if controller is not None:
+            law, measured = self._law(controller)
+            wanted = _signal(reference, "reference", outputs_of(self.plant).take(measured))
+            lengths |= {"reference": len(wanted)} if wanted.ndim == 2 else {}
+        elif reference is not None:
+            raise ValueError("reference needs a controller; without one, pass the controls as u")
         lengths |= {} if samples is None else {"samples": arguments.integer(samples, "samples")}
         if len(set(lengths.values())) != 1:
             raise ValueError(
@@ -159,6 +196,25 @@ class Scenario:
                 else "samples must be given, as no signal varies"
             )
         self.time = np.arange(max(lengths.values())) * self.plant.dt
+        self.controller = None
+        if controller is not None:
+            course = np.broadcast_to(wanted, (len(self.time), len(measured)))
+            self.controller = Controller(law, measured, course)
+
+    def _law(self, controller: SystemLike) -> tuple[Realization, list[int]]:
+        """The sampled controller, and the outputs that it takes."""
+        system = as_system(
+            sampled(as_system(controller, "controller"), "controller", self.plant.dt), "controller"
+        )
+        own, known = system.input_names or (), self.plant.output_names or ()
+        named = bool(own) and set(own) <= set(known)
+        measured = [known.index(x) for x in own] if named else list(range(self.plant.shape[0]))
+        if system.shape != (wanted := (len(self.inputs.group("controls")), len(measured))):
+            raise ValueError(
+                f"controller has shape {system.shape}, but the plant needs {wanted}; to feed back "
+                "only some outputs, give the controller's inputs their names"
+            )
+        return realization_of(system), measured
 
     def locate(self, fault: Fault) -> int:
         if not isinstance(fault, Fault):
@@ -174,11 +230,29 @@ class Scenario:
             if key == "noise" and x.ndim == 1:
                 x = positive(x, "noise", len(x), zero=True) * rng.normal(size=(len(v), len(x)))
             v[:, self.inputs.group(key)] += x
+        coupled = []
         for fault in faults:
-            v[:, self.inputs.group("faults")[self.locate(fault)]] += fault.values(self.time)
-        y = self.plant.simulate(v, x0)
+            column = self.inputs.group("faults")[self.locate(fault)]
+            if len(self.time) and fault.start > self.time[-1] * (1 + _TIME_ROUNDING):
+                warn(
+                    f"the fault starts at {fault.start:g}, after the log ends at {self.time[-1]:g}; "
+                    "start is a time, and not the number of a sample"
+                )
+            if fault.shape in _COUPLED:
+                factor = fault.size if fault.shape == "gain" else None
+                coupled.append(Coupled(column, acting(fault, self.time), factor))
+            else:
+                v[:, column] += fault.values(self.time)
+        if coupled or self.controller:
+            g = standard_cycle(self.plant)
+            loop = Loop(g, self.inputs.group("controls"), coupled, self.controller)
+            v, y = loop.run(v, initial_state(self.plant, x0))
+        else:
+            y = self.plant.simulate(v, x0)
         if not np.isfinite(y[self.plant.output_mask[np.arange(len(y)) % self.plant.period]]).all():
-            raise AccuracyError("the outputs overflow; simulate an unstable plant in closed loop")
+            raise AccuracyError(
+                "the outputs overflow; an unstable plant needs a controller that stabilizes it"
+            )
         return Simulation(
             y, v[:, self.inputs.group("controls")], self.time, v[:, self.inputs.group("faults")]
         )
@@ -205,6 +279,8 @@ def simulate(
     dt: float | None = None,
     x0: ArrayLike | None = None,
     seed: Seed = None,
+    controller: SystemLike | None = None,
+    reference: Log | None = None,
 ) -> Simulation:
     """Simulate a plant with controls, disturbances, noise and faults.
 
@@ -225,7 +301,8 @@ def simulate(
     Returns
     -------
     y, u, time, faults : ndarray
-        As a named tuple. An output that a multirate plant does not sample is NaN.
+        As a named tuple, which `Monitor.run` takes whole. `u` is what the plant was commanded, also
+        in a closed loop. An output that a multirate plant does not sample is NaN.
 
     Notes
     -----
@@ -241,6 +318,14 @@ def simulate(
         raise ValueError("x0 needs a plant without E; see gss2ss")
     courses = as_fault_list(faults)
     scenario = Scenario(
-        sysf, dt, u, disturbances, noise, samples, faults if courses is None else None
+        sysf,
+        dt,
+        u,
+        disturbances,
+        noise,
+        samples,
+        faults if courses is None else None,
+        controller,
+        reference,
     )
     return scenario.run(courses or [], np.random.default_rng(seed), x0)

@@ -26,12 +26,21 @@ _LOG_DECAY = -35
 _ZERO_GAIN = 1e-10
 
 
-def require_enough_samples(count: int, rate: float) -> None:
-    if count < (needed := math.ceil(_LEAST_ALARMS / rate - _COUNT_ROUNDING)):
+def require_enough_samples(count: int, rate: float, alarms: int = _LEAST_ALARMS) -> None:
+    if count < (needed := math.ceil(alarms / rate - _COUNT_ROUNDING)):
         raise ValueError(
             f"false_alarm_rate = {rate:g} needs at least {needed} valid samples, and better ten "
             f"times that, but there are {count}"
         )
+
+
+def run_lengths(flags: Array) -> Array:
+    edges = np.flatnonzero(np.diff(np.r_[False, flags, False]))
+    return edges[1::2] - edges[::2]
+
+
+def bursts(levels: Array, thresholds: Array) -> int:
+    return len(run_lengths((levels >= thresholds).any(axis=1)))
 
 
 def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
@@ -51,11 +60,10 @@ def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
         thresholds > highest[k], thresholds, highest[k] * (1 + _ABOVE_TIES) + TINY
     )
 
-    fired = (levels >= thresholds).any(axis=1)
-    if 0 < (bursts := int((np.diff(np.r_[0, fired]) > 0).sum())) < _LEAST_BURSTS:
+    if 0 < (found := bursts(levels, thresholds)) < _LEAST_BURSTS:
         warn(
-            f"the false alarms in this data come in only {bursts} bursts, so their rate is "
-            f"uncertain; about {count * 2 * _LEAST_BURSTS // bursts} samples would settle it"
+            f"the false alarms in this data come in only {found} bursts, so their rate is "
+            f"uncertain; about {count * 2 * _LEAST_BURSTS // found} samples would settle it"
         )
     return thresholds
 

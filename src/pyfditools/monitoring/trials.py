@@ -14,10 +14,11 @@ from .._kernels.entry import documented, public
 from .._storage import stored
 from ..periodic.system import PeriodicLike
 from ..systems import display
+from ..systems.system import SystemLike
 from .logs import Log
 from .monitor import Monitor, operating_point_of, signatures_of
 from .report import Report
-from .simulation import SHARED, Fault, Faults, Scenario, Seed, as_fault_list
+from .simulation import SHARED, Fault, Faults, Scenario, Seed, acting, as_fault_list
 
 
 @stored
@@ -76,18 +77,18 @@ def _verdict_and_delays(
         len(report.names),
         fault.start if fault else 0,
     )
-    acting = report.valid & (fault is None or fault.values(report.time) != 0)
-    if not acting.any():
+    during = report.valid & (fault is None or acting(fault, report.time))
+    if not during.any():
         raise ValueError(
             f"{fault or 'the plant'} acts on no sample after the settling time; simulate longer"
         )
     verdicts = np.where(found >= 0, found, np.where(report.detected, count, count + 1))
-    later = np.arange(len(found)) >= acting.argmax()
+    later = np.arange(len(found)) >= during.argmax()
     hits = (x & later & (truth is not None) for x in (report.detected, found == truth))
     detection, isolation = (
         max(report.time[x.argmax()] - start, 0) if x.any() else np.nan for x in hits
     )
-    return int(np.bincount(verdicts[acting]).argmax()), detection, isolation
+    return int(np.bincount(verdicts[during]).argmax()), detection, isolation
 
 
 @public
@@ -103,6 +104,8 @@ def monte_carlo(
     faults: Faults | None = None,
     runs: int = 100,
     seed: Seed = 0,
+    controller: SystemLike | None = None,
+    reference: Log | None = None,
 ) -> Trials:
     """Simulate each fault many times under fresh noise, and count what a monitor makes of it.
 
@@ -149,7 +152,10 @@ def monte_carlo(
             f"in model detection, sysf must list the {len(names)} models, and there are no faults"
         )
     plants = cast("Sequence[PeriodicLike]", sysf if models else [sysf])
-    scenarios = [Scenario(g, monitor.dt, u, disturbances, noise, samples) for g in plants]
+    scenarios = [
+        Scenario(g, monitor.dt, u, disturbances, noise, samples, None, controller, reference)
+        for g in plants
+    ]
     plant = scenarios[0]
     cases: list[tuple[Scenario, int | None, Fault | None]] = (
         [(x, k, None) for k, x in enumerate(scenarios)]

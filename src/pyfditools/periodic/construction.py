@@ -164,10 +164,13 @@ def _fault_model(
     value: PeriodicSystem, lists: Mapping[str, object], name: str = "sys"
 ) -> PeriodicSystem:
     g = cycle_of(value)
-    columns, inputs = fault_columns(inputs_of(value), outputs_of(value), lists)
+    columns, factors, inputs = fault_columns(inputs_of(value), outputs_of(value), lists)
     extended = side_by_side([g, Cycle.static(mask_matrices(g.output_mask))])
     return PeriodicSystem(
-        extended[:, columns], value.dt, inputs, Signals(g.outputs, value.output_names)
+        extended[:, columns].scaled(1.0, factors),
+        value.dt,
+        inputs,
+        Signals(g.outputs, value.output_names),
     )
 
 

@@ -19,7 +19,7 @@ from .._storage import stored
 from ..systems import display, sample_time
 from ..systems.foreign import time_of
 from ..systems.signals import Labelled, Signals, inputs_of, outputs_of
-from ..systems.system import SystemLike, adapted, as_system, frozen, realization_of
+from ..systems.system import SystemLike, adapted, as_system, frozen, only_scales, realization_of
 from .balancing import balance
 from .cycle import Cycle, ahead, diagonal
 from .equations import h2_norm
@@ -249,11 +249,7 @@ class PeriodicSystem(Labelled):
         steps = np.arange(len(np.atleast_1d(v))) % self.period
         if v.shape == (len(steps), g.inputs):
             v = np.where(g.input_mask[steps], v, 0)
-        v, state = arguments.matrix(v, "inputs", columns=g.inputs), np.zeros(g.order)
-        if x0 is not None:
-            if self._cycle.e is not None:
-                raise ValueError("x0 needs a system without E")
-            state[g.state_mask[0]] = arguments.matrix(x0, "x0", g.state_mask[0].sum(), 1).ravel()
+        v, state = arguments.matrix(v, "inputs", columns=g.inputs), initial_state(self, x0)
         y = Simulator(*g.matrices).run(v, state)[0]
         return np.where(g.output_mask[np.arange(len(y)) % self.period], y, np.nan)
 
@@ -286,6 +282,17 @@ def cycle_of(system: PeriodicSystem) -> Cycle:
 def with_cycle(system: PeriodicSystem, cycle: Cycle) -> PeriodicSystem:
     """Another system with the same signals and sample time."""
     return PeriodicSystem(cycle, system.dt, inputs_of(system), outputs_of(system))
+
+
+def initial_state(system: PeriodicSystem, x0: ArrayLike | None) -> Array:
+    """For the states of `standard_cycle`."""
+    g = standard_cycle(system)
+    state = np.zeros(g.order)
+    if x0 is not None:
+        if cycle_of(system).e is not None:
+            raise ValueError("x0 needs a system without E")
+        state[g.state_mask[0]] = arguments.matrix(x0, "x0", g.state_mask[0].sum(), 1).ravel()
+    return state
 
 
 def standard_cycle(system: PeriodicSystem, name: str = "the system") -> Cycle:
@@ -358,5 +365,9 @@ def _multiply(g: PeriodicSystem, h: PeriodicSystem) -> PeriodicSystem:
         left, outputs = _on_each_channel(g, right.output_mask), outputs_of(h)
     if h.shape == (1, 1) and g.shape[1] and right.output_mask.all() and right.input_mask.all():
         right, inputs = _on_each_channel(h, left.input_mask), inputs_of(g)
+    if only_scales(right.d, right.order, left.inputs):
+        inputs = inputs.merged(inputs_of(g))
+    if only_scales(left.d, left.order, right.outputs):
+        outputs = outputs.merged(outputs_of(h))
     require_same(left.input_mask, right.output_mask, "the signals between the factors")
     return PeriodicSystem(left @ right, g.dt, inputs, outputs)

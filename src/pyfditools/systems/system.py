@@ -491,10 +491,22 @@ def add(g: System, h: System) -> System:
     return System(total, g._inputs.merged(h._inputs), g._outputs.merged(h._outputs))
 
 
+def only_scales(d: Array, order: int, count: int) -> bool:
+    """Whether a system is a constant diagonal matrix for this many signals."""
+    return not order and d.shape[-2:] == (count, count) and not (d * (1 - np.eye(count))).any()
+
+
 def multiply(g: System, h: System) -> System:
-    """The series connection G H. A scalar multiplies every entry, and keeps the other's labels."""
+    """The series connection G H. A scalar multiplies every entry.
+
+    It keeps the other's labels, as does a diagonal matrix, which only scales the signals.
+    """
     inputs, outputs = h._inputs, g._outputs
     left, right = g._realization, h._realization
+    if only_scales(right.d, right.order, left.inputs):
+        inputs = inputs.merged(g._inputs)
+    if only_scales(left.d, left.order, right.outputs):
+        outputs = outputs.merged(h._outputs)
     if g.shape == (1, 1):
         outputs = outputs.merged(h._outputs) if h.shape[0] == 1 else h._outputs
         left = diagonal([left] * h.shape[0]) if h.shape[0] else Realization.identity(0, g.dt)

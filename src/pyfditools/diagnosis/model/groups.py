@@ -7,9 +7,10 @@ from functools import singledispatch
 from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Indices
+from ..._arguments import Array, Indices
 from ..._kernels.entry import public
 from ...systems.signals import Signals, inputs_of, outputs_of
 from ...systems.system import System, SystemLike, as_system, is_sequence_of_systems, realization_of
@@ -30,19 +31,44 @@ def either(name: str, value: T, alias: str, other: T) -> T:
     return other if value is None else value
 
 
+def _sensor_noise(value: object, outputs: Signals) -> Array:
+    """The standard deviation for each output."""
+    if isinstance(value, Mapping):
+        levels = np.zeros(outputs.count)
+        members = arguments.indices(
+            list(value), "noise_sen", outputs.count, "outputs", outputs.names
+        )
+        levels[members] = arguments.real_array(list(value.values()), "noise_sen")
+    else:
+        levels = arguments.real_array(0 if value is None else value, "noise_sen").ravel()
+    if len(levels) not in (1, outputs.count) or (levels < 0).any():
+        raise ValueError(
+            f"noise_sen must be one standard deviation, or one for each of the {outputs.count} "
+            "outputs, and not negative"
+        )
+    return np.resize(levels, outputs.count)
+
+
 def fault_columns(
     inputs: Signals, outputs: Signals, lists: Mapping[str, object]
-) -> tuple[list[int], Signals]:
-    """The columns of [G I] that make up a fault model, and their names and groups."""
-    chosen = {}
+) -> tuple[list[int], Array, Signals]:
+    """The columns of [G I] that make up a fault model, their factors, and their names and groups."""
+    chosen, levels = {}, _sensor_noise(lists.get("noise_sen"), outputs)
     for key, value in lists.items():
-        side, what = (outputs, "outputs") if key == "faults_sen" else (inputs, "inputs")
-        chosen[key] = arguments.indices(value, key, side.count, what, side.names)
-    elsewhere = {k for key, members in chosen.items() if "faults" not in key for k in members}
+        side, what = (outputs, "outputs") if key.endswith("_sen") else (inputs, "inputs")
+        members = np.flatnonzero(levels) if key == "noise_sen" else value
+        chosen[key] = arguments.indices(members, key, side.count, what, side.names)
+    elsewhere = {
+        k
+        for key, members in chosen.items()
+        if "faults" not in key and key != "noise_sen"
+        for k in members
+    }
 
     def name(key: str, k: int) -> str:
-        if key == "faults_sen":
-            return f"{outputs.names[k]} sensor fault" if outputs.names and outputs.names[k] else ""
+        if key.endswith("_sen"):
+            kind = "fault" if key == "faults_sen" else "noise"
+            return f"{outputs.names[k]} sensor {kind}" if outputs.names and outputs.names[k] else ""
         given = inputs.names[k] if inputs.names else ""
         return f"{given} fault" if given and key == "faults" and k in elsewhere else given
 
@@ -53,9 +79,10 @@ def fault_columns(
         for key, members in chosen.items()
     ]
     columns = [
-        k + inputs.count * (key == "faults_sen") for key, members in chosen.items() for k in members
+        k + inputs.count * key.endswith("_sen") for key, members in chosen.items() for k in members
     ]
-    return columns, Signals.joined(parts)
+    factors = [levels[k] if key == "noise_sen" else 1.0 for key, x in chosen.items() for k in x]
+    return columns, np.array(factors), Signals.joined(parts)
 
 
 @singledispatch
@@ -63,11 +90,13 @@ def labelled(value: object, lists: Mapping[str, object], name: str = "sys") -> A
     """The fault model of one system. Periodic systems register their own."""
     system = as_system(value, name)
     g = realization_of(system)
-    columns, inputs = fault_columns(inputs_of(system), outputs_of(system), lists)
+    columns, factors, inputs = fault_columns(inputs_of(system), outputs_of(system), lists)
     extended = g.with_(
         b=np.hstack([g.b, np.zeros((g.order, g.outputs))]), d=np.hstack([g.d, np.eye(g.outputs)])
     )
-    return System(extended[:, columns], inputs, Signals(g.outputs, system.output_names))
+    chosen = extended[:, columns]
+    chosen = chosen.with_(d=chosen.d * factors)
+    return System(chosen, inputs, Signals(g.outputs, system.output_names))
 
 
 class _Lists(TypedDict, total=False):
@@ -78,6 +107,7 @@ class _Lists(TypedDict, total=False):
     faults: Indices | None
     faults_sen: Indices | None
     noise: Indices | None
+    noise_sen: ArrayLike | Mapping[str, float] | None
     aux: Indices | None
     c: Indices | None
     d: Indices | None
@@ -100,6 +130,7 @@ def fdimodset(
     faults: Indices | None = None,
     faults_sen: Indices | None = None,
     noise: Indices | None = None,
+    noise_sen: ArrayLike | Mapping[str, float] | None = None,
     aux: Indices | None = None,
     c: Indices | None = None,
     d: Indices | None = None,
@@ -119,6 +150,9 @@ def fdimodset(
         dropped.
     faults_sen : int, str or sequence of them, optional
         The outputs whose sensors can fail.
+    noise_sen : array_like or mapping, optional
+        The standard deviation of the noise on all sensors, on each, or on some by name. Each sensor
+        with noise adds an input at the end of the group ``noise``, which stands for noise of size 1.
     c, d, f, fs, n : optional
         Short names for `controls`, `disturbances`, `faults`, `faults_sen` and `noise`.
 
@@ -145,6 +179,7 @@ def fdimodset(
         "faults": either("faults", faults, "f", f),
         "faults_sen": either("faults_sen", faults_sen, "fs", fs),
         "noise": either("noise", noise, "n", n),
+        "noise_sen": noise_sen,
         "aux": aux,
     }
     if is_sequence_of_systems(sys):
