@@ -164,7 +164,6 @@ def test_a_failed_write_leaves_the_file(tmp_path, monkeypatch):
     for variables, message in (
         ({"g": TANK, "_x": 1}, "no name in MATLAB"),
         ({"g": TANK, "x": [print]}, r"x\[0\] is a builtin"),
-        ({"p": fdi.periodic.pss([1], [1], [1])}, "p is periodic"),
     ):
         with pytest.raises((ValueError, TypeError), match=message):
             fdi.savemat(path, variables)

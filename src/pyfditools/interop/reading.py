@@ -10,13 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import warn
 from .._kernels.entry import public
+from ..periodic.construction import pss
+from ..periodic.cycle import ahead, mask_matrices
+from ..periodic.system import PeriodicSystem, cycle_of, with_cycle
 from ..systems.construction import dss
 from ..systems.system import System
 from . import integrity
-from .writing import FORMAT, MARK
+from .writing import MARK, MASKS, PERIODIC_FORMAT
 
 _ADVICE = {
     **dict.fromkeys(("tf", "zpk", "pid", "pidstd", "idss", "idtf", "genss"), "save ss({})"),
@@ -41,8 +45,7 @@ def _names(cell: Array) -> list[str] | None:
     return names if any(names) else None
 
 
-def _system(matrices: list[Any], dt: float, labels: dict[str, Any], suffix: str = "") -> System:
-    a, b, c, d, e = matrices
+def _label_options(labels: dict[str, Any], suffix: str = "") -> dict[str, Any]:
     options: dict[str, Any] = {}
     for side in ("Input", "Output"):
         groups = _fields(labels.get(f"{side}Group{suffix}", np.zeros(0)))
@@ -50,7 +53,44 @@ def _system(matrices: list[Any], dt: float, labels: dict[str, Any], suffix: str 
             key: np.ravel(x).astype(float) - 1 for key, x in groups.items()
         }
         options[f"{side.lower()}_names"] = _names(labels.get(f"{side}Name{suffix}", ()))
-    return dss(a, b, c, d, e, dt, **options)
+    return options
+
+
+def _system(matrices: list[Any], dt: float, labels: dict[str, Any], suffix: str = "") -> System:
+    a, b, c, d, e = matrices
+    return dss(a, b, c, d, e, dt, **_label_options(labels, suffix))
+
+
+def _periodic_system(own: dict[str, Any], dt: float) -> PeriodicSystem:
+    period = arguments.integer(own["Period"], "Period", 1)
+    states, outputs, inputs = (
+        arguments.booleans(own[key], key).reshape(np.size(own[key]) // period, period).T
+        for key in MASKS
+    )
+    later = ahead(states)
+
+    def pages(key: str, rows: Array, columns: Array, padding: Array | float = 0.0) -> Array:
+        x, present = arguments.real_array(own[key], key), rows[:, :, None] & columns[:, None]
+        shape = (*present.shape[1:], period)
+        # MATLAB drops a last dimension of 1.
+        if (x.size or present.size) and shape not in (x.shape, (*x.shape, 1)):
+            raise _Unconvertible(f"its {key} has shape {x.shape}, but its masks ask for {shape}")
+        x = np.moveaxis(x.reshape(shape), 2, 0)
+        if (x != padding)[~present].any():
+            raise _Unconvertible(f"its {key} has entries where its masks allow none")
+        return x
+
+    system = pss(
+        pages("A", later, states),
+        pages("B", later, inputs),
+        pages("C", outputs, states),
+        pages("D", outputs, inputs),
+        pages("E", later, later, mask_matrices(~later)),
+        dt,
+        **_label_options(own),
+    )
+    g = cycle_of(system).with_(state_mask=states, output_mask=outputs, input_mask=inputs)
+    return with_cycle(system, g)
 
 
 def _from_object(data: Any, labels: dict[str, Any], name: str) -> System:
@@ -64,14 +104,17 @@ def _from_object(data: Any, labels: dict[str, Any], name: str) -> System:
     return _system([own[key] for key in "abcde"], 1.0 if dt == -1 else dt, labels, "_")
 
 
-def _from_struct(own: dict[str, Any]) -> System:
-    if np.ravel(own[MARK])[0] > FORMAT:
+def _from_struct(own: dict[str, Any]) -> System | PeriodicSystem:
+    if (layout := np.ravel(own[MARK])[0]) > PERIODIC_FORMAT:
         raise _Unconvertible("a later version of pyfditools wrote it; upgrade")
-    return _system([own[key] for key in "ABCDE"], float(np.ravel(own["Ts"])[0]), own)
+    dt = float(np.ravel(own["Ts"])[0])
+    if layout == PERIODIC_FORMAT:
+        return _periodic_system(own, dt)
+    return _system([own[key] for key in "ABCDE"], dt, own)
 
 
 def _holds_systems(value: object) -> bool:
-    return isinstance(value, System) or (isinstance(value, list) and bool(value))
+    return isinstance(value, System | PeriodicSystem) or (isinstance(value, list) and bool(value))
 
 
 def _container(value: Array, name: str) -> object:

@@ -13,13 +13,16 @@ import numpy as np
 from .._arguments import Array, T
 from .._files import replacing
 from .._kernels.entry import public
+from ..periodic.system import PeriodicSystem, cycle_of
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.system import System, as_system, is_model, realization_of
 from . import encoding
 from .encoding import MatValue
 
-# The field that tells our structs from any other, and the version of their layout.
-MARK, FORMAT = "pyfditools_format", 1
+# The field that tells our structs from any other, and the versions of their layout. A
+# time-invariant system keeps the first, so that earlier releases still read it.
+MARK, FORMAT, PERIODIC_FORMAT = "pyfditools_format", 1, 2
+MASKS = "StateMask", "OutputMask", "InputMask"
 
 
 def _cell(items: Sequence[MatValue]) -> Array:
@@ -39,26 +42,35 @@ def _with_checked_names(fields: Mapping[str, T], where: str) -> dict[str, T]:
     return dict(fields)
 
 
-def _system(g: System, name: str) -> dict[str, MatValue]:
-    fields: dict[str, MatValue] = {
-        "A": g.A,
-        "B": g.B,
-        "C": g.C,
-        "D": g.D,
-        "E": realization_of(g).full_e,
-        "Ts": np.array(g.dt),
+def _matrices(system: System | PeriodicSystem) -> dict[str, MatValue]:
+    if isinstance(system, System):
+        matrices = system.A, system.B, system.C, system.D, realization_of(system).full_e
+        return dict(zip("ABCDE", matrices, strict=True))
+    g = cycle_of(system)
+    pages = (np.moveaxis(x, 0, 2) for x in (*g.matrices, g.full_e))
+    masks = g.state_mask.T, g.output_mask.T, g.input_mask.T
+    return {
+        **dict(zip("ABCDE", pages, strict=True)),
+        **dict(zip(MASKS, masks, strict=True)),
+        "Period": np.array(g.period, float),
     }
+
+
+def _system(g: System | PeriodicSystem, name: str) -> dict[str, MatValue]:
+    fields = _matrices(g) | {"Ts": np.array(g.dt)}
     for side, signals in (("Input", inputs_of(g)), ("Output", outputs_of(g))):
         groups: dict[str, MatValue] = {
             key: np.array([members], float) + 1 for key, members in signals.groups.items()
         }
         fields[f"{side}Name"] = _cell(signals.names or [""] * signals.count)
         fields[f"{side}Group"] = _with_checked_names(groups, f"the groups of {name}")
-    return fields | {MARK: np.array(FORMAT, float)}
+    return fields | {MARK: np.array(FORMAT if isinstance(g, System) else PERIODIC_FORMAT, float)}
 
 
 def _as_mat_value(value: Any, name: str) -> MatValue:
-    if is_model(value) or hasattr(value, "multipliers"):
+    if isinstance(value, PeriodicSystem):
+        return _system(value, name)
+    if is_model(value):
         return _system(as_system(value, name), name)
     if isinstance(value, Mapping):
         return {
@@ -106,8 +118,7 @@ def savemat(path: str | PathLike[str], variables: Mapping[str, object]) -> None:
         it was.
     variables : mapping
         Systems, arrays, numbers and strings. A list of systems becomes a cell array, with ``[]``
-        for None, and a dict becomes a struct. Sparse matrices become full. Lift a periodic system
-        first.
+        for None, and a dict becomes a struct. Sparse matrices become full.
 
     Notes
     -----
@@ -118,6 +129,10 @@ def savemat(path: str | PathLike[str], variables: Mapping[str, object]) -> None:
         G = dss(s.A, s.B, s.C, s.D, s.E, s.Ts);
 
     To keep the groups, append ``'InputGroup', s.InputGroup``, and likewise for the other labels.
+
+    A periodic system has ``pyfditools_format`` 2. Its matrices have a page for each of the
+    ``Period`` steps, padded with zeros. ``StateMask``, ``OutputMask`` and ``InputMask`` have a
+    column for each step, which tells the entries that are present.
 
     Examples
     --------
