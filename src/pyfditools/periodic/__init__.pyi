@@ -16,6 +16,7 @@ from .connections import (
 )
 from .construction import lift as lift, multirate as multirate, pss as pss
 from .matrices import plyapunov as plyapunov, pschur as pschur, psylvester as psylvester
+from .sampling import discretize as discretize
 from .synthesis import (
     pammsyn as pammsyn,
     pefdisyn as pefdisyn,
