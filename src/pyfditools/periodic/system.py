@@ -23,6 +23,7 @@ from ..systems.system import SystemLike, adapted, as_system, frozen, realization
 from .balancing import balance
 from .cycle import Cycle, ahead, diagonal
 from .equations import h2_norm
+from .peak_gain import peak_gain
 from .schur import STABLE_RATE, growth_rate, schur_form
 from .staircase import minimal, standard
 
@@ -218,12 +219,24 @@ class PeriodicSystem(Labelled):
         return Multipliers(logs.real, logs.imag)
 
     @public
-    def norm(self, p: int = 2) -> float:
-        """The H2 norm of the lifted system: the root of a sum, not a mean, over the period.
+    def norm(self, p: float | str = 2) -> float:
+        """The H2 norm (p = 2) or the peak gain (p = inf) of the lifted system, without lifting.
 
-        It is infinite if the system is unstable or not causal. For the peak gain, see `lift`.
+        The H2 norm is the root of a sum, not a mean, over the period. It is infinite if the system
+        is unstable or not causal.
+
+        The peak gain of a stable system is its l2-induced norm, found by bisection on the periodic
+        bounded real lemma. As for `System`, that of an unstable one is the L-infinity norm, which
+        is infinite with a multiplier on the unit circle. The system must be causal.
+
+        Examples
+        --------
+        >>> G = fdi.periodic.pss(0, 0, 0, [3, 4])
+        >>> round(G.norm(2), 6), round(G.norm(np.inf), 6)
+        (5.0, 4.0)
         """
-        arguments.choice(p, "p", (2,))
+        if arguments.choice(p, "p", (2, np.inf, "inf")) != 2:
+            return peak_gain(standard_cycle(self))
         balanced = balance(self._cycle)
         g = standard(balanced.system)
         if g is not None and not growth_rate(g.a) < STABLE_RATE:
