@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from . import _arguments as arguments
 from ._arguments import Array, Flag
 from ._kernels.entry import documented, public
+from .diagnosis.measures.forms import FormsLike, first_periodic, read_forms
 from .diagnosis.measures.isolability import isolability
 from .diagnosis.measures.signatures import members, require_flat
 from .monitoring.report import Report
+from .periodic.gains import TimedCycle, plotted_frequencies, sinusoid_responses
 from .systems.response import common_grid, frequencies_of
-from .systems.signals import inputs_of
-from .systems.system import SystemLike, as_system, realization_of
+from .systems.signals import Signals, inputs_of
+from .systems.system import as_system, realization_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +38,8 @@ _SHARED = {
             Draw here, and not in a new figure.
         """,
 }
+#: A matrix for each frequency, and the inputs that its columns belong to.
+_Response: TypeAlias = tuple[Array, Signals]
 _GREY, _BLUE, _RED = "0.55", "#1f5fa8", "#c0392b"
 #: Gains this far below the largest are rounding, and would only stretch the axis.
 _LEAST_SHOWN_GAIN = 1e-12
@@ -272,17 +276,37 @@ def plot_distances(
     return _figure_of(ax)
 
 
+def _filled_in(coarse: Array) -> Array:
+    return np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
+
+
+def _responses(R: FormsLike, omega: Array | None) -> tuple[Array, list[_Response | None]]:
+    """The frequencies, and what each member of R gives there."""
+    if first_periodic(R) is not None:
+        periodic = cast("list[tuple[TimedCycle, Signals] | None]", read_forms(R))
+        if omega is None:
+            omega = _filled_in(np.concatenate([plotted_frequencies(x[0]) for x in periodic if x]))
+        return omega, [
+            (sinusoid_responses(x[0], omega * x[0].dt), x[1]) if x else None for x in periodic
+        ]
+    listed = isinstance(R, list | tuple) and any(hasattr(r, "dt") for r in R)
+    forms = members(cast("Sequence[object]", R), "R") if listed else [as_system(R, "R")]
+    if omega is None:
+        shown = [realization_of(r) for r in forms if r]
+        dt = shown[0].dt
+        omega = _filled_in(frequencies_of(common_grid(shown), dt > 0) / (dt or 1))
+    return omega, [(r.frequency_response(omega), inputs_of(r)) if r else None for r in forms]
+
+
 @public
 @documented(_SHARED)
-def plot_gains(
-    R: SystemLike | Sequence[SystemLike | None], omega: ArrayLike | None = None
-) -> Figure:
+def plot_gains(R: FormsLike, omega: ArrayLike | None = None) -> Figure:
     """Plot over frequency the gain of each fault, of the noise, and of what leaks.
 
     Parameters
     ----------
-    R : System or sequence of System
-        Internal forms, each of which gets a panel. Lift a periodic one first.
+    R : System, PeriodicSystem, or a sequence of them
+        Internal forms, each of which gets a panel.
     omega : array_like, optional
         Frequencies in radians per unit of time. By default they span the poles.
 
@@ -291,6 +315,8 @@ def plot_gains(
     Notes
     -----
     A group is shown by its largest singular value. Gains 12 decades below the largest are left out.
+    A periodic system answers a sinusoid with several frequencies. Its gain is the root mean square
+    of that whole steady response, over that of the sinusoid.
 
     Examples
     --------
@@ -298,25 +324,16 @@ def plot_gains(
     >>> figure = fdi.plot_gains(fdi.afdsyn(sysf).R)
     """
     require_flat(R, "R")
-    listed = isinstance(R, list | tuple) and any(hasattr(r, "dt") for r in R)
-    forms = members(R, "R") if listed else [as_system(R, "R")]
+    frequencies, forms = _responses(R, arguments.frequencies(omega, "omega"))
     shown = {i: r for i, r in enumerate(forms) if r}
-    dt, frequencies = next(iter(shown.values())).dt, arguments.frequencies(omega, "omega")
-    if frequencies is None:
-        points = common_grid([realization_of(r) for r in shown.values()])
-        coarse = frequencies_of(points, dt > 0) / (dt or 1)
-        frequencies = np.union1d(coarse, np.geomspace(coarse.min(), coarse.max(), 300))
     figure, axes = _new_figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
-    for ax, (i, r) in zip(axes, shown.items(), strict=True):
-        values, groups = (
-            r.frequency_response(frequencies),
-            r.input_groups or {"faults": tuple(range(r.shape[1]))},
-        )
+    for ax, (i, (values, signals)) in zip(axes, shown.items(), strict=True):
+        groups = signals.groups or {"faults": tuple(range(signals.count))}
         faults = groups.get("faults", ())
         curves = [
             (name, [j], f"C{k}", "-")
             for k, (name, j) in enumerate(
-                zip(inputs_of(r).take(faults).titles("fault"), faults, strict=True)
+                zip(signals.take(faults).titles("fault"), faults, strict=True)
             )
         ]
         styles = {"noise": "--", "controls": ":", "disturbances": "-."}

@@ -14,9 +14,9 @@ from .._errors import warn
 from ..diagnosis.measures.internal_form import fdIFeval
 from ..diagnosis.measures.signatures import require_flat
 from ..diagnosis.measures.verification import verify
-from ..periodic.cycle import Cycle, mask_matrices, stacked
+from ..periodic.cycle import Cycle, mask_matrices
 from ..periodic.schur import growth_rate
-from ..periodic.system import PeriodicSystem, as_periodic, common_period, standard_cycle
+from ..periodic.system import PeriodicSystem, common_period, standard_cycle
 from ..periodic.verification import steady_response
 from ..systems import sample_time
 from ..systems.construction import c2d
@@ -140,6 +140,8 @@ class Filters:
         smooth = inputs.count - len(inputs.group("controls"))
         bank = {name: sampled(q, name, dt, smooth) for name, q in given.items()}
         plant = None if plant is None else sampled(plant, "sysf", dt)
+        if plant and any(isinstance(x, PeriodicSystem) for x in (plant, *bank.values())):
+            plant = common_period({"sysf": plant} | bank)[0]
 
         leak = verify(list(bank.values()), plant, rows).leak_to_fault if plant else None
         if any(q.order and not q.dt for q in given.values()):
@@ -153,7 +155,7 @@ class Filters:
             if [(r.shape[0], forms[0].shape[1]) for r in bank.values()] != [r.shape for r in forms]:
                 raise ValueError("R must hold the internal form of each filter of Q")
         else:
-            forms = [_internal_form(q, plant) for q in bank.values()] if plant else []
+            forms = [fdIFeval(q, plant) for q in bank.values()] if plant else []
 
         systems = common_period(bank | {f"R[{i}]": r for i, r in enumerate(forms)})
         cycles = [standard_cycle(g) for g in systems]
@@ -222,13 +224,3 @@ class Filters:
         if not (members := self.plant_inputs.group(group)):
             raise ValueError(f"{purpose} needs inputs in the group {group}, and the plant has none")
         return [g[:, members] for g in self.forms]
-
-
-def _internal_form(q: _AnySystem, plant: _AnySystem) -> _AnySystem:
-    if isinstance(q, System) and isinstance(plant, System):
-        return fdIFeval(q, plant)
-    plant = as_periodic(plant, "sysf")
-    g = standard_cycle(plant, "sysf")
-    feed = Cycle.static(mask_matrices(g.input_mask))[inputs_of(plant).group("controls"), :]
-    feed = feed.with_(output_mask=g.input_mask[:, inputs_of(plant).group("controls")])
-    return q * PeriodicSystem(stacked([g, feed]), plant.dt, inputs_of(plant))

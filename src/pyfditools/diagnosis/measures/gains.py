@@ -1,6 +1,12 @@
-"""The gains by which filters are judged, on bare realizations."""
+"""The gains by which filters are judged, on bare realizations.
+
+Periodic systems register their own versions of the functions that dispatch.
+"""
 
 from __future__ import annotations
+
+from functools import singledispatch
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -10,9 +16,37 @@ from ...systems.balancing import balance
 from ...systems.norms import Peak, h2_norm, largest_gains, linf_norm
 from ...systems.realization import Realization
 from ...systems.reduction import minimal
-from ...systems.response import boundary_points, direct_values, finite_poles
+from ...systems.response import Response, boundary_points, direct_values, finite_poles
 
 
+class Bare(Protocol):
+    """A realization, periodic or not."""
+
+    @property
+    def inputs(self) -> int: ...
+    @property
+    def outputs(self) -> int: ...
+    @property
+    def dt(self) -> float: ...
+    def __getitem__(self, key: tuple[slice | list[int], slice | list[int]]) -> Self: ...
+
+
+@singledispatch
+def peak_gain(g: Realization) -> float:
+    return linf_norm(g).gain
+
+
+@singledispatch
+def responsive_columns(g: Realization, tol: float, level: float) -> Array:
+    """Which columns are more than rounding, and exceed this gain somewhere on a grid."""
+    balanced = balance(g)
+    samples = Response(balanced.system).sample()
+    resolved = np.linalg.norm(samples.values, axis=1) > (tol or ranks.SAMPLED) * samples.sizes
+    gains = np.linalg.norm(samples.values / balanced.outputs[:, None], axis=1) / balanced.inputs
+    return (gains * resolved).max(axis=0) > level
+
+
+@singledispatch
 def column_gains(g: Realization, omega: Array, tol: float = 0.0) -> Array:
     """The norm of each column at each frequency. Infinite at a pole, but not at a hidden one."""
     balanced = balance(g)
@@ -35,15 +69,15 @@ def column_gains(g: Realization, omega: Array, tol: float = 0.0) -> Array:
     return gains
 
 
-def column_indices(g: Realization, omega: Array | None, largest: bool = False) -> Array:
+def column_indices(g: Bare, omega: Array | None, largest: bool = False) -> Array:
     """For each column its peak gain, or else its least (or largest) gain at these frequencies."""
     if omega is None:
-        return np.array([linf_norm(g[:, [j]]).gain for j in range(g.inputs)])
+        return np.array([peak_gain(g[:, [j]]) for j in range(g.inputs)])
     gains = column_gains(g, omega)
     return gains.max(axis=1) if largest else gains.min(axis=1)
 
 
-def weakest_gain(g: Realization, omega: Array | None) -> float:
+def weakest_gain(g: Bare, omega: Array | None) -> float:
     """The H-minus index; 0 without columns."""
     return float(column_indices(g, omega).min()) if g.inputs else 0.0
 

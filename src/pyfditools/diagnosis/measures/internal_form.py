@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast, overload
+from functools import singledispatch
+from typing import TypeVar, overload
 
 import numpy as np
 
@@ -12,19 +13,22 @@ from ...systems.balancing import rescaled, with_even_gains
 from ...systems.realization import Realization
 from ...systems.reduction import minimal
 from ...systems.signals import Signals
-from ...systems.system import System, SystemLike, adapted, as_system, is_sequence_of_systems
+from ...systems.system import System, SystemLike, adapted, as_system
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
+from .forms import FormsLike, Periodic, first_periodic, is_bank
 from .verification import DrivenFilter, filter_realization
 
+P = TypeVar("P", bound=Periodic)
+
 # An input whose relative gain is below this is decoupled, and gets exact zeros.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 def internal_form(loop: DrivenFilter, silent: Sequence[int] = ()) -> System:
     """Q [G; I 0], with exact zeros for the `silent` inputs and for mere rounding."""
     model, g = loop.model, loop.model.plant
-    kept = loop.gains(range(g.inputs)) > _ROUNDING
+    kept = loop.gains(range(g.inputs)) > ROUNDING
     kept[list(silent)] = False
     feed = np.eye(len(model.controls), g.inputs)
     measured = g.with_(c=np.vstack([g.c, np.zeros((len(feed), g.order))]), d=np.vstack([g.d, feed]))
@@ -34,27 +38,44 @@ def internal_form(loop: DrivenFilter, silent: Sequence[int] = ()) -> System:
     return System(r, model.inputs, Signals(r.outputs).as_group("residuals"))
 
 
+@singledispatch
+def form_on_plant(_: object, Q: object, name: str, sysf: object) -> System | Periodic:
+    """Dispatches on `first_periodic`, for which periodic systems register their own."""
+    plant = as_system(sysf, "sysf")
+    model = FaultModel(plant)
+    return internal_form(DrivenFilter(model, filter_realization(Q, name, plant, model)))
+
+
 # A constant matrix is a sequence too, so the overloads overlap.
 @overload
 def fdIFeval(Q: SystemLike, sysf: SystemLike) -> System: ...  # type: ignore[overload-overlap]
 @overload
 def fdIFeval(Q: BankLike, sysf: SystemLike) -> list[System | None]: ...
+@overload
+def fdIFeval(Q: P, sysf: SystemLike | P) -> P: ...
+@overload
+def fdIFeval(Q: SystemLike, sysf: P) -> P: ...  # type: ignore[overload-overlap]
+@overload
+def fdIFeval(Q: Sequence[SystemLike | P | None], sysf: SystemLike | P) -> list[P | None]: ...
 @public
-def fdIFeval(Q: SystemLike | BankLike, sysf: SystemLike) -> System | list[System | None]:
+def fdIFeval(
+    Q: FormsLike, sysf: SystemLike | Periodic
+) -> System | Periodic | Sequence[System | Periodic | None]:
     """Compute the internal form R = Q [G; I 0] of a filter, or of a bank, on any plant.
 
     Parameters
     ----------
-    Q : System or sequence of System
+    Q : System, PeriodicSystem, or a sequence of them
         Filters with the inputs [y; u]. A None in a bank gives None.
-    sysf : System
+    sysf : System or PeriodicSystem
         The plant, with the input groups of `fdimodset`. It need not be the one of the design.
 
     Returns
     -------
-    System or list of System
+    System, PeriodicSystem, or a list of them
         A minimal realization, with all groups of the plant. An input that is decoupled to rounding
-        has a column of exact zeros.
+        has a column of exact zeros. If a filter or the plant is periodic, so is R, with their least
+        common period; it is then minimal only if it is causal.
 
     Notes
     -----
@@ -69,12 +90,9 @@ def fdIFeval(Q: SystemLike | BankLike, sysf: SystemLike) -> System | list[System
     >>> round(R[:, "controls"].norm(np.inf), 6)
     0.1
     """
-    plant = as_system(adapted(sysf, "sysf", Q), "sysf")
-    model = FaultModel(plant)
-
-    def form(q: object, name: str) -> System:
-        return internal_form(DrivenFilter(model, filter_realization(q, name, plant, model)))
-
-    if is_sequence_of_systems(Q):
-        return [None if q is None else form(q, f"Q[{i}]") for i, q in enumerate(cast(BankLike, Q))]
-    return form(Q, "Q")
+    plant, periodic = adapted(sysf, "sysf", Q), first_periodic(sysf, Q)
+    if not is_bank(Q):
+        return form_on_plant(periodic, Q, "Q", plant)
+    return [
+        None if q is None else form_on_plant(periodic, q, f"Q[{i}]", plant) for i, q in enumerate(Q)
+    ]

@@ -13,14 +13,13 @@ from ..._arguments import Array
 from ..._errors import warn
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...systems.norms import h2_norm, linf_norm
+from ...systems.norms import h2_norm
 from ...systems.realization import Realization, stacked
 from ...systems.signals import inputs_of
 from ...systems.stability import stable_realization
 from ...systems.system import (
     SystemLike,
     as_realization,
-    as_system,
     common_time,
     is_sequence_of_systems,
     realization_of,
@@ -28,8 +27,8 @@ from ...systems.system import (
 from ..model.fault_model import GROUPS
 from ..model.groups import BankLike
 from ..model.reference import reference_groups, spread
-from .gains import column_indices, matching_error, quotient, weakest_gain
-from .signatures import members
+from .forms import FormsLike, first_periodic, is_bank, read_forms
+from .gains import Bare, column_indices, matching_error, peak_gain, quotient, weakest_gain
 
 #: One number for a system, and a vector for a bank or for the rows of a structure matrix.
 Figure: TypeAlias = float | Array
@@ -37,6 +36,11 @@ _SHARED = {
     "R": """
         R : System or sequence of System
             A stable internal form, or a bank. Without groups, all inputs are faults.
+        """,
+    "forms": """
+        R : System, PeriodicSystem, or a sequence of them
+            A stable internal form, or a bank. Without groups, all inputs are faults. The gains of a
+            periodic one are as in `fditspec`, and its peaks as in `PeriodicSystem.norm`.
         """,
     "freq": """
         freq : array_like, optional
@@ -134,24 +138,22 @@ def hinfmax(sys: SystemLike, freq: ArrayLike | None = None) -> StrongestColumn:
 class _Form(NamedTuple):
     """Some rows of an internal form, and its columns."""
 
-    g: Realization
+    g: Bare
     wanted: list[int]
     unwanted: list[int]  # the other faults, and the noise
 
 
 def _forms(value: object, S: object) -> tuple[list[_Form | None], bool]:
     """What each entry of a result is about, and whether it is one scalar."""
-    bank = is_sequence_of_systems(value)
-    systems = members(cast(BankLike, value), "R") if bank else [as_system(value, "R")]
+    bank = is_bank(value)
     whole: list[_Form | None] = []
-    for i, x in enumerate(systems):
+    for x in read_forms(value, stable=True):
         if x is None:
             whole.append(None)
             continue
-        grouped = any(key in x.input_groups for key in GROUPS)
-        faults = inputs_of(x).group("faults") if grouped else list(range(x.shape[1]))
-        g = stable_realization(realization_of(x), f"R[{i}]" if bank else "R", advice="")
-        whole.append(_Form(g, faults, inputs_of(x).group("noise")))
+        grouped = any(key in x.inputs.groups for key in GROUPS)
+        faults = x.inputs.group("faults") if grouped else list(range(x.g.inputs))
+        whole.append(_Form(x.g, faults, x.inputs.group("noise")))
     if len(counts := {len(x.wanted) for x in whole if x}) > 1:
         raise ValueError(
             f"the members of R must have equal numbers of faults, not {sorted(counts)}"
@@ -205,13 +207,13 @@ class Gap(NamedTuple):
 @public
 @documented(_SHARED)
 def fdifscond(
-    R: SystemLike | BankLike, freq: ArrayLike | None = None, S: ArrayLike | None = None
+    R: FormsLike, freq: ArrayLike | None = None, S: ArrayLike | None = None
 ) -> Sensitivity:
     """Measure how evenly a filter responds to its faults.
 
     Parameters
     ----------
-    %(R, freq, S)s
+    %(forms, freq, S)s
 
     Returns
     -------
@@ -235,14 +237,12 @@ def fdifscond(
 
 @public
 @documented(_SHARED)
-def fdif2ngap(
-    R: SystemLike | BankLike, freq: ArrayLike | None = None, S: ArrayLike | None = None
-) -> Gap:
+def fdif2ngap(R: FormsLike, freq: ArrayLike | None = None, S: ArrayLike | None = None) -> Gap:
     """Measure how far the weakest fault stands above the noise.
 
     Parameters
     ----------
-    %(R, freq, S)s
+    %(forms, freq, S)s
 
     Returns
     -------
@@ -261,7 +261,7 @@ def fdif2ngap(
     omega, forms = arguments.frequencies(freq, "freq"), _forms(R, S)
     return Gap(
         _each(*forms, lambda x: weakest_gain(x.g[:, x.wanted], omega)),
-        _each(*forms, lambda x: linf_norm(x.g[:, x.unwanted]).gain),
+        _each(*forms, lambda x: peak_gain(x.g[:, x.unwanted])),
     )
 
 
@@ -336,6 +336,8 @@ def fdimmperf(
     >>> fdi.fdimmperf(fdi.fdimodset([[1, 4]], faults=0, noise=1), 4.0)
     5.0
     """
+    if first_periodic(R) is not None:
+        raise TypeError("R is periodic: take the norm of its difference from sysr, or lift it")
     h2, bank = (
         arguments.choice(nrmflag, "nrmflag", (np.inf, 2, "inf")) == 2,
         is_sequence_of_systems(R),
@@ -355,11 +357,13 @@ def fdimmperf(
             ]
         )
 
-    def norm(g: Realization) -> float:
-        return h2_norm(g) if h2 else linf_norm(g).gain
+    def norm(g: Bare) -> float:
+        return h2_norm(cast("Realization", g)) if h2 else peak_gain(g)
 
     forms, scalar = _forms(R, S)
     if bank or scalar:
         return _each(forms, scalar, lambda x: norm(x.g[:, x.unwanted]))
-    masks = [(x.g, np.isin(np.arange(x.g.inputs), x.unwanted)) for x in forms if x]
+    masks = [
+        (cast("Realization", x.g), np.isin(np.arange(x.g.inputs), x.unwanted)) for x in forms if x
+    ]
     return norm(stacked([g.right_multiplied(np.diag(1.0 * mask)) for g, mask in masks]))

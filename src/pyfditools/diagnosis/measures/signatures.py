@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,13 @@ from ... import _arguments as arguments
 from ..._arguments import Array, Tolerance
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...pencils import ranks, regions
-from ...systems.balancing import balance
-from ...systems.realization import Realization
-from ...systems.response import Response
+from ...pencils import regions
 from ...systems.system import (
     System,
-    SystemLike,
-    as_system,
     common_time,
-    is_sequence_of_systems,
-    realization_of,
 )
-from ..model.groups import BankLike
-from .gains import column_gains
+from .forms import FormsLike, is_bank, named_members, read_forms
+from .gains import Bare, column_gains, responsive_columns
 
 # FDITOOLS' default for FDTol: a peak gain up to this counts as zero.
 _WEAK_GAIN = 1e-4
@@ -33,10 +26,11 @@ _WEAK_GAIN = 1e-4
 _STRONG_GAIN = 0.01
 _SHARED = {
     "R": """
-        R : System or sequence of System
+        R : System, PeriodicSystem, or a sequence of them
             Its ``faults`` group is judged, or all inputs if it has none. A system gives one row for
             each output. A member of a bank is judged as a block, and gives one row; None gives
-            False.
+            False. A periodic system must be causal. Its gain at a frequency is the root mean square
+            of its steady response to a sinusoid, over that of the sinusoid.
         """,
     "blkopt": """
         blkopt : {None, 'block'}, optional
@@ -54,28 +48,21 @@ def require_flat(value: object, name: str) -> None:
         )
 
 
-def members(value: Iterable[object], name: str) -> list[System | None]:
+def members(value: Sequence[object], name: str) -> list[System | None]:
     """A bank whose members have one sample time."""
-    given = {f"{name}[{i}]": x for i, x in enumerate(value) if x is not None}
-    if not given:
-        raise ValueError(f"{name} holds no system")
-    systems = iter(common_time(given))
+    systems = iter(common_time(named_members(value, name)))
     return [None if x is None else next(systems) for x in value]
 
 
-def fault_channel(system: System) -> Realization:
-    return realization_of(system)[
-        :, list(system.input_groups.get("faults", range(system.shape[1])))
-    ]
-
-
-def _blocks(value: object, blkopt: object) -> tuple[list[Realization | None], int]:
+def _blocks(value: object, blkopt: object) -> tuple[list[Bare | None], int]:
     """What each row of the result is about, and the number of faults."""
     whole = arguments.choice(blkopt, "blkopt", (None, "block"))
-    if not is_sequence_of_systems(value):
-        g = fault_channel(as_system(value, "R"))
-        return ([g] if whole else [g[[i], :] for i in range(g.outputs)]), g.inputs
-    blocks = [fault_channel(x) if x else None for x in members(cast(BankLike, value), "R")]
+    blocks = [
+        x.g[:, list(x.inputs.groups.get("faults", range(x.g.inputs)))] if x else None
+        for x in read_forms(value)
+    ]
+    if not (whole or is_bank(value)) and (g := blocks[0]):
+        return [g[[i], :] for i in range(g.outputs)], g.inputs
     counts = {g.inputs for g in blocks if g}
     if len(counts) > 1:
         raise ValueError(
@@ -85,13 +72,13 @@ def _blocks(value: object, blkopt: object) -> tuple[list[Realization | None], in
 
 
 def _table(
-    blocks: Sequence[Realization | None],
+    blocks: Sequence[Bare | None],
     shape: tuple[int, int],
-    measure: Callable[[Realization], Array],
+    measure: Callable[[Bare], Array],
 ) -> Array:
     result = np.zeros((len(blocks), *shape))
     for i, g in enumerate(blocks):
-        if g and g.d.size:
+        if g and g.inputs and g.outputs:
             result[i] = measure(g)
     return result
 
@@ -100,19 +87,10 @@ def _pages(matrix: Array) -> Array:
     return matrix[:, :, 0] if matrix.shape[2] == 1 else matrix
 
 
-def _peaks(g: Realization, tol: float) -> Array:
-    """The largest norm of each column on a grid, and 0 for a column that is only rounding."""
-    balanced = balance(g)
-    samples = Response(balanced.system).sample()
-    resolved = np.linalg.norm(samples.values, axis=1) > (tol or ranks.SAMPLED) * samples.sizes
-    gains = np.linalg.norm(samples.values / balanced.outputs[:, None], axis=1) / balanced.inputs
-    return (gains * resolved).max(axis=0)
-
-
 @public
 @documented(_SHARED)
 def fditspec(
-    R: SystemLike | BankLike,
+    R: FormsLike,
     tol: Tolerance = 0,
     FDTol: Tolerance = 0,
     freq: ArrayLike | None = None,
@@ -128,7 +106,8 @@ def fditspec(
     FDTol : float, optional
         A gain up to this counts as zero. The default, 0, stands for 1e-4.
     freq : array_like, optional
-        Also require that there is no zero at these frequencies, which may include inf.
+        Also require that there is no zero at these frequencies, which may include inf unless R is
+        periodic.
     %(blkopt)s
 
     Returns
@@ -153,7 +132,9 @@ def fditspec(
         arguments.tolerance(FDTol, "FDTol") or _WEAK_GAIN,
     )
     omega = arguments.frequencies(freq, "freq", infinite=True)
-    seen = _table(blocks, (faults, 1), lambda g: _peaks(g, relative)[:, None]) > level
+    seen = (
+        _table(blocks, (faults, 1), lambda g: responsive_columns(g, relative, level)[:, None]) > 0
+    )
     if omega is not None:
         seen = seen & (
             _table(blocks, (faults, len(omega)), lambda g: column_gains(g, omega, relative)) > level
@@ -170,7 +151,7 @@ class StrongStructure(NamedTuple):
 @public
 @documented(_SHARED)
 def fdisspec(
-    R: SystemLike | BankLike,
+    R: FormsLike,
     FDGainTol: Tolerance = 0.01,
     freq: ArrayLike | None = 0,
     blkopt: str | None = None,

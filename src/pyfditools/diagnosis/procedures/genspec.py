@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
+from functools import partial, singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from ..._arguments import Array, Tolerance
 from ..._errors import NoSolutionError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...systems.system import SystemLike, as_system
+from ...systems.system import System, SystemLike, as_system
+from ..measures.forms import Periodic, first_periodic
 from ..model.fault_model import FaultModel
 from ..model.options import Options, Thresholds, free_dynamics
 from .efd import detect_exactly
@@ -28,10 +30,38 @@ def _is_strong(problem: Problem) -> bool:
     return not problem.blind_spots(problem.first_basis(), problem.options.dynamics)
 
 
+@singledispatch
+def achievable_rows(
+    sysf: System,
+    groups: Mapping[str, Sequence[int]],
+    thresholds: Thresholds,
+    sdeg: float | None,
+    tol: object,
+    limit: int,
+) -> Array:
+    """The rows of `fdigenspec`, in any sequence. Periodic systems register their own."""
+    model = FaultModel(sysf, groups=groups).started_at_rest()
+    options = Options.checked(free_dynamics(model.discrete, None, sdeg, None), thresholds, tol)
+    if not model.faults:
+        return np.zeros((0, 0), bool)
+
+    start = replace(model.projected, level=thresholds.weak)
+    start = start.take(model.faults)
+    if (estimate := start.most_specifications()) > limit:
+        raise ValueError(
+            f"there could be {estimate} specifications, above limit = {limit}; raise it, drop some "
+            "faults, or test the rows that you need with fdichkspec"
+        )
+    rows = np.concatenate(list(start.specifications()))
+    if thresholds.frequencies is None:
+        return rows
+    return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
+
+
 @public
 @documented(SHARED)
 def fdigenspec(
-    sysf: SystemLike,
+    sysf: SystemLike | Periodic,
     *,
     tol: Tolerance = 0,
     FDTol: Tolerance = None,
@@ -45,7 +75,7 @@ def fdigenspec(
 
     Parameters
     ----------
-    sysf : System
+    sysf : System or PeriodicSystem
         The plant, with the input groups of `fdimodset`. If it has none of ``controls``,
         ``disturbances`` and ``faults``, all inputs are faults.
     tol : float, optional
@@ -59,7 +89,8 @@ def fdigenspec(
         Disregard all groups: the first `m1` inputs are disturbances, and the rest faults.
     limit : int, optional
         Refuse at once, with a ValueError, if there could be more rows than this. With k faults of
-        rank r, there are up to C(k, 0) + ... + C(k, r - 1).
+        rank r, there are up to C(k, 0) + ... + C(k, r - 1). A periodic plant has no such
+        bound, and is refused when more have been found.
 
     Returns
     -------
@@ -74,13 +105,17 @@ def fdigenspec(
     Gd is projected out. They are enumerated from samples of the frequency response, each once. The
     result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
 
+    For a periodic plant, each set costs one periodic annihilator, which is linear in the period.
+    There `tol` decides all ranks, `FDTol` is refused, and `sdeg` is a modulus per step. A fault is
+    seen at a frequency if a sinusoid leaves a steady residual at some step of the period.
+
     Examples
     --------
     >>> sysf = fdi.fdimodset(fdi.dss(-1, 1, [1, 2]), controls=0, faults=0, faults_sen=[0, 1])
     >>> fdi.fdigenspec(sysf).astype(int).tolist()
     [[0, 1, 1], [1, 0, 1], [1, 1, 0], [1, 1, 1]]
     """
-    system = as_system(sysf, "sysf")
+    system = first_periodic([sysf]) or as_system(sysf, "sysf")
     inputs = range(system.shape[1])
     groups = {
         key: system.input_groups.get(key, ()) for key in ("controls", "disturbances", "faults")
@@ -88,26 +123,13 @@ def fdigenspec(
     if m1 is not None or not any(groups.values()):
         first = arguments.integer(m1 or 0, "m1", 0, len(inputs))
         groups = {"disturbances": tuple(inputs[:first]), "faults": tuple(inputs[first:])}
-    model = FaultModel(system, groups=groups).started_at_rest()
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
-    options = Options.checked(free_dynamics(model.discrete, None, sdeg, None), thresholds, tol)
-    if not model.faults:
-        return np.zeros((0, 0), bool)
-
-    start = replace(model.projected, level=thresholds.weak)
-    start = start.take(model.faults)
     most = 200_000 if limit is None else arguments.integer(limit, "limit", 1)
-    if (estimate := start.most_specifications()) > most:
-        raise ValueError(
-            f"there could be {estimate} specifications, above limit = {most}; raise it, drop some "
-            "faults, or test the rows that you need with fdichkspec"
-        )
-    rows = np.concatenate(list(start.specifications()))
-    rows = rows[np.lexsort(rows.T[::-1])]
-    rows = rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)][: len(rows)]]
-    if thresholds.frequencies is None:
+    rows = achievable_rows(system, groups, thresholds, sdeg, tol, most)
+    if not rows.size:
         return rows
-    return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)]]
 
 
 def _figures(problem: Problem) -> tuple[int, int, int]:
