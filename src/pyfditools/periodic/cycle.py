@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias, TypedDict, Unpack
+from typing import Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
@@ -126,7 +126,7 @@ class Cycle:
             else replace(self, **{k: x[steps] for k, x in vars(self).items() if x is not None})
         )
 
-    def __getitem__(self, key: tuple[_Channels, _Channels]) -> Cycle:
+    def __getitem__(self, key: tuple[_Channels, _Channels]) -> Self:
         rows, columns = key
         return replace(
             self,

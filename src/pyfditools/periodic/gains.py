@@ -68,7 +68,7 @@ def sinusoid_responses(g: Cycle, angles: Array) -> Array:
 def sinusoid_gains(g: Cycle, angles: Array, tol: float = 0.0) -> Array:
     """The gain of each column at each angle. Infinite at a pole, but not at a hidden one."""
     result = np.linalg.norm(abs(sinusoid_responses(g, angles)), axis=1).T
-    for j in np.flatnonzero(np.isinf(result).any(axis=1)):
+    for j in np.flatnonzero(np.isinf(result).any(axis=1)).tolist():
         balanced = balance(g[:, [j]])
         column = balanced.restore(reduced(balanced.system, tol))
         result[j] = abs(sinusoid_responses(column, angles)).ravel()

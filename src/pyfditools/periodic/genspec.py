@@ -38,7 +38,7 @@ def _patterns(model: PeriodicModel, tol: float) -> Iterator[tuple[Array, Cycle]]
         if not p.outputs:
             continue
         g = p[:, model.columns(model.faults)]
-        for j in np.flatnonzero(row):
+        for j in np.flatnonzero(row).tolist():
             row[j] = Staircase.of(g[:, [j]], tol, p).ranks.any()
         if row.any() and not (parent & ~row)[: max(added, 0)].any():
             yield row, g

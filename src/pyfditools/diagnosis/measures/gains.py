@@ -6,7 +6,7 @@ Periodic systems register their own versions of the functions that dispatch.
 from __future__ import annotations
 
 from functools import singledispatch
-from typing import Protocol, Self
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -32,14 +32,14 @@ class Bare(Protocol):
 
 
 @singledispatch
-def peak_gain(g: Realization) -> float:
-    return linf_norm(g).gain
+def peak_gain(g: Bare) -> float:
+    return linf_norm(cast(Realization, g)).gain
 
 
 @singledispatch
-def responsive_columns(g: Realization, tol: float, level: float) -> Array:
+def responsive_columns(g: Bare, tol: float, level: float) -> Array:
     """Which columns are more than rounding, and exceed this gain somewhere on a grid."""
-    balanced = balance(g)
+    balanced = balance(cast(Realization, g))
     samples = Response(balanced.system).sample()
     resolved = np.linalg.norm(samples.values, axis=1) > (tol or ranks.SAMPLED) * samples.sizes
     gains = np.linalg.norm(samples.values / balanced.outputs[:, None], axis=1) / balanced.inputs
@@ -47,9 +47,9 @@ def responsive_columns(g: Realization, tol: float, level: float) -> Array:
 
 
 @singledispatch
-def column_gains(g: Realization, omega: Array, tol: float = 0.0) -> Array:
+def column_gains(g: Bare, omega: Array, tol: float = 0.0) -> Array:
     """The norm of each column at each frequency. Infinite at a pole, but not at a hidden one."""
-    balanced = balance(g)
+    balanced = balance(cast(Realization, g))
     h, finite = balanced.with_original_signals, np.isfinite(omega)
     points = boundary_points(np.where(finite, omega, 0) / balanced.time, g.dt)
 

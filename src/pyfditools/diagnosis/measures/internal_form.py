@@ -50,7 +50,7 @@ def form_on_plant(_: object, Q: object, name: str, sysf: object) -> System | Per
 @overload
 def fdIFeval(Q: SystemLike, sysf: SystemLike) -> System: ...  # type: ignore[overload-overlap]
 @overload
-def fdIFeval(Q: BankLike, sysf: SystemLike) -> list[System | None]: ...
+def fdIFeval(Q: BankLike, sysf: SystemLike) -> list[System | None]: ...  # type: ignore[overload-overlap]
 @overload
 def fdIFeval(Q: P, sysf: SystemLike | P) -> P: ...
 @overload

@@ -16,7 +16,7 @@ from ..._arguments import Array, Tolerance
 from ..._errors import NoSolutionError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...systems.system import System, SystemLike, as_system
+from ...systems.system import SystemLike, as_system
 from ..measures.forms import Periodic, first_periodic
 from ..model.fault_model import FaultModel
 from ..model.options import Options, Thresholds, free_dynamics
@@ -32,7 +32,7 @@ def _is_strong(problem: Problem) -> bool:
 
 @singledispatch
 def achievable_rows(
-    sysf: System,
+    sysf: object,
     groups: Mapping[str, Sequence[int]],
     thresholds: Thresholds,
     sdeg: float | None,
@@ -40,7 +40,7 @@ def achievable_rows(
     limit: int,
 ) -> Array:
     """The rows of `fdigenspec`, in any sequence. Periodic systems register their own."""
-    model = FaultModel(sysf, groups=groups).started_at_rest()
+    model = FaultModel(as_system(sysf, "sysf"), groups=groups).started_at_rest()
     options = Options.checked(free_dynamics(model.discrete, None, sdeg, None), thresholds, tol)
     if not model.faults:
         return np.zeros((0, 0), bool)
