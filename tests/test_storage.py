@@ -24,7 +24,7 @@ def modules_in(value):
 def test_results_name_no_module_that_may_move():
     sysf = noisy_plant(dt=1)
     design, distance = fdi.afdsyn(sysf), fdi.glinfldp(fdi.tf(1, [1, -1]), 0.5)
-    monitor, log = fdi.Monitor(design.Q, R=design.R), fdi.simulate(sysf, 1, samples=5)
+    monitor, log = fdi.Monitor(design, thresholds=1), fdi.simulate(sysf, 1, samples=5)
     report = monitor.run(log.y, log.u)
     values = design, distance, monitor, log, report, fdi.Fault(0)
     assert modules_in(values) <= STABLE

@@ -56,6 +56,26 @@ def _new_figure(rows: int, size: tuple[float, float]) -> tuple[Figure, list[Axes
     return figure, list(axes[:, 0])
 
 
+def _panels(
+    ax: Axes | Sequence[Axes] | None, rows: int, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """The caller's axes, of which a single one is divided, or those of a new figure."""
+    if ax is None:
+        return _new_figure(rows, size)
+    given: list[Axes] = list(np.ravel(np.array(ax, object)))
+    if len(given) == rows:
+        return _figure_of(given[0]), given
+    if len(given) != 1:
+        raise ValueError(f"ax must be one axes, or one for each of the {rows} panels")
+    given[0].set_axis_off()
+    axes: list[Axes] = []
+    for k in range(rows):
+        bounds = 0, 1 - (k + 1) / rows, 1, 0.85 / rows
+        axes.append(given[0].inset_axes(bounds, sharex=axes[0] if axes else None))
+        axes[-1].tick_params(labelbottom=k == rows - 1)
+    return _figure_of(given[0]), axes
+
+
 def _figure_of(ax: Axes) -> Figure:
     return cast("Figure", ax.figure)  # a subfigure, if the caller's axes lie in one
 
@@ -65,17 +85,23 @@ def _escaped(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def _legend(figure: Figure, axes: Sequence[Axes]) -> None:
+def _legend(figure: Figure, axes: Sequence[Axes], own: bool) -> None:
+    """Above a figure of our `own`, and otherwise within the first panel."""
     entries = {
         text: x for ax in axes for x, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    if own:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    else:
+        axes[0].legend(entries.values(), entries, fontsize="small")
 
 
 @public
 @documented(_SHARED)
-def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
-    """Plot each filter's evaluated residual against its threshold, with the events marked.
+def plot_residuals(
+    report: Report, *, log: Flag = False, ax: Axes | Sequence[Axes] | None = None
+) -> Figure:
+    """Plot each level of a monitor against its threshold, with the events marked.
 
     Parameters
     ----------
@@ -83,6 +109,8 @@ def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
         From `Monitor.run`.
     log : bool, optional
         Use a logarithmic scale for the levels.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        One for each level and one for the verdicts, or a single one that is divided.
 
     %(figure)s
 
@@ -92,7 +120,7 @@ def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
 
     Examples
     --------
-    >>> report = fdi.Monitor(1.0, [[1]], dt=1).run(np.arange(20) > 9)
+    >>> report = fdi.Monitor(1.0, [[1]], dt=1, thresholds=1).run(np.arange(20) > 9)
     >>> len(fdi.plot_residuals(report).axes)
     2
     """
@@ -102,22 +130,26 @@ def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
     verdicts = {x.label: (x.kind, x.faults) for x in report.events}
     labels = sorted(verdicts, key=lambda x: (verdicts[x][0] == "isolated", verdicts[x][1]))
     lane = 0.3 + 0.22 * len(labels)
-    figure, axes = _new_figure(count + 1, (8, 1.15 * count + lane + 0.9))
-    cast("GridSpec", axes[0].get_gridspec()).set_height_ratios([1.15] * count + [lane])
-    for i, ax in enumerate(axes[:-1]):
-        ax.plot(time, report.levels[:, i], color=_BLUE, linewidth=1, label="evaluated residual")
-        ax.axhline(report.thresholds[i], color=_RED, linestyle="--", linewidth=1, label="threshold")
-        ax.set(ylabel=f"filter {i}", yscale="log" if arguments.flag(log, "log") else "linear")
+    figure, axes = _panels(ax, count + 1, (8, 1.35 * count + lane + 0.9))
+    if ax is None:
+        cast("GridSpec", axes[0].get_gridspec()).set_height_ratios([1.15] * count + [lane])
+    titles = _titles(report.level_names or None, count, "filter")
+    for i, (panel, threshold) in enumerate(zip(axes, report.thresholds, strict=False)):
+        panel.plot(time, report.levels[:, i], color=_BLUE, linewidth=1, label="level")
+        panel.axhline(threshold, color=_RED, linestyle="--", linewidth=1, label="threshold")
+        panel.set_title(titles[i], loc="left", fontsize="medium")
+        panel.set(ylabel="level", yscale="log" if arguments.flag(log, "log") else "linear")
         if not log:
-            ax.set_ylim(0, max(ax.get_ylim()[1], 1.3 * report.thresholds[i]))
+            panel.set_ylim(0, max(panel.get_ylim()[1], 1.3 * threshold))
+    axes[-1].set_title("verdict", loc="left", fontsize="medium")
     for k, label in enumerate(labels):
         colour = {"missing": "black", "detected": _GREY}.get(verdicts[label][0], f"C{1 + k % 6}")
         held = np.zeros(len(time), bool)
         for event in report.events:
             held[event.samples.start : event.samples.stop + 1] |= event.label == label
         axes[-1].fill_between(time, k - 0.35, k + 0.35, where=held, color=colour, linewidth=0.5)
-        for ax in axes[:-1]:
-            ax.fill_between(
+        for panel in axes[:-1]:
+            panel.fill_between(
                 time,
                 0,
                 1,
@@ -125,11 +157,11 @@ def plot_residuals(report: Report, *, log: Flag = False) -> Figure:
                 color=colour,
                 alpha=0.15,
                 linewidth=0,
-                transform=ax.get_xaxis_transform(),
+                transform=panel.get_xaxis_transform(),
             )
     axes[-1].set_yticks(range(len(labels) or 1), list(map(_escaped, labels)) or ["no event"])
     axes[-1].set(xlabel="time", ylim=(-0.6, (len(labels) or 1) - 0.4), xmargin=0)
-    _legend(figure, axes)
+    _legend(figure, axes, ax is None)
     return figure
 
 
@@ -300,7 +332,9 @@ def _responses(R: FormsLike, omega: Array | None) -> tuple[Array, list[_Response
 
 @public
 @documented(_SHARED)
-def plot_gains(R: FormsLike, omega: ArrayLike | None = None) -> Figure:
+def plot_gains(
+    R: FormsLike, omega: ArrayLike | None = None, *, ax: Axes | Sequence[Axes] | None = None
+) -> Figure:
     """Plot over frequency the gain of each fault, of the noise, and of what leaks.
 
     Parameters
@@ -309,6 +343,8 @@ def plot_gains(R: FormsLike, omega: ArrayLike | None = None) -> Figure:
         Internal forms, each of which gets a panel.
     omega : array_like, optional
         Frequencies in radians per unit of time. By default they span the poles.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        One for each internal form, or a single one that is divided.
 
     %(figure)s
 
@@ -326,8 +362,8 @@ def plot_gains(R: FormsLike, omega: ArrayLike | None = None) -> Figure:
     require_flat(R, "R")
     frequencies, forms = _responses(R, arguments.frequencies(omega, "omega"))
     shown = {i: r for i, r in enumerate(forms) if r}
-    figure, axes = _new_figure(len(shown), (8, 1.4 + 1.9 * len(shown)))
-    for ax, (i, (values, signals)) in zip(axes, shown.items(), strict=True):
+    figure, axes = _panels(ax, len(shown), (8, 1.4 + 1.9 * len(shown)))
+    for panel, (i, (values, signals)) in zip(axes, shown.items(), strict=True):
         groups = signals.groups or {"faults": tuple(range(signals.count))}
         faults = groups.get("faults", ())
         curves = [
@@ -344,15 +380,17 @@ def plot_gains(R: FormsLike, omega: ArrayLike | None = None) -> Figure:
         for name, inputs, colour, style in curves:
             gains = np.linalg.norm(values[:, :, inputs], 2, axis=(1, 2))
             if (visible := gains > _LEAST_SHOWN_GAIN * abs(values).max()).any():
-                ax.loglog(
+                panel.loglog(
                     frequencies,
                     np.where(visible, gains, np.nan),
                     color=colour,
                     linestyle=style,
                     label=_escaped(name),
                 )
-        ax.set(ylabel="gain" if len(forms) == 1 else f"gain of R[{i}]", xmargin=0)
-        ax.grid(color="0.9")
+        title = "the residual" if len(forms) == 1 else f"residual {i}"
+        panel.set_title(f"Response of {title} to each input", loc="left", fontsize="medium")
+        panel.set(ylabel="gain", xmargin=0)
+        panel.grid(color="0.9")
     axes[-1].set_xlabel("frequency (radians per unit of time)")
-    _legend(figure, axes)
+    _legend(figure, axes, ax is None)
     return figure

@@ -9,6 +9,9 @@ from support import assert_close
 
 import pyfditools as fdi
 
+# Many of these tests look only at levels, for which no threshold matters.
+pytestmark = pytest.mark.filterwarnings("ignore:this monitor was never calibrated")
+
 METHODS = pytest.mark.parametrize("evaluation", ["narendra", "rms", "cusum"])
 KINDS = pytest.mark.parametrize("kind", ["bank", "strong", "periodic"])
 

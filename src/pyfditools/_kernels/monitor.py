@@ -15,7 +15,7 @@ from . import _compiled  # type: ignore[attr-defined]
 
 VALID, SETTLING, MISSING = range(3)
 LIKELIHOOD = 3
-SHAPES, LAGS, COUNTERS = 2, 3, 10
+SHAPES, LAGS, COUNTERS = 2, 3, 11
 _FIGURES, _HEADER, _TUNING = 6, 3, 7
 # Between such batches of samples, Python can be interrupted.
 _BATCH = 2**14
@@ -98,6 +98,8 @@ def _table_shapes(sizes: Mapping[str, int]) -> dict[str, tuple[int, ...]]:
         "forms": (period, filters, n + faults, n + q),
         "gains": (*trackers, n + 1 + q, q),
         "costs": trackers,
+        "sensors": (faults,),
+        "stillness": (sizes["outputs"],),
     }
 
 
@@ -107,6 +109,7 @@ def _state_lengths(sizes: Mapping[str, int]) -> dict[str, int]:
     )
     memory = filters * (sizes["window"] + 4)
     lengths = {"x": rows, "held": inputs, "memory": memory, "next": rows, "gaps": inputs}
+    lengths["slope"] = inputs
     if sizes["method"] != LIKELIHOOD:
         return lengths
     return lengths | {
@@ -115,6 +118,8 @@ def _state_lengths(sizes: Mapping[str, int]) -> dict[str, int]:
         "features": 1 + (1 + LAGS) * sizes["signals"],
         "smooth": sizes["directions"] + 1,
         "history": span * (q + 1),
+        "last": sizes["outputs"],
+        "frozen": sizes["outputs"],
         "episode": 0,
         "mean": q + 2,
         "figures": faults * _FIGURES,

@@ -2,13 +2,14 @@
  *
  * Whoever includes it defines the type `real`, its SQRT and LOG, and LARGEST, a number whose square
  * is finite. All constants lie in one array and the whole state in another, at the places that a
- * `layout` gives. Nothing is allocated, and the work for one sample is bounded.
+ * `layout` gives. It needs no heap, and the work for one sample is bounded.
  */
 
 enum { VALID, SETTLING, MISSING };
 enum { NARENDRA, SLIDING_RMS, CUSUM, LIKELIHOOD };
 /* The counters of the state. */
-enum { PHASE, UNSETTLED, STARTED, HEAD, STORED, BEHIND, WEIGHED, QUIET, EPISODE, NAMED, COUNTERS };
+enum { PHASE, UNSETTLED, STARTED, HEAD, STORED, BEHIND, WEIGHED, QUIET, EPISODE, NAMED, ALARMED,
+    COUNTERS };
 /* The entries of the table `tuning`. */
 enum { FAST, SLOW, MARGIN, EVIDENCE, MODEL_ERROR, MISFIT, ONSET_COST };
 /* What is kept of each fault in an episode. */
@@ -29,10 +30,10 @@ typedef struct {
     /* Where each table starts among the constants. */
     int a, b, bias, starts, orders, used, due, offset, weights, thresholds, signatures, distinct;
     int tuning, points, stiffness, center, spread, lags, learned, white, lasting, scaling;
-    int courses, aged, settled, forms, gains, costs;
+    int courses, aged, settled, forms, gains, costs, sensors, stillness;
     /* Where each part starts in the state. */
-    int x, held, memory, next, gaps, recent, lagged, features, smooth, history;
-    int episode, mean, figures, remainders, sums, anchors, trackers, episode_end, scratch;
+    int x, held, memory, next, gaps, recent, lagged, features, smooth, history, last, frozen;
+    int slope, episode, mean, figures, remainders, sums, anchors, trackers, episode_end, scratch;
 } layout;
 
 typedef struct {
@@ -103,7 +104,9 @@ static int read_inputs(const context *m, const real *v)
     for (int j = 0; j < is->inputs; j++) {
         if (used[j] < 1) continue;
         if (is_number(v[j])) {
-            held[j] = v[j] - m->table[is->offset + j];
+            const real value = v[j] - m->table[is->offset + j];
+            m->state[is->slope + j] = count[STARTED] ? value - held[j] : 0;
+            held[j] = value;
             gaps[j] = 0;
         } else if (count[STARTED] && gaps[j] < (real)is->bridge) {
             gaps[j] += 1;
@@ -238,7 +241,8 @@ static void blend(const context *m, real *y, const real *first, long stride, int
         for (int i = 0; i < n; i++) y[i] += m->share * (first[i + stride] - first[i]);
 }
 
-/* Give a missing output the value that keeps the residual where it has been. */
+/* A missing output goes on along its slope. As far as it moves the residual at once and not later,
+ * it is then corrected to keep that where it has been. */
 static void bridge_gaps(const context *m, const real *v, real *r)
 {
     const layout *is = m->is;
@@ -250,11 +254,24 @@ static void bridge_gaps(const context *m, const real *v, real *r)
         const real *b = m->table + is->b + column * is->rows;
         if (is_number(v[j]) || m->table[is->used + column] < 1) continue;
         blend(m, d, b + is->order, own, q);
-        const real excess = dot(d, r, q) - dot(d, m->state + is->recent, q);
-        const real change = -excess / (dot(d, d, q) + m->table[is->stiffness + j]);
+        const real slope = m->state[is->slope + j];
+        const real excess = dot(d, r, q) + slope * dot(d, d, q) - dot(d, m->state + is->recent, q);
+        const real change = slope - excess / (dot(d, d, q) + m->table[is->stiffness + j]);
         m->state[is->held + j] += change;
         add(m->state + is->next, change, b, is->rows);
         add(r, change, d, q);
+    }
+}
+
+/* For how many samples each sensor has given exactly one value. */
+static void count_frozen(const context *m, const real *v)
+{
+    real *last = m->state + m->is->last, *frozen = m->state + m->is->frozen;
+
+    for (int j = 0; j < m->is->outputs; j++) {
+        const int read = entry(m, m->is->used, m->phase * m->is->inputs + j) && is_number(v[j]);
+        frozen[j] = read && (v[j] < last[j] || v[j] > last[j]) ? 0 : frozen[j] + 1;
+        if (read) last[j] = v[j];
     }
 }
 
@@ -293,6 +310,7 @@ static void evaluate_white(context *m, const real *v, outcome *out)
     const real *tuning = m->table + is->tuning;
     real *r = out->residuals, *z = m->state + is->scratch, *mean = m->state + is->smooth;
 
+    count_frozen(m, v);
     locate(m, position(m));
     blend(m, r, m->state + is->next + is->order, is->order + q, q);
     if (out->status != MISSING) bridge_gaps(m, v, r);
@@ -320,7 +338,7 @@ static void evaluate_white(context *m, const real *v, outcome *out)
  */
 
 typedef struct {
-    real score, size, age, *remainder;
+    real score, size, age;
     int tracked;
 } explanation;
 
@@ -336,8 +354,7 @@ static void accumulate(real *sums, const real *course, const real *z, int q)
 }
 
 /* Take a step or a ramp if it explains more. Its free onset and size have a cost. */
-static void offer(const context *m, explanation *best, const real *sums, const real *course,
-    const real *z, real age, int shape)
+static void offer(const context *m, explanation *best, const real *sums, real age, int shape)
 {
     const real fit = fit_score(sums), size = fit > 0 ? sums[FIT] / sums[ENERGY] : 0;
     const real score = fit - LOG(1 + fit) - m->table[m->is->tuning + ONSET_COST];
@@ -346,7 +363,6 @@ static void offer(const context *m, explanation *best, const real *sums, const r
     best->score = score;
     best->size = shape ? size * (age + 1) : size;
     best->age = age;
-    for (int i = 0; i < m->is->residuals; i++) best->remainder[i] = z[i] - size * course[i];
 }
 
 /* [next x; residual] of the internal form at one point, for the state x and the fault x[order]. */
@@ -392,8 +408,7 @@ static void try_shape(const context *m, explanation *best, int fault, int shape,
         }
         slot = slot ? slot - 1 : span - 1;
     }
-    blend(m, course, courses + likeliest * q, (long)span * q, q);
-    offer(m, best, sums + 2 * ((weighed - likeliest) % span), course, z, (real)likeliest, shape);
+    offer(m, best, sums + 2 * ((weighed - likeliest) % span), (real)likeliest, shape);
 
     clear(course, q);
     for (int point = 0; point < is->filters; point++) {
@@ -404,18 +419,19 @@ static void try_shape(const context *m, explanation *best, int fault, int shape,
         x[n] += (real)shape;
     }
     accumulate(anchor, course, z, q);
-    offer(m, best, anchor, course, z, anchor[SINCE], shape);
+    offer(m, best, anchor, anchor[SINCE], shape);
     anchor[SINCE] += 1;
 }
 
 /* The gain takes the innovation to the change of [x; fault], and then to what is left as noise. */
-static void try_wander(const context *m, explanation *best, int fault, int pace, const real *z)
+static void try_wander(const context *m, explanation *best, int fault, int pace, const real *z,
+    real *left)
 {
     const layout *is = m->is;
     const int q = is->residuals, n = is->order;
     const long h = (long)fault * is->paces + pace;
     real *score = m->state + is->trackers + h * (1 + is->filters * (n + 1));
-    real *left = m->state + is->scratch + 2 * q, *y = left + q, *update = y + n + q, size = 0;
+    real *y = m->state + is->scratch + 2 * q, *update = y + n + q, size = 0;
 
     clear(left, q);
     for (int point = 0; point < is->filters; point++) {
@@ -435,7 +451,6 @@ static void try_wander(const context *m, explanation *best, int fault, int pace,
     best->score = *score;
     best->size = size;
     best->tracked = 1;
-    for (int i = 0; i < q; i++) best->remainder[i] = left[i];
 }
 
 /* Take in one stored sample. */
@@ -453,17 +468,18 @@ static void weigh(const context *m, const real *r)
     mean[q + 1] += 1;
     for (int j = 0; j < is->faults; j++) {
         real *figures = m->state + is->figures + j * FIGURES;
-        real *left = m->state + is->remainders + j * q;
-        explanation best = {-LARGEST, 0, 0, z + q, 0};
+        real *left = z + q, *remainder = m->state + is->remainders + j * q;
+        explanation best = {-LARGEST, 0, 0, 0};
         for (int shape = 0; shape < SHAPES; shape++) try_shape(m, &best, j, shape, z);
-        for (int pace = 0; pace < is->paces; pace++) try_wander(m, &best, j, pace, z);
-        smooth(left, tuning[SLOW], best.remainder, q);
-        const real excess = unit * dot(left, left, q) - tuning[MISFIT];
+        for (int pace = 0; pace < is->paces; pace++) try_wander(m, &best, j, pace, z, left);
+        /* What the fastest walk leaves, no course of this fault explains. */
+        smooth(remainder, tuning[SLOW], left, q);
+        const real excess = unit * dot(remainder, remainder, q) - tuning[MISFIT];
         figures[SCORE] = best.score;
         figures[SIZE] = best.size;
         figures[AGE] = best.age;
         figures[TRACKED] = (real)best.tracked;
-        figures[UNEXPLAINED] += dot(best.remainder, best.remainder, q);
+        figures[UNEXPLAINED] += dot(left, left, q);
         figures[EXCESS] += excess > 0 ? excess : 0;
     }
     /* Only its remainder and whether the window is full matter. */
@@ -477,6 +493,23 @@ static int is_refuted(const context *m, const real *figures)
     const real signal = m->state[m->is->mean + m->is->residuals];
 
     return figures[EXCESS] > tuning[MODEL_ERROR] * signal + tuning[MISFIT] / (1 - tuning[SLOW]);
+}
+
+/* The one sensor fault that fits, and whose sensor has not moved since the alarm. Or else -1. */
+static int stuck_sensor(const context *m)
+{
+    const layout *is = m->is;
+    int found = -1;
+
+    for (int j = 0; j < is->faults; j++) {
+        const int output = entry(m, is->sensors, j);
+        if (output < 0 || is_refuted(m, m->state + is->figures + j * FIGURES)) continue;
+        const real frozen = m->state[is->frozen + output];
+        if (frozen < m->table[is->stillness + output] || frozen < (real)m->count[ALARMED]) continue;
+        if (found >= 0) return -1;
+        found = j;
+    }
+    return found;
 }
 
 static void judge(const context *m, outcome *out)
@@ -494,13 +527,14 @@ static void judge(const context *m, outcome *out)
         const real *own = figures + j * FIGURES;
         /* The score of a random walk rests on its assumed pace, so then only the fit counts. */
         const int near = own[SCORE] > best[SCORE] - margin
-            || (best[TRACKED] > 0 && own[UNEXPLAINED] < best[UNEXPLAINED] + margin + samples);
+            || (best[TRACKED] > 0 && own[UNEXPLAINED] < best[UNEXPLAINED] + margin + samples / 2);
         out->candidates[j] = near && !is_refuted(m, own);
         candidates += out->candidates[j];
     }
     /* A verdict stands while it is the likeliest, so the evidence of a transient is not lost. */
-    const int clear_lead = candidates == 1 || m->count[NAMED] == first + 1;
-    m->count[NAMED] = out->candidates[first] && clear_lead ? first + 1 : 0;
+    const int leads = candidates == 1 || m->count[NAMED] == first + 1, stuck = stuck_sensor(m);
+    if (stuck >= 0) best = figures + (first = stuck) * FIGURES;
+    m->count[NAMED] = stuck >= 0 || (out->candidates[first] && leads) ? first + 1 : 0;
     if (!m->count[NAMED]) return;
     for (int j = 0; j < is->faults; j++) out->candidates[j] = out->faults[j] = j == first;
     out->fault = first;
@@ -528,8 +562,9 @@ static void follow_episode(context *m, outcome *out, int fired)
     if (fired && !count[EPISODE]) {
         clear(m->state + is->episode, is->episode_end - is->episode);
         count[BEHIND] = count[STORED];
-        count[WEIGHED] = count[NAMED] = 0;
+        count[WEIGHED] = count[NAMED] = count[ALARMED] = 0;
     }
+    count[ALARMED] += count[ALARMED] < is->span;
     count[QUIET] = fired ? 0 : count[QUIET] + count[EPISODE];
     count[EPISODE] = fired || (count[EPISODE] && count[QUIET] <= is->patience);
     if (!count[EPISODE] || !is->faults) return;

@@ -38,6 +38,14 @@ class Controller:
     reference: Array  # with time along axis 0
 
 
+def sensor_of(g: Cycle, column: int) -> int:
+    """The output to which an input is simply added, or -1."""
+    direct = g.d[:, :, column]
+    rows = np.flatnonzero(direct.any(axis=0))
+    added = len(rows) == 1 and not g.b[:, :, column].any() and np.isin(direct, (0, 1)).all()
+    return int(rows[0]) if added else -1
+
+
 def _channel(g: Cycle, column: int, controls: list[int]) -> int | None:
     """The entry of [v; y] to which a fault adds, if it is that of an actuator or a sensor."""
     own = np.concatenate([g.b[:, :, column], g.d[:, :, column]], axis=1)
@@ -45,9 +53,8 @@ def _channel(g: Cycle, column: int, controls: list[int]) -> int | None:
         other = np.concatenate([g.b[:, :, j], g.d[:, :, j]], axis=1)
         if own.any() and np.allclose(own, other, _SAME, 0):
             return j
-    rows = np.flatnonzero(own.any(axis=0))
-    unit = len(rows) == 1 and rows[0] >= g.order and np.isin(own, (0, 1)).all()
-    return int(g.inputs + rows[0] - g.order) if unit else None
+    sensor = sensor_of(g, column)
+    return g.inputs + sensor if sensor >= 0 else None
 
 
 class Loop:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import System
 from . import logs, storage
 from .abilities import step_responses
+from .closed_loop import sensor_of
 from .designed import DesignedMonitor
 from .filters import Filters, sampled
 from .logs import Log
@@ -64,10 +65,10 @@ def _sensor_noise(plant: Any) -> Array:
 
 def _synthesis(plant: Any) -> Any:
     """Warnings about usability are dropped, since the monitor says what it can do."""
-    from ..periodic import pafdsyn  # noqa: PLC0415
+    from .. import periodic
 
     with collected_warnings() as found:
-        result = (afdsyn if isinstance(plant, System) else pafdsyn)(plant, minimal=False)
+        result = (afdsyn if isinstance(plant, System) else periodic.pafdsyn)(plant, minimal=False)
     for text, category in found:
         if category is not UsabilityWarning and "no fault to detect" not in text:
             warn(text, category)
@@ -250,7 +251,9 @@ def design_monitor(
     if settling is None:
         settling = np.ceil(cycles[0].order - slowest * np.log(_SETTLED)) * plant.dt
     known = bool(inputs.group("noise"))
-    return DesignedMonitor(filters, statistics, points, offsets, cast("float", settling), known)
+    g = standard_cycle(as_periodic(plant, "sysf"))
+    sensors = np.array([sensor_of(g, j) for j in inputs.group("faults")], int)
+    return DesignedMonitor(filters, statistics, points, offsets, settling, known, sensors)
 
 
 @public

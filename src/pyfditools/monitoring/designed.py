@@ -22,7 +22,7 @@ from ..systems.realization import Realization
 from ..systems.signals import Signals
 from ..systems.system import System
 from . import logs
-from .abilities import Abilities, abilities
+from .abilities import Abilities, abilities, step_responses
 from .calibration import Calibration, Learner
 from .decisions import Signatures
 from .filters import Filters
@@ -41,8 +41,18 @@ _EVIDENCE = 20.0
 _MISFIT_RATE = 1e-4
 # Onsets are sought this many memories of the mean back, and an episode ends after as many.
 _REACH = 3
-# Bridging moves a missing output by at most about a hundred times what the residual asks for.
-_STIFFNESS = 1e-4
+# A sensor counts as stuck after so many equal readings, or this multiple of what healthy data had.
+_STILL, _STILL_MARGIN = 8, 3
+
+
+def _longest_still(y: Array) -> Array:
+    """The most samples in which each output shows no change, as a coarse sensor may."""
+    lengths = []
+    for x in y.T:
+        read = np.flatnonzero(np.isfinite(x))
+        changes = np.r_[0, read[1:][np.diff(x[read]) != 0], len(x)]
+        lengths.append(np.diff(changes).max())
+    return np.array(lengths)
 
 
 class DesignedMonitor(Monitor):
@@ -70,19 +80,24 @@ class DesignedMonitor(Monitor):
         offsets: Array,
         settling: float,
         noise_is_known: bool,
+        sensors: Array,
     ) -> None:
+        """`sensors` has the output that each fault adds to, or -1."""
+        first, outputs = filters.cycles[0], len(filters.inputs.group("outputs"))
+        self._sensors, self._stillness = sensors, np.full(outputs, _STILL * first.period)
         self._filters, self._statistics, self._points = filters, statistics, points
         self._offsets, self._offset = offsets, offsets[0]
         self._signatures = Signatures.of(None, 2, filters.plant_inputs, False)
         self._settling, self._transient, self._burst = self._count(settling, "settling"), 0, 0
         self._recovery = min(int(filters.memory), self._span)
         self.calibration: Calibration | None = None
-        self.thresholds = statistics.thresholds(filters.cycles[0].output_mask, DEFAULT_RATE)
+        self.thresholds = statistics.thresholds(first.output_mask, DEFAULT_RATE)
         self._is_set = noise_is_known
         self.reset()
 
     def _parts(self) -> dict[str, object]:
         parts = {"statistics": asdict(self._statistics), "points": self._points}
+        parts |= {"sensors": self._sensors, "stillness": self._stillness}
         return parts | {
             "offsets": self._offsets,
             "calibration": self.calibration and tuple(self.calibration),
@@ -90,7 +105,8 @@ class DesignedMonitor(Monitor):
 
     def _restore_parts(self, values: Mapping[str, Any]) -> None:
         self._statistics, self._points = Statistics(**values["statistics"]), values["points"]
-        self._offsets = values["offsets"]
+        self._offsets, self._sensors = values["offsets"], values["sensors"]
+        self._stillness = values["stillness"]
         self.calibration = values["calibration"] and Calibration(*values["calibration"])
 
     @property
@@ -127,7 +143,8 @@ class DesignedMonitor(Monitor):
         misfit = chi_square(forms[0].outputs, _MISFIT_RATE)
         tuning = statistics.fast, statistics.slow, _MARGIN, _EVIDENCE, statistics.model_error
         return hypotheses(forms, self._span) | {
-            "tuning": np.array([*tuning, misfit, np.log(self._span)])
+            "tuning": np.array([*tuning, misfit, np.log(self._span)]),
+            "sensors": self._sensors[faults],
         }
 
     @cached_property
@@ -145,12 +162,14 @@ class DesignedMonitor(Monitor):
         tables["b"] = np.pad(tables["b"], ((0, 0), (0, extra), (0, 0)))
         tables["offset"] = np.pad(tables["offset"], (0, extra))
         tables["used"] = np.pad(tables["used"], ((0, 0), (0, extra)), constant_values=True)
-        gains = np.square(first.d).sum(axis=1) + np.square(first.c @ first.b).sum(axis=1)
+        # The energy that an error in each output leaves in the residual after its own sample.
+        later = np.square(np.diff(step_responses(first[:, :outputs], self._span), axis=1))
         tables |= vars(statistics) | dict(verdicts)
         tables |= {
             "thresholds": self._thresholds,
+            "stillness": self._stillness,
             "points": np.zeros(1) if self._points is None else self._points,
-            "stiffness": _STIFFNESS * gains.max(axis=0)[:outputs] + np.finfo(np.float32).tiny,
+            "stiffness": later.sum(axis=(1, 2)) / first.period + np.finfo(np.float32).tiny,
         }
         sizes |= {
             "method": LIKELIHOOD,
@@ -197,6 +216,8 @@ class DesignedMonitor(Monitor):
         learner = Learner(self._statistics, form, run, signals, floor)
         self._statistics, thresholds, self.calibration = learner.learn(rate)
         vars(self).pop("_verdicts", None)
+        still = np.max([_longest_still(v[:, :outputs]) for v in data], axis=0)
+        self._stillness = np.maximum(_STILL * form.period, _STILL_MARGIN * still)
         self.thresholds = thresholds
         self.reset()
         if self.calibration.drifts:

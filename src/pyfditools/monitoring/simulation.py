@@ -251,7 +251,7 @@ class Scenario:
             y = self.plant.simulate(v, x0)
         if not np.isfinite(y[self.plant.output_mask[np.arange(len(y)) % self.plant.period]]).all():
             raise AccuracyError(
-                "the outputs overflow; an unstable plant needs a controller that stabilizes it"
+                "the outputs overflow; simulate an unstable plant in closed loop, with controller="
             )
         return Simulation(
             y, v[:, self.inputs.group("controls")], self.time, v[:, self.inputs.group("faults")]
