@@ -53,7 +53,10 @@ _HOMES = (
         "PeriodicStaircase PeriodicCover PeriodicInnerOuter PeriodicKalman PeriodicCoprimeFactors",
     ),
     _Home("periodic.matrices", "PeriodicSchurForm"),
-    _Home("periodic.synthesis", "PeriodicInfo PeriodicMatchingInfo PeriodicOptimumInfo"),
+    _Home(
+        "periodic.synthesis",
+        "PeriodicInfo PeriodicGapInfo PeriodicMatchingInfo PeriodicOptimumInfo",
+    ),
     _Home("periodic.system", "Multipliers"),
     _Home("rational.approximation.gamma_iteration", "GammaIteration", "rational.distance"),
     _Home("rational.approximation.hankel", "HankelNorm ReducedModel", "rational.hankel"),

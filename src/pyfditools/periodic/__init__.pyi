@@ -17,6 +17,8 @@ from .connections import (
 from .construction import lift as lift, multirate as multirate, pss as pss
 from .matrices import plyapunov as plyapunov, pschur as pschur, psylvester as psylvester
 from .synthesis import (
+    pafdisyn as pafdisyn,
+    pafdsyn as pafdsyn,
     pammsyn as pammsyn,
     pefdisyn as pefdisyn,
     pefdsyn as pefdsyn,

@@ -13,6 +13,7 @@ from .._arguments import Array
 from .._errors import AccuracyError
 from ..systems.balancing import logarithms, votes
 from .cycle import Cycle, ahead, blocks
+from .gains import rms, steady_response
 
 _FITS, _SWEEPS = 3, 40
 #: Makes the normal equations definite, since a common shift of the exponents changes no entry.
@@ -21,6 +22,12 @@ _RIDGE = 1e-9
 _FIT_RESIDUAL = 0.03
 #: Entries with a smaller square are rounding, which balancing would magnify.
 _ROUNDING_SQUARED = 1e-24
+#: Signals are sized at this multiple of a rate, which is neither real nor imaginary, as poles are.
+_OFF_POLES = 0.41 + 0.83j
+#: Inputs move the outputs by more than this only if fine sampling has distorted the balancing.
+_SWOLLEN = 1e3
+#: A state that passes through zero counts with at least this share of its mean size.
+_LEAST_SHARE = 1e-2
 
 
 class Balanced(NamedTuple):
@@ -142,6 +149,36 @@ def balance(g: Cycle) -> Balanced:
     if not all(np.isfinite(x).all() for x in (*scaled.matrices, scaled.full_e)):
         raise AccuracyError("the entries of the periodic system are too extreme to be balanced")
     return Balanced(scaled, outputs, inputs)
+
+
+def by_signal_sizes(balanced: Balanced, rate: float) -> Balanced:
+    """Rescaled so that all signals of a standard system have unit size at this rate per step.
+
+    Balancing the entries of a finely sampled chain of integrators makes each link a gain of one
+    over the step, so that the signals differ by powers of that. Other systems stay as they are.
+    """
+    g, n = balanced.system, balanced.system.order
+    units = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
+    states = g.with_(c=np.broadcast_to(np.eye(n), g.a.shape), d=0 * g.b)
+    x = steady_response(states, np.exp(_OFF_POLES * rate), units)
+    y = abs(g.c @ x + g.d).max(axis=0)
+    if not _SWOLLEN < y.max(initial=0) < np.inf:
+        return balanced
+
+    def powers(sizes: Array) -> Array:
+        return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1))))
+
+    driving = np.any(g.b, axis=(0, 1))
+    outputs = 1 / powers((y / powers(y.max(axis=0)))[:, driving].max(axis=1))
+    inputs = 1 / powers((outputs[:, None] * y).max(axis=0))
+    sizes = abs(x * inputs).max(axis=2)
+    sizes = np.maximum(sizes, _LEAST_SHARE * rms(sizes[:, None]))
+    # A state that nothing drives is sized by the outputs that show it.
+    shown = abs(outputs[:, None] * g.c).max(axis=(0, 1))
+    sizes = np.where(sizes > 0, powers(sizes), 1 / powers(shown))
+    left, right = 1 / ahead(sizes)[:, :, None], sizes[:, None]
+    scaled = g.with_(a=left * g.a * right, b=left * g.b, c=g.c * right).scaled(outputs, inputs)
+    return Balanced(scaled, balanced.outputs * outputs, balanced.inputs * inputs)
 
 
 def with_balanced_states(g: Cycle) -> Cycle:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,8 @@ _LEAST_START = 1e-3
 _CONVERGED = 1e-14
 #: The change that is still accepted, as zeros near the unit circle make the recursion slow.
 _ACCEPTABLE = 1e-8
+#: Newton's method takes at most so many steps. Far from the solution, each only halves the error.
+_NEWTON_STEPS = 60
 
 
 def monodromy(a: Array) -> Array:
@@ -101,6 +105,31 @@ def _riccati_sweeps(g: Cycle, start: Array, sweeps: int) -> tuple[Kalman, float]
     return Kalman(f[:-1], -j @ inverse, inverse * g.output_mask[:, :, None]), change
 
 
+def _newton(g: Cycle, gain: Array) -> tuple[Kalman, float]:
+    """From a stabilizing gain, by Hewer's iteration. Unlike sweeps, slow modes do not slow it."""
+    previous = np.inf
+    for _ in range(_NEWTON_STEPS):
+        closed = g.injected(gain)
+        solution, change = _riccati_sweeps(g, gramian_factors(closed.a, closed.b)[0], 1)
+        step = abs(solution.gain - gain).max(initial=0) / (abs(gain).max(initial=0) + TINY)
+        if step < _CONVERGED or previous <= step < _ACCEPTABLE**0.5:
+            break
+        gain, previous = solution.gain, step
+    return solution, change
+
+
+def _stabilizes(g: Cycle, solution: Kalman) -> bool:
+    return growth_rate(g.a + solution.gain @ g.c) < 0
+
+
+def _starts(g: Cycle, swept: Kalman, sweeps: int) -> Iterator[Kalman]:
+    """Ever more costly guesses at a stabilizing gain."""
+    yield swept
+    with suppress(ValueError, np.linalg.LinAlgError):
+        yield _riccati_sweeps(g, _start_from_pencil(*g.matrices), sweeps)[0]
+    yield _riccati_sweeps(g, swept.factors[0], 250 * sweeps)[0]
+
+
 def kalman(g: Cycle) -> Kalman:
     """The stabilizing solution of the filter Riccati equation. D may be singular.
 
@@ -108,21 +137,20 @@ def kalman(g: Cycle) -> Kalman:
     """
     # Each output that is padding gets a noise of its own.
     g = g.with_(b=blocks([[g.b, 0 * g.c.mT]]), d=blocks([[g.d, mask_matrices(~g.output_mask)]]))
-    size, sweeps = max(abs(g.b).max(initial=0), _LEAST_START), max(4, 200 // g.period)
+    size, sweeps = max(abs(g.b).max(initial=0), _LEAST_START), max(2, 40 // g.period)
     # From a definite covariance, the recursion can converge only to the stabilizing solution.
-    best = _riccati_sweeps(g, size * np.eye(g.order), sweeps)
-    if not best[1] < _CONVERGED:
-        try:
-            best = min(
-                best,
-                _riccati_sweeps(g, _start_from_pencil(*g.matrices), sweeps),
-                key=lambda x: x[1],
-            )
-        except (ValueError, np.linalg.LinAlgError):
-            best = _riccati_sweeps(g, best[0].factors[0], 50 * sweeps)
-    if not (best[1] < _ACCEPTABLE and growth_rate(g.a + best[0].gain @ g.c) < 0):
-        raise AccuracyError("no stabilizing solution of a periodic Riccati equation was found")
-    return best[0]
+    swept, change = _riccati_sweeps(g, size * np.eye(g.order), sweeps)
+    if not g.order:
+        return swept
+    for start in _starts(g, swept, sweeps):
+        if _stabilizes(g, start):
+            with suppress(AccuracyError, np.linalg.LinAlgError):
+                solution, rest = _newton(g, start.gain)
+                if rest < _ACCEPTABLE and _stabilizes(g, solution):
+                    return solution
+    if change < _ACCEPTABLE and _stabilizes(g, swept):
+        return swept
+    raise AccuracyError("no stabilizing solution of a periodic Riccati equation was found")
 
 
 def stabilizing_gain(g: Cycle) -> Array:

@@ -92,6 +92,10 @@ def schur_form(
     return t, z, logs
 
 
+def log_multipliers(a: Array) -> Array:
+    return logarithms(kernels.schur(a)[0])
+
+
 def growth_rate(a: Array) -> float:
     """The logarithm of the largest multiplier, per step."""
-    return float(logarithms(kernels.schur(a)[0]).real.max(initial=-np.inf)) / len(a)
+    return float(log_multipliers(a).real.max(initial=-np.inf)) / len(a)

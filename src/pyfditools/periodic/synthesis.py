@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Flag, Tolerance
+from .._arguments import Array, Flag, Tolerance
 from .._html import Record
 from .._kernels.entry import documented, public
 from .._storage import stored
@@ -21,11 +21,14 @@ from ..diagnosis.model.reference import reference_groups
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.procedures.jobs import Progress, Runner
 from ..diagnosis.procedures.option_texts import SHARED as TIME_INVARIANT
+from ..diagnosis.procedures.routes import Outcome
 from ..pencils.regions import Dynamics
 from ..systems.signals import inputs_of
 from .balancing import with_balanced_states
 from .cycle import Cycle
-from .procedures import Settings, detect, match_exactly, match_in_h2
+from .detection import Request, detect, detect_in_noise
+from .matching import match_exactly, match_in_h2
+from .procedures import Settings
 from .schur import STABLE_RATE, growth_rate
 from .system import PeriodicLike, PeriodicSystem, as_periodic, common_period, standard_cycle
 from .verification import PeriodicModel
@@ -56,9 +59,37 @@ SHARED = TIME_INVARIANT | {
             Targets per step, used before `sdeg`: real ones for real multipliers, and pairs for
             pairs.
         """,
+    "assigned": """
+        smarg, sdeg : float, optional
+            Multipliers beyond the modulus `smarg` are moved to `sdeg`, or a little below. Both are
+            per step, so the multiplier is ``sdeg ** period``, and each defaults to the other. By
+            default the multipliers are those of a Kalman filter, on the plant's time scales.
+        poles : array_like, optional
+            Stable, self-conjugate targets per step, which replace the slowest multipliers before
+            `sdeg` is used. There is a warning if some are left over.
+        """,
     "rows": """
         minimal : bool, optional
-            Seek a low order, by a dynamic cover.
+            By default a dynamic cover lowers the order if the filter stays usable: it must give
+            each fault a hundredth of the best gap that the sensors allow, and keep up with the
+            filter of full order. The gap is taken against the declared sensor noise, or else a
+            little noise on every sensor. Where a constant fault would come and go with the samples
+            of a slow sensor, one more state for each residual averages it. True keeps the low
+            order in any case, and warns if that is unusable. False does not lower the order.
+        """,
+    "strong": """
+        FDFreq : array_like, optional
+            Frequencies, in radians per unit of time, at which every fault must be seen. Give 0 for
+            constant faults.
+        """,
+    "optimum": """
+        Notes
+        -----
+        A periodic Riccati equation whitens the noise channel of the annihilator. That gives every
+        fault its largest gap at once, as in Procedure AFD of A. Varga, *Solving Fault Diagnosis
+        Problems* (2017). If it would leave a multiplier on the unit circle, as an integrator that
+        no noise drives does, a trace of the other signals is whitened along, which costs a few
+        percent of the gap within the plant's band. Time and memory are linear in the period.
         """,
     "source": """
         Notes
@@ -95,7 +126,10 @@ def _settings(
 ) -> Settings:
     width = checked_offset(offset)
     return Settings(
-        checked_dynamics(smarg, sdeg, poles, width, free), arguments.tolerance(tol, high=1), width
+        checked_dynamics(smarg, sdeg, poles, width, free),
+        arguments.tolerance(tol, high=1),
+        width,
+        smarg is None and sdeg is None and (poles is None or not np.size(poles)),
     )
 
 
@@ -108,7 +142,7 @@ class PeriodicInfo(Record):
     ----------
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning.
+        The ways in which the result differs from what was asked for. Most were also warnings.
     """
 
     verification: Verification
@@ -149,8 +183,50 @@ class PeriodicOptimumInfo(PeriodicMatchingInfo):
     nonstandard: bool
 
 
-def _residual_count(rdim: object, least: bool, name: str = "rdim") -> int | None:
-    return (1 if least else None) if rdim is None else arguments.integer(rdim, name, 1)
+@stored
+@dataclass(frozen=True)
+class PeriodicGapInfo(PeriodicInfo):
+    """What goes with `pafdsyn` and `pafdisyn`, beside the fields of `PeriodicInfo`.
+
+    Attributes
+    ----------
+    gap : float or ndarray
+        The peak gain of the weakest fault, or its least gain at `FDFreq`, over the peak gain of the
+        noise. It is infinite if the noise is decoupled. A bank has one for each filter, and NaN
+        where none was designed.
+    """
+
+    gap: float | Array
+
+
+def _request(
+    model: PeriodicModel, row: Array, rdim: object, minimal: Flag, FDFreq: object, name: str = "rdim"
+) -> Request:
+    least = None if minimal is None else arguments.flag(minimal, "minimal")
+    rows = (None if least is False else 1) if rdim is None else arguments.integer(rdim, name, 1)
+    omega = arguments.frequencies(FDFreq, "FDFreq")
+    return Request(row, rows, least, np.zeros(0) if omega is None else omega * model.dt)
+
+
+def _bank(
+    procedure: Callable[[PeriodicModel, Request, Settings], Outcome],
+    psysf: PeriodicLike,
+    SFDI: object,
+    FDSelect: object,
+    rdim: object,
+    minimal: Flag,
+    FDFreq: object,
+    settings: Settings,
+    runner: Runner,
+) -> Bank:
+    model = PeriodicModel(as_periodic(psysf, "psysf"))
+    rows, selected = specification(SFDI, FDSelect, model)
+    requests = [
+        _request(model, rows[i], x, minimal, FDFreq, f"rdim[{i}]")
+        for i, x in enumerate(one_for_each(rdim, "rdim", len(rows), 0))
+    ]
+    jobs = {i: partial(procedure, model, requests[i], settings) for i in selected}
+    return Bank.design(jobs, len(rows), runner)
 
 
 @public
@@ -159,7 +235,8 @@ def pefdsyn(
     psysf: PeriodicLike,
     *,
     rdim: int | None = None,
-    minimal: Flag = True,
+    minimal: Flag = None,
+    FDFreq: ArrayLike | None = None,
     tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
@@ -171,9 +248,9 @@ def pefdsyn(
     ----------
     %(psysf)s
     rdim : int, optional
-        The most residuals at a step. The default is 1 if `minimal`, else all that there are. A step
-        with too few measurements has fewer, or none.
-    %(rows, tol, multipliers)s
+        The most residuals at a step. The default is 1, or all that there are if `minimal` is
+        False. A step with too few measurements has fewer, or none.
+    %(rows, strong, tol, assigned)s
 
     Returns
     -------
@@ -197,12 +274,9 @@ def pefdsyn(
     True
     """
     model = PeriodicModel(as_periodic(psysf, "psysf"))
-    least = arguments.flag(minimal, "minimal", True)
+    request = _request(model, np.ones(len(model.faults), bool), rdim, minimal, FDFreq)
     settings = _settings(tol, None, smarg, sdeg, poles, free=True)
-    row = np.ones(len(model.faults), bool)
-    return single_result(
-        detect(model, row, _residual_count(rdim, least), least, settings), PeriodicInfo
-    )
+    return single_result(detect(model, request, settings), PeriodicInfo)
 
 
 @public
@@ -213,7 +287,8 @@ def pefdisyn(
     SFDI: ArrayLike | None = None,
     FDSelect: Sequence[int] | None = None,
     rdim: int | Sequence[int] | None = None,
-    minimal: Flag = True,
+    minimal: Flag = None,
+    FDFreq: ArrayLike | None = None,
     tol: Tolerance = 0,
     smarg: float | None = None,
     sdeg: float | None = None,
@@ -225,7 +300,7 @@ def pefdisyn(
 
     Parameters
     ----------
-    %(psysf, bank, rows, tol, multipliers, jobs)s
+    %(psysf, bank, rows, strong, tol, assigned, jobs)s
 
     Returns
     -------
@@ -247,16 +322,106 @@ def pefdisyn(
     >>> [q.order for q in fdi.periodic.pefdisyn(sysf, SFDI=np.eye(2)).Q]
     [1, 1]
     """
+    settings, runner = _settings(tol, None, smarg, sdeg, poles, True), Runner(executor, progress)
+    bank = _bank(detect, psysf, SFDI, FDSelect, rdim, minimal, FDFreq, settings, runner)
+    return bank.result(PeriodicInfo, (), {})
+
+
+@public
+@documented(SHARED)
+def pafdsyn(
+    psysf: PeriodicLike,
+    *,
+    rdim: int | None = None,
+    FDFreq: ArrayLike | None = None,
+    tol: Tolerance = 0,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+) -> Synthesis[PeriodicSystem, PeriodicSystem, PeriodicGapInfo]:
+    """Design the periodic detection filter with the largest fault-to-noise gap.
+
+    Parameters
+    ----------
+    %(psysf)s
+    rdim : int, optional
+        The most residuals at a step. The default is all that there are, which gives the optimum.
+    %(strong, tol, assigned)s
+
+    Returns
+    -------
+    Q, R : PeriodicSystem
+        The filter, which ignores controls and disturbances, and its internal form. The noise has a
+        peak gain of 1. If it can be decoupled, the filter is that of `pefdsyn` for doing so.
+    info : PeriodicGapInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a fault cannot be detected. The message names it.
+    %(raises)s
+
+    %(optimum)s
+
+    Examples
+    --------
+    >>> plant = fdi.periodic.pss([0.5, 0.8], 1, 1)
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=0, noise_sen=0.1)
+    >>> round(fdi.periodic.pafdsyn(sysf).info.gap, 3)
+    10.0
+    """
     model = PeriodicModel(as_periodic(psysf, "psysf"))
-    least = arguments.flag(minimal, "minimal", True)
+    request = _request(model, np.ones(len(model.faults), bool), rdim, False, FDFreq)
     settings = _settings(tol, None, smarg, sdeg, poles, free=True)
-    rows, selected = specification(SFDI, FDSelect, model)
-    counts = [
-        _residual_count(x, least, f"rdim[{i}]")
-        for i, x in enumerate(one_for_each(rdim, "rdim", len(rows), 0))
-    ]
-    jobs = {i: partial(detect, model, rows[i], counts[i], least, settings) for i in selected}
-    return Bank.design(jobs, len(rows), Runner(executor, progress)).result(PeriodicInfo, (), {})
+    return single_result(detect_in_noise(model, request, settings), PeriodicGapInfo)
+
+
+@public
+@documented(SHARED)
+def pafdisyn(
+    psysf: PeriodicLike,
+    *,
+    SFDI: ArrayLike | None = None,
+    FDSelect: Sequence[int] | None = None,
+    rdim: int | Sequence[int] | None = None,
+    FDFreq: ArrayLike | None = None,
+    tol: Tolerance = 0,
+    smarg: float | None = None,
+    sdeg: float | None = None,
+    poles: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Synthesis[list[PeriodicSystem | None], list[PeriodicSystem | None], PeriodicGapInfo]:
+    """Design a bank of periodic filters, each with the largest gap for the faults that it shows.
+
+    Parameters
+    ----------
+    %(psysf, bank, strong, tol, assigned, jobs)s
+
+    Returns
+    -------
+    Q, R : list of PeriodicSystem
+        As in `pafdsyn`. The faults that a filter ignores are decoupled exactly.
+    info : PeriodicGapInfo
+
+    Raises
+    ------
+    NoSolutionError
+        If a selected row cannot be had. The message names the rows and their faults.
+    %(raises)s
+
+    %(optimum)s
+
+    Examples
+    --------
+    >>> plant = fdi.periodic.pss([0.5, 0.8], 1, [[1], [2]])
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=[0, 1], noise_sen=0.1)
+    >>> fdi.periodic.pafdisyn(sysf, SFDI=np.eye(2)).info.gap.round(3)
+    array([10., 10.])
+    """
+    settings, runner = _settings(tol, None, smarg, sdeg, poles, True), Runner(executor, progress)
+    bank = _bank(detect_in_noise, psysf, SFDI, FDSelect, rdim, False, FDFreq, settings, runner)
+    return bank.result(PeriodicGapInfo, (), {"gap": np.nan})
 
 
 def _model_and_reference(
@@ -339,7 +504,7 @@ def pammsyn(
     psysr: PeriodicLike,
     *,
     regmin: Flag = None,
-    check_rank: Flag = True,
+    check_rank: Flag = None,
     tol: Tolerance = 0,
     offset: float | None = None,
     smarg: float | None = None,
@@ -356,8 +521,10 @@ def pammsyn(
         as many as there are faults, of least order, as the paper does. False mixes them by
         constants.
     check_rank : bool, optional
-        Require that the faults can be inverted, the paper's test (14). The optimum exists without
-        it, and a multirate plant often has too few measurements to pass.
+        The paper's condition (14) is that, without noise, the measurements determine every value
+        of every fault. The optimum exists without it, and a plant with a slow sensor often fails
+        it, so by default that is only recorded in ``info.notes``. True refuses such a plant. False
+        accepts even a fault that does not show at all.
     %(tol, offset, multipliers)s
 
     Returns
@@ -369,7 +536,7 @@ def pammsyn(
     Raises
     ------
     NoSolutionError
-        If the test (14) fails.
+        If a fault of the reference does not show in the measurements, or as `check_rank` says.
     %(raises)s
 
     Notes
@@ -387,5 +554,5 @@ def pammsyn(
     model, reference = _model_and_reference(psysf, psysr, "faults", "noise")
     least = None if regmin is None else arguments.flag(regmin, "regmin")
     settings = _settings(tol, offset, smarg, sdeg, poles)
-    test = arguments.flag(check_rank, "check_rank", True)
+    test = None if check_rank is None else arguments.flag(check_rank, "check_rank")
     return single_result(match_in_h2(model, reference, least, test, settings), PeriodicOptimumInfo)
