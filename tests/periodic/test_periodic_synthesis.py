@@ -58,7 +58,7 @@ def test_the_rank_test_and_exact_matching(sysf, exact):
     both, own = (rank(lifted(channel(sysf, "disturbances", *more))) for more in (["faults"], []))
     if both - own < count * sysf.period:
         with pytest.raises(fdi.NoSolutionError):
-            function(sysf, np.eye(count))
+            function(sysf, np.eye(count), **({} if exact else {"check_rank": True}))
     elif exact:
         Q, R, info = function(sysf, np.eye(count))
         assert_filter(Q, R, sysf)

@@ -16,6 +16,7 @@ from ..diagnosis.measures.usability import Usability
 from ..diagnosis.model.yardstick import SLOW, USABLE
 from ..diagnosis.procedures.routes import Outcome, first_verified
 from ..diagnosis.steps.compress import WORTH_AN_ORDER
+from ..pencils.regions import Dynamics
 from .cycle import Cycle
 from .equations import h2_norm
 from .factorizations import assigning_gain, missed_poles
@@ -33,6 +34,8 @@ _UNSEEN = 1e-7
 _NOISY = USABLE / 3
 #: The multiplier that averages is faster by this factor than those asked for, to be distinct.
 _DISTINCT = 0.99
+#: A multiplier that is too slow to use is made this many times faster than the limit.
+_CLEARANCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -92,19 +95,15 @@ class _Design:
         """Moved as asked, and with the signs and the basis of its rows chosen again."""
         if lost := unseen(self.model, p, self.wanted, self.tol):
             raise AccuracyError(f"the chosen rows do not see {self.model.name_faults(lost)}")
-        if not self.settings.free:
-            p = p.injected(assigning_gain(p, self.settings.dynamics, greedy=True))
+        dynamics = self.settings.dynamics
+        if self.settings.free:  # none may be far slower than the plant
+            decay = SLOW * self.model.least_damping
+            dynamics = Dynamics(True, np.exp(-decay), np.exp(-_CLEARANCE * decay))
+        if dynamics.poles or growth_rate(p.a) > np.log(dynamics.margin + TINY):
+            p = p.injected(assigning_gain(p, dynamics, greedy=True))
         return leading_rows(p, rotations(p, p.outputs, self.yardstick)[0], p.outputs, self.tol)
 
-    def too_slow(self, p: Cycle) -> bool:
-        return self.settings.free and -growth_rate(p.a) < SLOW * self.model.least_damping
-
     def complaints(self, p: Cycle) -> Iterator[str]:
-        if self.too_slow(p):
-            yield (
-                f"the filter has a time constant of {-1 / growth_rate(p.a):.3g} steps, far more "
-                "than the plant, so the residual will settle late; pass sdeg or poles to speed it up"
-            )
         remedy = "allow more residuals with rdim, or leave out minimal=True, sdeg and poles"
         if (share := self.yardstick.efficiency(p, lasting=False)) < _NOISY:
             yield (
@@ -123,9 +122,10 @@ class _Design:
             text = f"rdim is {request.rows}, but no step has more than {self.rows} residuals"
             outcome = outcome.noting(text)
         if missed := missed_poles(p.a, self.settings.dynamics):
+            listed = ", ".join(f"{x:g}" for x in missed)
             outcome = outcome.noting(
-                f"the filter has too few states that can take {', '.join(f'{x:g}' for x in missed)} "
-                "from poles; pass fewer poles, or minimal=False"
+                f"the filter has too few states that can take {listed} from poles; pass fewer "
+                "poles, or minimal=False"
             )
         return outcome
 
@@ -145,7 +145,9 @@ def _exact_filter(design: _Design) -> Outcome:
     def shaped(p: Cycle) -> Cycle:
         # Step 4. Q4 gives the rows their multipliers, and lets them hold a constant fault.
         p = design.with_multipliers(whitened(p, yardstick.weights))
-        return p if request.least else steadied(p, yardstick, 1 if design.settings.free else slowest)
+        return (
+            p if request.least else steadied(p, yardstick, 1 if design.settings.free else slowest)
+        )
 
     def finish(p: Cycle) -> Outcome:
         usability = Usability(complaints=tuple(design.complaints(p)))
@@ -162,7 +164,6 @@ def _exact_filter(design: _Design) -> Outcome:
     def worthwhile(p: Cycle) -> bool:
         return (
             p.state_mask.sum() < plain(0).state_mask.sum()
-            and not design.too_slow(p)
             and ripple(p, yardstick) <= max(RIPPLE, ripple(plain(0), yardstick))
             and yardstick.efficiency(p) >= enough()
         )

@@ -18,6 +18,8 @@ from .schur import growth_rate
 _DOUBLINGS = 64
 #: Doubling stops when the next term is below rounding: for a solution, and for a Gramian's factor.
 _NEGLIGIBLE_PRODUCT, _NEGLIGIBLE_POWER = 1e-18, 1e-17
+#: A power of the monodromy matrix beyond this shows that rounding has made it unstable.
+_DIVERGED = 1e50
 #: A covariance may tend to zero, so its change is measured against this part of B B' at least.
 _LEAST_COVARIANCE = 1e-3
 #: The least factor of the first covariance, which must be definite even if B is zero.
@@ -57,6 +59,8 @@ def gramian_factors(a: Array, b: Array) -> Array:
     none = a[:, :0], b[:, :0]
     f, power = kernels.factor_sweep(a, b, *none, 0 * a[0])[0][-1], monodromy(a)
     for _ in range(_DOUBLINGS):
+        if not abs(power).max() < _DIVERGED:
+            break
         if not abs(power).max() > _NEGLIGIBLE_POWER:
             return kernels.factor_sweep(a, b, *none, f)[0][:-1]
         f, power = np.linalg.qr(np.hstack([f, power @ f]).T).R.T, power @ power

@@ -193,7 +193,7 @@ def assigning_gain(g: Cycle, dynamics: Dynamics, greedy: bool = False) -> Array:
         elif greedy and modulus <= dynamics.margin:
             aim = modulus
         else:
-            # Equal multipliers would be ill-determined, so those without a target get distinct ones.
+            # Equal multipliers would be ill-determined, so these get distinct ones.
             aim = max((dynamics.degree or 0) * _SPACING**moved, _LEAST_MODULUS)
             aim = min(aim, _LEAST_SHRINKING * modulus)
         if aim >= modulus and not greedy:

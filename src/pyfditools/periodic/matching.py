@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from .._arguments import TINY, Array
-from .._errors import AccuracyError, NoSolutionError
+from .._errors import AccuracyError, NoSolutionError, UsabilityWarning
 from .._kernels.periodic import extend_bases
 from ..diagnosis.procedures.routes import Outcome, first_verified
+from .balancing import with_balanced_states
 from .cycle import Cycle, blocks, diagonal, leading_mask, mask_matrices, side_by_side, stacked
 from .equations import h2_norm, sylvester
 from .factorizations import coprime, whitening
@@ -19,11 +21,14 @@ from .schur import growth_rate
 from .staircase import annihilator, minimal, observable
 from .system import PeriodicSystem, cycle_of
 from .verification import PeriodicModel
+from .yardstick import whitened
 
 #: The measured H2 error may differ from the predicted one by this part of the norm of M Mr.
 _ERROR_AGREEMENT = 1e-6
 #: An all-pass has Markov parameters of size 1 at most, so smaller directions are rounding.
 _MARKOV_RANK = 1e-6
+#: Where exact inversion fails, the filter's gain in balanced units is limited to one over this.
+_SENSOR_TRACE = 1e-3
 
 
 def _stabilized_rows(p: Cycle, settings: Settings, tol: float) -> tuple[Cycle, Cycle]:
@@ -53,16 +58,14 @@ def _referenced(model: PeriodicModel, reference: Cycle) -> list[int]:
 
 
 def _matching_outcome(
-    model: PeriodicModel, p: Cycle, m: Cycle, reference: Cycle, tol: float
+    model: PeriodicModel, p: Cycle, m: Cycle, reference: Cycle, tol: float, lenient: bool = True
 ) -> Outcome:
     wanted = _referenced(model, reference)
     q, r = (
         _minimal_columns(p, slice(model.width), tol),
         _minimal_columns(p, slice(model.width, None), tol),
     )
-    return verified_outcome(model, q, r, [], wanted, lenient=True).having(
-        M=PeriodicSystem(m, model.dt)
-    )
+    return verified_outcome(model, q, r, [], wanted, lenient).having(M=PeriodicSystem(m, model.dt))
 
 
 def _missing_fault_rank(model: PeriodicModel, p: Cycle, tol: float) -> str | None:
@@ -238,7 +241,7 @@ def match_exactly(model: PeriodicModel, reference: Cycle, settings: Settings) ->
     """Q Gf = M Mr, row by row. The reference has the faults as its inputs, in the user's units."""
     m_column = model.plant.outputs
 
-    def match_row(model: PeriodicModel, i: int, tol: float) -> tuple[Cycle, Cycle]:
+    def match_row(model: PeriodicModel, i: int, tol: float, bounded: bool) -> tuple[Cycle, Cycle]:
         # Step 1. With this row of Mr as one more output, an annihilator of the faults is [Q, -M].
         row = _on_plant_inputs(model, observable(reference[[i], :], tol))
         size, entering = _magnitude(row), abs(row.b).max(initial=0) or 1.0
@@ -253,7 +256,12 @@ def match_exactly(model: PeriodicModel, reference: Cycle, settings: Settings) ->
             )
 
         # Step 2. Make M all-pass, so that it holds only the unavoidable delays and unstable zeros.
-        p = whitening(p[:, [m_column]], tol, settings.offset, scale=p).applied(p)
+        if bounded and p.output_mask.sum() == p.input_mask[:, m_column].sum():
+            weights = np.zeros(p.inputs)
+            weights[:m_column], weights[m_column] = _SENSOR_TRACE, 1
+            p = with_balanced_states(whitened(p, weights))
+        else:
+            p = whitening(p[:, [m_column]], tol, settings.offset, scale=p).applied(p)
         p = _one_output_per_step(p, m_column)
 
         # Step 3. Move the multipliers that are too slow, and take M out.
@@ -261,13 +269,27 @@ def match_exactly(model: PeriodicModel, reference: Cycle, settings: Settings) ->
         m = minimal(p[:, [m_column]].scaled(-1.0), tol)
         return p[:, np.r_[:m_column, m_column + 1 : p.inputs]].scaled(size), m
 
-    def attempt(model: PeriodicModel, tol: float) -> Outcome:
+    def finish(model: PeriodicModel, tol: float, bounded: bool, lenient: bool) -> Outcome:
         # Step 4. Stack the rows, and verify what will be returned.
-        target = _on_plant_inputs(model, reference)
-        rows = [match_row(model, i, tol) for i in range(target.outputs)]
+        rows = [match_row(model, i, tol, bounded) for i in range(reference.outputs)]
         p, m = stacked([x for x, _ in rows]), diagonal([x for _, x in rows])
-        return _matching_outcome(
-            model, _with_fault_response(model, p, m @ target), m, reference, tol
+        p = _with_fault_response(model, p, m @ _on_plant_inputs(model, reference))
+        outcome = _matching_outcome(model, p, m, reference, tol, lenient)
+        if not bounded:
+            return outcome
+        return outcome.noting(
+            "inverting the plant would take a gain beyond use, so M is not all-pass but weakens a "
+            "fault where it barely shows; read the estimate through info.M, or use pammsyn",
+            UsabilityWarning,
         )
+
+    def attempt(model: PeriodicModel, tol: float) -> Outcome:
+        # A gain so large that the faults count as unseen beside it is the last resort.
+        for bounded in (False, True):
+            with suppress(AccuracyError, np.linalg.LinAlgError):
+                outcome = finish(model, tol, bounded, lenient=False)
+                if outcome.check.passed:
+                    return outcome
+        return finish(model, tol, bounded=False, lenient=True)
 
     return over_routes(attempt, model, settings.tol)

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arguments import TINY, Array
+from .covers import left_cover
 from .cycle import Cycle, blocks, leading_mask, mask_matrices
 from .equations import stabilizing_gain
 from .gains import harmonics, rms
 from .staircase import observable, without_absent_outputs
-from .covers import left_cover
 from .yardstick import Yardstick
 
 #: Seeded combinations of the test signals that are compared.

@@ -200,7 +200,12 @@ class PeriodicGapInfo(PeriodicInfo):
 
 
 def _request(
-    model: PeriodicModel, row: Array, rdim: object, minimal: Flag, FDFreq: object, name: str = "rdim"
+    model: PeriodicModel,
+    row: Array,
+    rdim: object,
+    minimal: Flag,
+    FDFreq: object,
+    name: str = "rdim",
 ) -> Request:
     least = None if minimal is None else arguments.flag(minimal, "minimal")
     rows = (None if least is False else 1) if rdim is None else arguments.integer(rdim, name, 1)
@@ -365,8 +370,8 @@ def pafdsyn(
 
     Examples
     --------
-    >>> plant = fdi.periodic.pss([0.5, 0.8], 1, 1)
-    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=0, noise_sen=0.1)
+    >>> plant = fdi.periodic.pss([0.5, 0.8], [[1, 0]], 1, [[0, 0.1]])
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=0, noise=1)
     >>> round(fdi.periodic.pafdsyn(sysf).info.gap, 3)
     10.0
     """
@@ -414,8 +419,8 @@ def pafdisyn(
 
     Examples
     --------
-    >>> plant = fdi.periodic.pss([0.5, 0.8], 1, [[1], [2]])
-    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=[0, 1], noise_sen=0.1)
+    >>> plant = fdi.periodic.pss([0.5, 0.8], [[1, 0, 0]], [[1], [2]], 0.1 * np.eye(2, 3, 1))
+    >>> sysf = fdi.fdimodset(plant, controls=0, faults_sen=[0, 1], noise=[1, 2])
     >>> fdi.periodic.pafdisyn(sysf, SFDI=np.eye(2)).info.gap.round(3)
     array([10., 10.])
     """
@@ -475,7 +480,8 @@ def pemmsyn(
         The filter, and its response to the faults and the noise.
     info : PeriodicMatchingInfo
         Its diagonal M holds the delays and the unstable zeros that no causal and stable filter can
-        undo. It is all-pass unless there are zeros on the unit circle.
+        undo. It is all-pass unless there are zeros on the unit circle, or, with a warning, unless
+        that would take a gain beyond use.
 
     Raises
     ------

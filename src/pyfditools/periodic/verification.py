@@ -217,7 +217,10 @@ class PeriodicLoop:
         if not self.stable:
             return np.nan, pole, np.nan
         gain = peak_gains(q.scaled(1.0, model.units[: model.width]), [range(q.inputs)])[0]
-        count, faults = len(model.faults), model.fault_indices(j for j in wanted if j in model.faults)
+        count, faults = (
+            len(model.faults),
+            model.fault_indices(j for j in wanted if j in model.faults),
+        )
         noise = [count + k for k, j in enumerate(model.noise) if j not in decoupled]
         if not noise:
             return np.inf, pole, float(gain)

@@ -91,7 +91,9 @@ class Yardstick:
     def _peaks(self, p: Cycle) -> Array:
         """Of each wanted fault, and then of the noise."""
         noisy = np.flatnonzero(self.noise).tolist()
-        g = p[:, self.columns + noisy].scaled(1.0, np.r_[[1] * len(self.columns), self.noise[noisy]])
+        g = p[:, self.columns + noisy].scaled(
+            1.0, np.r_[[1] * len(self.columns), self.noise[noisy]]
+        )
         count = len(self.columns)
         return peak_gains(g, [*([j] for j in range(count)), range(count, g.inputs)])
 
