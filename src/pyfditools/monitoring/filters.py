@@ -15,9 +15,9 @@ from ..diagnosis.measures.internal_form import fdIFeval
 from ..diagnosis.measures.signatures import require_flat
 from ..diagnosis.measures.verification import verify
 from ..periodic.cycle import Cycle, mask_matrices, stacked
+from ..periodic.gains import steady_response
 from ..periodic.schur import growth_rate
 from ..periodic.system import PeriodicSystem, as_periodic, common_period, standard_cycle
-from ..periodic.verification import steady_response
 from ..systems import sample_time
 from ..systems.construction import c2d
 from ..systems.signals import Signals, inputs_of, outputs_of

@@ -10,8 +10,8 @@ from .._arguments import TINY, Array
 from .._errors import warn
 from .._kernels.periodic import Simulator
 from ..periodic.cycle import Cycle
+from ..periodic.gains import steady_response
 from ..periodic.schur import growth_rate
-from ..periodic.verification import steady_response
 
 # A rate is estimated from this many alarms at least, which should come in this many bursts.
 _LEAST_ALARMS, _LEAST_BURSTS = 10, 8

@@ -221,11 +221,11 @@ def detect_in_noise(model: PeriodicModel, request: Request, settings: Settings) 
     def attempt(model: PeriodicModel, tol: float) -> Outcome:
         # The gap is infinite if the faults can still be seen once the noise is decoupled too.
         try:
-            outcome = _exact_filter(_Design(model, request, settings, tol, model.noise))
+            return _exact_filter(_Design(model, request, settings, tol, model.noise))
         except (NoSolutionError, AccuracyError):
             if not model.noise:
                 raise
-            outcome = _optimal_filter(_Design(model, request, settings, tol, [], optimal=True))
-        return outcome.having(gap=outcome.check.gap)
+        return _optimal_filter(_Design(model, request, settings, tol, [], optimal=True))
 
-    return over_routes(attempt, model, settings.tol)
+    outcome = over_routes(attempt, model, settings.tol)
+    return outcome.having(gap=outcome.check.gap)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from .._arguments import Array
@@ -16,6 +16,8 @@ from .system import cycle_of
 from .verification import PeriodicLoop, PeriodicModel
 
 _GROUPS = ("faults", "noise", "aux")
+#: The field of an outcome that completes its check, which only the chosen one is worth.
+_FULL_CHECK = "full check"
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,8 @@ def verified_outcome(
         for j, gain in zip(wanted, loop.gains(wanted), strict=True)
         if lenient and gain <= ranks.NEGLIGIBLE
     ]
-    outcome = Outcome(
-        filter_, form, loop.check(silent, [j for j in wanted if j not in blind], form)
-    )
+    task = silent, [j for j in wanted if j not in blind], form
+    outcome = Outcome(filter_, form, loop.verdict(*task), {_FULL_CHECK: partial(loop.check, *task)})
     return (
         outcome.noting(f"the filter does not see {model.name_faults(blind)}") if blind else outcome
     )
@@ -73,4 +74,7 @@ def over_routes(
         attempts = (partial(attempt, scaled, x) for x in ranks.ladder(tol)[:3])
         return first_verified(attempts, overrule=False)
 
-    return first_verified(partial(over_tolerances, x) for x in (model, model.alternative) if x)
+    best = first_verified(partial(over_tolerances, x) for x in (model, model.alternative) if x)
+    fields = dict(best.fields)
+    check = replace(fields.pop(_FULL_CHECK)(), memory=best.check.memory)
+    return replace(best, check=check, fields=fields)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -229,9 +230,10 @@ class PeriodicLoop:
         seen = rms(harmonics(form[:, faults], self.omega)) if len(self.omega) else np.array(peaks)
         return float(seen.min(initial=np.inf) / level) if level else np.inf, pole, float(gain)
 
-    def check(
-        self, decoupled: Sequence[int], wanted: Sequence[int], r: PeriodicSystem | None = None
+    def verdict(
+        self, decoupled: Sequence[int], wanted: Sequence[int], r: PeriodicSystem | None
     ) -> FilterCheck:
+        """All that decides whether the filter passes. The other figures cost far more."""
         model, mismatch = self.model, 0.0
         leaks, gains = (
             dict(zip(map(model.label, x), self.gains(x).tolist(), strict=True))
@@ -241,18 +243,14 @@ class PeriodicLoop:
             inputs = model.inputs.group(*r.input_groups)
             balanced = cycle_of(r).scaled(1.0, 1 / model.units[model.columns(inputs)])
             mismatch = float(self.gains(inputs, balanced).max(initial=0))
+        return FilterCheck(self.order, self.stable, leaks, gains, mismatch, _discrete=True)
+
+    def check(
+        self, decoupled: Sequence[int], wanted: Sequence[int], r: PeriodicSystem | None = None
+    ) -> FilterCheck:
         gap, pole, gain = self._figures(decoupled, wanted, r)
-        return FilterCheck(
-            self.order,
-            self.stable,
-            leaks,
-            gains,
-            mismatch,
-            gap=gap,
-            slowest_pole=pole,
-            filter_gain=gain,
-            _discrete=True,
-        )
+        verdict = self.verdict(decoupled, wanted, r)
+        return replace(verdict, gap=gap, slowest_pole=pole, filter_gain=gain)
 
 
 def _filter(plant: PeriodicSystem, model: PeriodicModel, value: object, name: str) -> Cycle:
