@@ -84,14 +84,19 @@ def lifted_angles(a: Array) -> Array:
     return np.unique(np.r_[spread, slow.imag[slow.imag > lowest]])
 
 
-def peak_gains(g: Cycle, groups: Sequence[Sequence[int]], angles: Array | None = None) -> Array:
-    """The peak gain of the lifted system from each group of inputs, from below, on a grid."""
+def peak_gains(
+    g: Cycle, groups: Sequence[Sequence[int]], angles: Array | None = None, depth: int = _KRYLOV
+) -> Array:
+    """The peak gain of the lifted system from each group of inputs, from below, on a grid.
+
+    A smaller `depth` of the Krylov space is faster and less accurate.
+    """
     best = np.zeros(len(groups))
     if not (g.d.size and len(groups)):
         return best
     masks = np.array([np.isin(np.arange(g.inputs), group) for group in groups]).T
     start = masks * (1 + np.random.default_rng(0).normal(size=(g.period, g.inputs, 1)))
-    depth = min(_KRYLOV, g.period * max(1, *map(len, groups)))
+    depth = min(depth, g.period * max(1, *map(len, groups)))
     for angle in lifted_angles(g.a) if angles is None else angles:
         steady, space = Steady(g, np.exp(1j * angle / g.period)), [start]
         while len(space) < depth:

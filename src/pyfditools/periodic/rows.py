@@ -132,7 +132,7 @@ def ripple(p: Cycle, yardstick: Yardstick) -> float:
 def _average(mask: Array, pole: float) -> Cycle:
     """r(k) = pole r(k - 1) + (1 - pole) e(k), for each row, at the steps that have any."""
     states = np.ones_like(mask)
-    shown = states & mask.any(axis=1)[:, None]
+    shown = states & np.any(mask, axis=1, keepdims=True)
     a, b, c = pole * mask_matrices(states), (1 - pole) * mask_matrices(mask), mask_matrices(shown)
     return Cycle(a, b, c @ a, c @ b, states, shown, mask)
 

@@ -24,6 +24,8 @@ _LEVEL, _TRACE = 0.7, 0.2
 _DECOUPLED = 1e-7
 #: A fault lasts if the best filter keeps this share of its peak gain when it is constant.
 _LASTING = 1e-2
+#: Filters are compared by factors of three, for which peak gains of this depth will do.
+_ROUGH = 3
 
 
 def whitened(p: Cycle, weights: Array) -> Cycle:
@@ -95,7 +97,7 @@ class Yardstick:
             1.0, np.r_[[1] * len(self.columns), self.noise[noisy]]
         )
         count = len(self.columns)
-        return peak_gains(g, [*([j] for j in range(count)), range(count, g.inputs)])
+        return peak_gains(g, [*([j] for j in range(count)), range(count, g.inputs)], depth=_ROUGH)
 
     def efficiency(self, p: Cycle, lasting: bool = True) -> float:
         """The gap of the weakest fault as a share of the best filter's, also if it is `lasting`."""
