@@ -15,7 +15,7 @@ from .diagnosis.measures.forms import FormsLike, first_periodic, read_forms
 from .diagnosis.measures.isolability import isolability
 from .diagnosis.measures.signatures import members, require_flat
 from .monitoring.report import Report
-from .periodic.gains import TimedCycle, plotted_frequencies, sinusoid_responses
+from .periodic.measures import TimedCycle, plotted_frequencies, sinusoid_responses
 from .systems.response import common_grid, frequencies_of
 from .systems.signals import Signals, inputs_of
 from .systems.system import as_system, realization_of

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._arguments import TINY, Array
 from ..periodic.cycle import Cycle
-from ..periodic.verification import steady_response
+from ..periodic.gains import steady_response
 
 #: How far a random walk moves the residual in one sample, in units of the noise.
 PACES = 0.02, 0.3, 5.0, 100.0

@@ -8,6 +8,6 @@ exports. It is listed in ``__init__.pyi``.
 import lazy_loader
 
 # Not lazy: these register PeriodicSystem with the functions above, however it was imported.
-from . import construction, gains, genspec, internal_form, verification  # noqa: F401
+from . import construction, genspec, internal_form, measures, verification  # noqa: F401
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

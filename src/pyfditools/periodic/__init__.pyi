@@ -18,6 +18,8 @@ from .construction import lift as lift, multirate as multirate, pss as pss
 from .matrices import plyapunov as plyapunov, pschur as pschur, psylvester as psylvester
 from .sampling import discretize as discretize
 from .synthesis import (
+    pafdisyn as pafdisyn,
+    pafdsyn as pafdsyn,
     pammsyn as pammsyn,
     pefdisyn as pefdisyn,
     pefdsyn as pefdsyn,

@@ -1,124 +1,110 @@
-"""The gains of periodic internal forms, for the measures of `diagnosis`.
-
-A periodic system answers a sinusoid with several frequencies. Its gain at a frequency is the root
-mean square of that whole steady response, over that of the input.
-"""
+"""Steady responses and peak gains of a periodic system, at a cost that is linear in the period."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
-from .._arguments import Array
-from ..diagnosis.measures import gains
-from ..diagnosis.measures.forms import Form, forms_of
-from ..pencils import ranks
-from ..systems.signals import inputs_of
-from .balancing import balance, with_balanced_states
-from .cycle import Cycle, mask_matrices
-from .peak_gain import is_below, peak_gain, stable_form
-from .reduction import reduced
-from .schur import growth_rate, schur_form
-from .staircase import Staircase
-from .system import PeriodicSystem, common_period, standard_cycle
-from .verification import steady_response
+from .._arguments import TINY, Array
+from .cycle import Cycle
+from .schur import log_multipliers
 
-#: A plot begins this far below the slowest mode, or below the frequency of the period.
-_BELOW_SLOWEST = 1e-2
-#: A mode with a smaller logarithm over a period is an integrator, and sets no time scale.
-_INTEGRATOR = 1e-6
+#: The size of the Krylov space in which the largest singular value is sought.
+_KRYLOV = 8
+#: The grid has this many points in a decade, and begins at this share of the slowest decay.
+_PER_DECADE, _LOWEST = 4, 0.05
+#: A mode that decays by more than this logarithm in a period leaves the lifted response flat.
+_FLAT = 4.0
+#: The least decay over a period that the grid resolves.
+_LEAST_DECAY = 1e-9
 
 
-@dataclass(frozen=True)
-class TimedCycle(Cycle):
-    """A standard realization with the length of its step, which gives frequencies their unit."""
+class Steady:
+    """The equations z E x(k + 1) = A x + B v for periodic x and v, factored once."""
 
-    dt: float = 1.0
+    def __init__(self, g: Cycle, z: complex) -> None:
+        self.g, period, n = g, g.period, g.order
+        if not n:
+            return
+        # Folding the period makes the cyclic matrix banded, so pivoting keeps its growth bounded.
+        k, width = np.arange(period), min(3, period) * n - 1
+        place = np.minimum(2 * k, 2 * (period - k) - 1)[:, None] * n + np.arange(n)
+        band = np.zeros((3 * width + 1, period * n), complex, order="F")
+        for columns, values in ((place, -g.a), (np.roll(place, -1, axis=0), z * g.full_e)):
+            band[2 * width + place[:, :, None] - columns[:, None], columns[:, None]] += values
+        self._place, self._width = place, width
+        self._band, self._pivots, info = lapack.zgbtrf(band, width, width, overwrite_ab=True)
+        if info:
+            raise ValueError("the equations of the periodic system do not determine its state")
 
-    @classmethod
-    def of(cls, g: Cycle, dt: float) -> TimedCycle:
-        return cls(*g.matrices, g.state_mask, g.output_mask, g.input_mask, dt=dt)
+    def _solved(self, values: Array, trans: int) -> Array:
+        if not values.size:
+            return values
+        right, width = np.empty((self._place.size, values.shape[2]), complex), self._width
+        right[self._place] = values
+        x = lapack.zgbtrs(self._band, width, width, right, self._pivots, trans=trans)[0]
+        return x[self._place]
+
+    def outputs(self, inputs: Array) -> Array:
+        g = self.g
+        return g.c @ self._solved(g.b @ inputs, 0) + g.d @ inputs
+
+    def adjoint(self, outputs: Array) -> Array:
+        g = self.g
+        return g.b.mT @ self._solved(g.c.mT @ outputs, 2) + g.d.mT @ outputs
 
 
-def _logarithms(g: Cycle) -> Array:
-    """Of the multipliers that are not zero."""
-    logs = schur_form(g.a)[2] if g.order else np.zeros(0, complex)
-    return logs[np.isfinite(logs)]
+def steady_response(g: Cycle, z: complex, inputs: Array) -> Array:
+    """The periodic y with z E x(k + 1) = A x + B v, for each column of the periodic v."""
+    return Steady(g, z).outputs(inputs) if inputs.size else g.d @ inputs
 
 
-def sinusoid_responses(g: Cycle, angles: Array) -> Array:
-    """For each angle per step, a matrix whose columns have the gains of G's. Infinite at a pole.
+def harmonics(g: Cycle, omega: Array) -> Array:
+    """Responses to sinusoids of so many radians a step, as (frequency, step, output, input)."""
+    unit = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
+    values = [steady_response(g, z, unit) for z in np.exp(1j * omega)]
+    return np.array(values, complex).reshape(len(omega), *g.d.shape)
 
-    It is the triangular factor of the responses at all steps, so its size is free of the period.
+
+def rms(x: Array) -> Array:
+    """Over the period, of signals with the axes (..., step, output, input)."""
+    return np.sqrt((x.real**2 + x.imag**2).sum(axis=-2).mean(axis=-2))
+
+
+def lifted_angles(a: Array) -> Array:
+    """Angles of the lifted frequency variable that resolve the multipliers of a stable A."""
+    logs = log_multipliers(a)
+    slow = logs[logs.real > -_FLAT]
+    if not len(slow):
+        return np.pi * np.array([_LOWEST, 1 - _LOWEST])
+    lowest = _LOWEST * np.clip(abs(slow.real).min(), _LEAST_DECAY, 1)
+    spread = np.geomspace(lowest, np.pi, 2 + int(_PER_DECADE * np.log10(np.pi / lowest)))
+    return np.unique(np.r_[spread, slow.imag[slow.imag > lowest]])
+
+
+def peak_gains(
+    g: Cycle, groups: Sequence[Sequence[int]], angles: Array | None = None, depth: int = _KRYLOV
+) -> Array:
+    """The peak gain of the lifted system from each group of inputs, from below, on a grid.
+
+    A smaller `depth` of the Krylov space is faster and less accurate.
     """
-    g = with_balanced_states(g)
-    offsets = _logarithms(g) - 1j * g.period * angles[:, None]
-    distances = np.hypot(offsets.real, np.angle(np.exp(1j * offsets.imag)))
-    inputs = mask_matrices(g.input_mask) / np.maximum(g.input_mask.sum(axis=0), 1) ** 0.5
-    rows = g.period * g.outputs
-    values = np.full((len(angles), min(rows, g.inputs), g.inputs), np.inf, complex)
-    for k in np.flatnonzero((distances > ranks.STAIRCASE * g.period).all(axis=1)):
-        response = steady_response(g, np.exp(1j * angles[k]), inputs)
-        values[k] = np.linalg.qr(response.reshape(rows, g.inputs), mode="r")
-    return values
-
-
-def sinusoid_gains(g: Cycle, angles: Array, tol: float = 0.0) -> Array:
-    """The gain of each column at each angle. Infinite at a pole, but not at a hidden one."""
-    result = np.linalg.norm(abs(sinusoid_responses(g, angles)), axis=1).T
-    for j in np.flatnonzero(np.isinf(result).any(axis=1)).tolist():
-        balanced = balance(g[:, [j]])
-        column = balanced.restore(reduced(balanced.system, tol))
-        result[j] = abs(sinusoid_responses(column, angles)).ravel()
-    return result
-
-
-def plotted_frequencies(g: TimedCycle) -> Array:
-    """The ends of a range that spans the modes, and their resonances."""
-    logs = _logarithms(with_balanced_states(g))
-    logs = logs[abs(logs) > _INTEGRATOR]
-    low = _BELOW_SLOWEST * abs(logs).min(initial=np.pi)
-    return np.r_[low, logs.imag[logs.imag > low], np.pi * g.period] / (g.period * g.dt)
-
-
-@gains.column_gains.register
-def _column_gains(g: TimedCycle, omega: Array, tol: float = 0.0) -> Array:
-    if not np.isfinite(omega).all():
-        raise ValueError(
-            "freq holds inf, where a periodic system has no gain; the highest frequency is "
-            f"pi / dt = {np.pi / g.dt:g}"
-        )
-    return sinusoid_gains(g, omega * g.dt, tol)
-
-
-@gains.peak_gain.register
-def _peak_gain(g: TimedCycle) -> float:
-    return peak_gain(g)
-
-
-@gains.responsive_columns.register
-def _responsive_columns(g: TimedCycle, tol: float, level: float) -> Array:
-    h = balance(g).system
-    return np.array(
-        [
-            Staircase.of(h[:, [j]], tol, h).ranks.any() and not is_below(g[:, [j]], level)
-            for j in range(g.inputs)
-        ]
-    )
-
-
-def _form(system: PeriodicSystem, name: str, stable: bool) -> Form:
-    g = standard_cycle(system, name)
-    if (h := stable_form(g) if stable else g) is None:
-        raise ValueError(
-            f"{name} must be stable, but has a multiplier of modulus "
-            f"{np.exp(growth_rate(g.a)):.6g} per step"
-        )
-    return Form(TimedCycle.of(h, system.dt), inputs_of(system))
-
-
-@forms_of.register
-def _forms(_: PeriodicSystem, named: Mapping[str, object], stable: bool) -> list[Form]:
-    return [_form(x, name, stable) for name, x in zip(named, common_period(named), strict=True)]
+    best = np.zeros(len(groups))
+    if not (g.d.size and len(groups)):
+        return best
+    masks = np.array([np.isin(np.arange(g.inputs), group) for group in groups]).T
+    start = masks * (1 + np.random.default_rng(0).normal(size=(g.period, g.inputs, 1)))
+    depth = min(depth, g.period * max(1, *map(len, groups)))
+    for angle in lifted_angles(g.a) if angles is None else angles:
+        steady, space = Steady(g, np.exp(1j * angle / g.period)), [start]
+        while len(space) < depth:
+            v = masks * steady.adjoint(steady.outputs(space[-1]))
+            space.append(v / (rms(v) + TINY))
+        basis = np.linalg.qr(np.array(space).reshape(depth, -1, len(groups)).T).Q
+        inputs = basis.transpose(1, 2, 0).reshape(g.period, g.inputs, depth, -1) * masks[:, None]
+        values = steady.outputs(inputs.reshape(g.period, g.inputs, -1))
+        values = np.nan_to_num(values).reshape(-1, depth, len(groups)).T
+        best = np.maximum(best, np.linalg.norm(values, 2, axis=(1, 2)))
+    return best

@@ -13,7 +13,7 @@ from ..systems.signals import Signals, outputs_of
 from .cycle import Cycle
 from .equations import stabilizing_gain
 from .factorizations import coprime
-from .gains import sinusoid_gains
+from .measures import sinusoid_gains
 from .peak_gain import is_below
 from .staircase import Staircase, annihilator
 from .system import PeriodicSystem, cycle_of
