@@ -39,6 +39,8 @@ from .sampled_ranks import ProjectedColumns
 
 # Up to this order, testing each mode on its own for being hidden is affordable.
 MODAL_ORDER = 60
+# The same for a plant with undamped or unstable modes.
+_LASTING_ORDER = 200
 # Above this order, tiny entries are too common to indicate a numerical linearization.
 _SMALL_ORDER = 60
 # Up to this order, a refined solve for each frequency costs little.
@@ -326,7 +328,9 @@ class FaultModel(Channels):
 
     def _without_hidden_modes(self, g: Realization, samples: Samples | None) -> Realization:
         # A staircase of many steps can miss hidden modes, so then each mode is tested too.
-        modal = 4 * min(g.d.shape) < g.order <= MODAL_ORDER
+        # A hidden mode that does not die out would stay in the filter, so that is worth more work.
+        most = _LASTING_ORDER if self._lasting(self.response.poles).any() else MODAL_ORDER
+        modal = 4 * min(g.d.shape) < g.order <= most
         tests = HiddenModes(observability=modal, modal=modal)
         return reduce_safely(g, tests, self.tolmin, samples).system
 

@@ -21,7 +21,7 @@ from ...systems.balancing import rescaled, with_even_gains
 from ...systems.realization import Realization, diagonal, stacked
 from ...systems.system import System, SystemLike, adapted, realization_of
 from ..measures.verification import DrivenFilter
-from ..model.fault_model import FaultModel
+from ..model.fault_model import MODAL_ORDER, FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
@@ -55,7 +55,9 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
     """By inversion, or where that is too inaccurate by isolating each fault."""
     tries = [partial(_invert, reference, x) for x in variants(reference, settings)]
     if settings.free_poles and settings.options.h is None and reference.selected is not None:
-        tries[2:] = [partial(_isolate, reference, settings, reference.selected)]
+        # On a large plant, other poles rarely rescue an inverse, and each try takes long.
+        inversions = 1 if reference.model.reduced.order > MODAL_ORDER else 2
+        tries[inversions:] = [partial(_isolate, reference, settings, reference.selected)]
     return at_any_speed(tries)
 
 
@@ -192,7 +194,13 @@ def _plans(
     if options.minimal:
         plans.append(plan(problem, compress=False, least=True))
     # Least order fixes the poles, and unstable ones enlarge M. The general solution can move them.
-    if not inversion or options.h is None:
+    unique = (
+        plans
+        and reference.only_faults
+        and reference.invertible
+        and problem.dimension == reference.rows
+    )
+    if not unique and (not inversion or options.h is None):
         plans.append(plan(problem, compress=False, least=False))
     return plans
 
