@@ -196,7 +196,7 @@ class _Reader:
 def columns(
     value: object, name: str, names: tuple[str, ...] | None, count: int | None, single: bool = False
 ) -> Array:
-    """A matrix of the rows as they stand. Labelled data is matched by name, where there are names."""
+    """A matrix of the rows as they stand. Labels are matched, where there are names."""
     reader = _Reader(single)
     array = reader.columns(value, name, names, count)
     reader.warn()
@@ -259,11 +259,11 @@ def several(
 
     if not (isinstance(y, list | tuple) and not hasattr(y, "_fields") and y and is_log(y[0])):
         return [(y, u, at)]
-    others = [[x] * len(y) if x is None or np.isscalar(x) else x for x in (u, at)]
+    others: list[Foreign] = [[x] * len(y) if x is None or np.isscalar(x) else x for x in (u, at)]
     for name, x in zip(("u", "at"), others, strict=True):
         if not isinstance(x, list | tuple) or len(x) != len(y):
             raise ValueError(f"y is a list of {len(y)} logs, so {name} must be one too")
-    return list(zip(y, *others, strict=True))
+    return list(zip(y, others[0], others[1], strict=True))
 
 
 def operating_point(y0: object, u0: object, inputs: Signals) -> Array:

@@ -62,7 +62,7 @@ def time_columns(table: Table, signals: Collection[Hashable] = ()) -> list[int]:
 def _looks_like_time(column: Foreign) -> bool:
     if holds_times(column) or isinstance(column, datetime):
         return True
-    first = next(iter(column), None) if np.iterable(column) and np.ndim(column) else None
+    first = next(iter(column), None) if np.ndim(column) else None
     return isinstance(first, datetime) or bool(_DATE.fullmatch(str(first).strip()))
 
 
