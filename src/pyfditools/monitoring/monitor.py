@@ -371,8 +371,10 @@ class Monitor:
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
-            The outputs and the controls, with time along axis 0. Columns are matched by name where
-            both sides have names, and one frame may then hold both. NaN marks a missing sample, as
+            The outputs and the controls, with time along axis 0. Frames of pandas, polars or Arrow
+            and structured arrays are matched by name, and one may then hold both. Their rows are
+            put in the order of their times, and lost rows are filled in as missing.
+            NaN marks a missing sample, as
             does a value beyond 1e37. A periodic filter starts at its step 0, and ignores what is
             not due. The result of `simulate` stands for both.
         at : array_like or str, optional

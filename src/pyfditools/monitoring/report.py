@@ -88,8 +88,8 @@ class Report:
     Attributes
     ----------
     time : ndarray
-        Multiples of the sample time, or the times in the index of a frame. Time stamps are those of
-        the local clock.
+        Multiples of the sample time, or the times in a frame, with a row for each tick of the
+        clock. Time stamps are those of the local clock.
     residuals : ndarray
         Those of all filters, side by side. NaN where a sample is missing, or a periodic filter has
         no residual.

@@ -152,7 +152,8 @@ def _signal(value: object, name: str, signals: Signals) -> Array:
         return arguments.real_array(
             logs.columns(value, name, signals.names, signals.count, True), name
         )[0]
-    if not hasattr(value, "keys") and np.ndim(cast("ArrayLike", value)) <= (signals.count > 1):
+    labelled = hasattr(value, "keys") or logs.signal_names(value) is not None
+    if not labelled and np.ndim(cast("ArrayLike", value)) <= (signals.count > 1):
         return for_each(value, name, signals.count, "inputs")
     return arguments.real_array(logs.columns(value, name, signals.names, signals.count), name)
 

@@ -17,6 +17,8 @@ from .response import Response, boundary_points, direct_values, evaluated, frequ
 
 # A gain on the grid must exceed the known peak by this share to be more than rounding.
 _HIGHER_PEAK = 1e-9
+# A peak that a direct solve finds lower by this share was rounding.
+_OVERSTATED = 1e-3
 # Each refinement narrows the grid around a peak fivefold.
 _PEAK_REFINEMENTS = 8
 # Keeps the logarithm of a discrete pole at the origin finite.
@@ -95,8 +97,19 @@ def _balanced_peak(g: Realization) -> tuple[float, float]:
     except AccuracyError:  # its QR iteration can stall on a flat gain, where the grid does well
         gain, frequency = 0.0, 0.0
     if np.isfinite(gain):
-        gain, frequency = max((gain, frequency), _grid_peak(h, gain))
+        known = _confirmed(h, gain, frequency)
+        gain, frequency = max(known, _confirmed(h, *_grid_peak(h, known[0])))
     return gain * scale, frequency
+
+
+def _confirmed(g: Realization, gain: float, frequency: float) -> tuple[float, float]:
+    """At a sharp resonance that a zero all but cancels, only a refined solve gives the gain."""
+    if not (gain and np.isfinite(frequency)):
+        return gain, frequency
+    point = boundary_points(np.array([frequency]), float(g.discrete))
+    value = direct_values(g, point, refine=True)[0]
+    exact = float(np.linalg.norm(value, 2)) if np.isfinite(value).all() else gain
+    return exact if exact < gain * (1 - _OVERSTATED) else gain, frequency
 
 
 def _grid_peak(g: Realization, found: float) -> tuple[float, float]:

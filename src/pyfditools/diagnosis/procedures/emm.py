@@ -46,6 +46,9 @@ from .routes import Outcome, first_verified
 _MATCHED = 1e-5
 # Up to this, it is returned with a warning.
 _NEARLY_MATCHED = 2e-3
+# A residual with less leak than this is clean, however the units of the others compare.
+_CLEAN = 1e-6
+_HIDDEN = "the leak of one residual would hide the fault in another"
 
 # One way to solve the problem, which yields its routes.
 _Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
@@ -88,7 +91,7 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     q, r = model.published(whole.right_multiplied(spread), ("faults", "noise"))
     loop = DrivenFilter(model, realization_of(q))
     if loop.leak_to_fault(_omitted(reference), reference.wanted) > _NEARLY_MATCHED:
-        raise AccuracyError("the leak of one residual would hide the fault in another")
+        raise AccuracyError(_HIDDEN)
     check = loop.check(_omitted(reference), reference.wanted, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
     outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
@@ -166,8 +169,8 @@ def _verified(
     loop = DrivenFilter(model, realization_of(q))
     across = loop.leak_to_fault(_omitted(reference), reference.wanted)
     check = loop.check(_omitted(reference), reference.wanted, r)
-    if not check.passed and across > _NEARLY_MATCHED:  # no narrow miss for the residuals as a whole
-        raise AccuracyError(check.problems[0])
+    if min(check.leak_to_fault / _CLEAN, across / _NEARLY_MATCHED) > 1:
+        raise AccuracyError(_HIDDEN)
     if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
         raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
