@@ -19,6 +19,7 @@ enum { FIT, ENERGY, SINCE, HEADER };
 enum {
     SHAPES = 2, /* a step and a ramp */
     LAGS = 3,
+    BRIEF = 6, /* samples of an alarm that are not yet worth a verdict */
     CATCH_UP = 32 /* stored samples that one step may weigh */
 };
 
@@ -564,12 +565,18 @@ static void follow_episode(context *m, outcome *out, int fired)
         count[BEHIND] = count[STORED];
         count[WEIGHED] = count[NAMED] = count[ALARMED] = 0;
     }
-    count[ALARMED] += count[ALARMED] < is->span;
+    count[ALARMED] += fired && count[ALARMED] < is->span;
     count[QUIET] = fired ? 0 : count[QUIET] + count[EPISODE];
     count[EPISODE] = fired || (count[EPISODE] && count[QUIET] <= is->patience);
     if (!count[EPISODE] || !is->faults) return;
 
-    for (int done = 0; done < CATCH_UP && count[BEHIND] > 0; done++) {
+    /* Most episodes are false alarms, brief and weak. So weighing waits while nothing is lost. */
+    int wanted = fired && (count[WEIGHED] || count[ALARMED] > BRIEF);
+    for (int f = 0; f < is->levels; f++)
+        wanted |= 2 * out->levels[f] > 3 * m->table[is->thresholds + f];
+    if (count[BEHIND] > count[STORED]) count[BEHIND] = count[STORED];
+    const int most = wanted ? CATCH_UP : count[WEIGHED] && count[BEHIND] == is->span;
+    for (int done = 0; done < most && count[BEHIND] > 0; done++) {
         const int back = --count[BEHIND];
         const real *r = history + (long)((count[HEAD] - 1 - back + is->span) % is->span) * (q + 1);
         m->phase = (now + is->period - back % is->period) % is->period;

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import TINY, Array
-from .._errors import NoSolutionError, UsabilityWarning, collected_warnings, warn
+from .._errors import AccuracyError, NoSolutionError, UsabilityWarning, collected_warnings, warn
 from .._kernels.entry import public
 from ..diagnosis.model.fault_model import FaultModel
 from ..diagnosis.model.groups import fdimodset
@@ -19,6 +20,7 @@ from ..diagnosis.procedures.afd import afdsyn
 from ..periodic.balancing import balance
 from ..periodic.cycle import Cycle, diagonal
 from ..periodic.schur import growth_rate
+from ..periodic.synthesis import pafdsyn
 from ..periodic.system import PeriodicLike, as_periodic, standard_cycle
 from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import System
@@ -35,6 +37,10 @@ from .statistics import Statistics
 _LEAST_MEMORY, _MOST_MEMORY = 20, 100
 # By default an initial state shrinks by this factor before anything is evaluated.
 _SETTLED = 1e-3
+# But that is given no more samples than this, or a lightly damped plant would never be evaluated.
+_LONGEST_SETTLING = 10_000
+# Warnings of a synthesis that are about our own arguments.
+_EXPECTED = "there is no fault to detect", "rdim is"
 # A sensor without declared noise gets this share of the others', in units in which all move alike.
 _LITTLE_NOISE = 0.1
 # The controls are lagged by the filter's slowest time constant, within these bounds, over these.
@@ -65,12 +71,19 @@ def _sensor_noise(plant: Any) -> Array:
 
 def _synthesis(plant: Any) -> Any:
     """Warnings about usability are dropped, since the monitor says what it can do."""
-    from .. import periodic
-
-    with collected_warnings() as found:
-        result = (afdsyn if isinstance(plant, System) else periodic.pafdsyn)(plant, minimal=False)
+    # The whole basis of a long, weakly coupled chain can be out of reach where a fit is not.
+    every = {"minimal": False}, {"rdim": plant.shape[0]}, {}
+    routes: list[Callable[..., Any]] = [partial(afdsyn, **x) for x in every]
+    for k, route in enumerate(routes := routes if isinstance(plant, System) else [pafdsyn]):
+        try:
+            with collected_warnings() as found:
+                result = route(plant)
+            break
+        except AccuracyError:
+            if k == len(routes) - 1:
+                raise
     for text, category in found:
-        if category is not UsabilityWarning and "no fault to detect" not in text:
+        if category is not UsabilityWarning and not text.startswith(_EXPECTED):
             warn(text, category)
     return result
 
@@ -194,7 +207,8 @@ def design_monitor(
         each model.
     settling : float, optional
         The time at the start of a log in which nothing is evaluated. By default, the effect of an
-        unknown initial state shrinks a thousandfold in it. Pass 0 for a plant that starts at rest.
+        unknown initial state shrinks a thousandfold in it, but it is at most 10,000 samples. Pass 0
+        for a plant that starts at rest.
     at : array_like, optional
         The values of a measured signal, such as speed, at which the models hold. `run`, `step` and
         `calibrate` then take that signal as `at`.
@@ -249,7 +263,15 @@ def design_monitor(
     signals = controls.count + (points is not None)
     statistics = Statistics.nominal(middle, _memory(middle, filters.memory), lags, signals)
     if settling is None:
-        settling = np.ceil(cycles[0].order - slowest * np.log(_SETTLED)) * plant.dt
+        samples = np.ceil(cycles[0].order - slowest * np.log(_SETTLED))
+        settling = min(samples, _LONGEST_SETTLING) * plant.dt
+        if samples > _LONGEST_SETTLING:
+            warn(
+                f"the settling time is cut to {settling:.3g}, but the plant's slowest mode needs "
+                f"{samples * plant.dt:.3g} to die out; pass settling, or declare noise on the "
+                "plant's inputs, which makes the filter forget faster",
+                UsabilityWarning,
+            )
     known = bool(inputs.group("noise"))
     g = standard_cycle(as_periodic(plant, "sysf"))
     sensors = np.array([sensor_of(g, j) for j in inputs.group("faults")], int)
