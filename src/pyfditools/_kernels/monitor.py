@@ -171,7 +171,7 @@ class SampleLoop:
         layout, v = self.layout, np.ascontiguousarray(v, float)
         if v.shape[1] != layout["inputs"] or len(memory.values) != self.length:
             raise ValueError("the samples or the state do not fit the monitor")
-        parts = [
+        parts: list[Array] = [
             *(np.empty((len(v), layout[key])) for key in ("residuals", "levels")),
             *(np.empty((len(v), layout[key]), np.int8) for key in ("levels", "faults", "faults")),
             np.empty((len(v), 4), np.intc),
@@ -183,4 +183,4 @@ class SampleLoop:
             _compiled.monitor_samples(len(v[rows]), self._places, self._constants, *memory, *views)
         residuals, levels, alarms, faults, candidates, codes, estimates = parts
         flags = (x.view(bool) for x in (alarms, faults, candidates))
-        return Results(residuals, levels, *flags, *codes.T, *estimates.T)  # type: ignore[call-arg]
+        return Results(residuals, levels, *flags, *codes.T, *estimates.T)

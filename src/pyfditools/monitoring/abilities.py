@@ -41,7 +41,7 @@ class Abilities(NamedTuple):
 
     def remark(self, j: int, names: Sequence[str]) -> str:
         def listed(flags: Array) -> str:
-            return " and ".join(names[k] for k in np.flatnonzero(flags))
+            return " and ".join(names[k] for k in np.flatnonzero(flags).tolist())
 
         alike = self.alike[j] & ~self.same[j]
         remarks = {

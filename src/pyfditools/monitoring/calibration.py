@@ -175,10 +175,9 @@ class Learner:
         linear = features.shape[1]
         most = min(len(rows) // self.form.period // _ROWS_PER_TERM, _MOST_TERMS)
         counts = [k for k in (linear, linear * (linear + 1) // 2) if 1 < k <= most]
-        parts = (x[::stride] for x in (self.residuals, self.folds, self.steps))
-        regression = _Regression.of(
-            _terms(features, max(counts, default=1)), *parts, period=self.form.period
-        )
+        r, folds, steps = (x[::stride] for x in (self.residuals, self.folds, self.steps))
+        terms = _terms(features, max(counts, default=1))
+        regression = _Regression.of(terms, r, folds, steps, self.form.period)
         return replace(self.nominal, center=center, spread=spread), regression, counts
 
     def _field(self, statistics: Statistics, name: str) -> Array:
@@ -235,7 +234,7 @@ class Learner:
 
         # Levels of pure rounding are tiny, and a threshold must stay above them.
         thresholds = thresholds_for_rate(levels, rate, np.full(2, chi_square(1, 0.5)))
-        doubt = float(np.exp(2 * np.sqrt(2 / max(bursts(levels, thresholds), 1))))
+        doubt = float(np.exp(2 * np.sqrt(2 / max(len(bursts(levels, thresholds)), 1))))
         kind = "offset" if terms == 1 else "linear" if terms == counts[0] else "quadratic"
         likely = rate / doubt, min(rate * doubt, 1.0)
         summary = Calibration(len(levels), rate, likely, kind, self._drifts(mean))

@@ -88,7 +88,9 @@ class Loop:
         matrix[m:, :m] = -g.d[step]
         if k := self.controller:
             due = g.output_mask[step, k.measured]
-            matrix[np.ix_(self.controls, m + np.array(k.measured, int))] = k.system.d * due
+            matrix[np.ix_(np.array(self.controls, int), m + np.array(k.measured, int))] = (
+                k.system.d * due
+            )
         for fault, channel, acts in zip(self.faults, self.channels, active, strict=True):
             if acts:
                 delivered = self._delivered(fault, channel)

@@ -223,7 +223,7 @@ class DesignedMonitor(Monitor):
         if self.calibration.drifts:
             warn(
                 "the residual drifts from the start of this data to its end, so later logs will "
-                "raise more false alarms; calibrate on logs that cover the drift, or model its cause"
+                "raise more false alarms; calibrate on logs that cover it, or model its cause"
             )
 
     def _abilities(self) -> Abilities:
@@ -269,10 +269,9 @@ class DesignedMonitor(Monitor):
             f"Monitor: {display.counted(first.outputs, 'residual')} from a filter of order "
             f"{first.order}, dt = {self.dt:g}, settling time {self.settling:.3g}"
         ]
-        if self._points is not None:
-            lines.append(
-                f"It blends {len(self._points)} operating points, from {self._points[0]:g} to {self._points[-1]:g}."
-            )
+        if (points := self._points) is not None:
+            span = f"from {points[0]:g} to {points[-1]:g}"
+            lines.append(f"It blends {len(points)} operating points, {span}.")
         if summary := self.calibration:
             lines.append(
                 f"Calibrated on {summary.samples} samples for a false alarm rate of "

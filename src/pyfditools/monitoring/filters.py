@@ -210,7 +210,7 @@ class Filters:
                 )
 
     def layout(self, offsets: Array) -> tuple[dict[str, int], dict[str, Array]]:
-        """The sizes and tables of the sample loop. `offsets` has an operating point for each filter.
+        """The sizes and tables of the sample loop. `offsets` has each filter's [y0; u0].
 
         Filter f owns the rows from starts[f]: its states, and then its residuals.
         """

@@ -42,9 +42,9 @@ from .filters import Filters
 from .logs import Log
 from .report import Decision, Evidence, Report
 from .thresholds import (
+    bursts,
     largest_norm,
     require_enough_samples,
-    run_lengths,
     steady_norms,
     thresholds_for_rate,
 )
@@ -138,6 +138,9 @@ class Monitor:
     array([-1, -1, -1, -1, -1,  1,  1,  1])
     """
 
+    _thresholds: Array
+    _state: Memory
+
     @public
     def __init__(
         self,
@@ -160,8 +163,8 @@ class Monitor:
         settling: float = 0,
         recovery: float | None = None,
     ) -> None:
-        if isinstance(Q, Synthesis):
-            Q, R = Q.Q, Q.R if R is None and sysf is None else R
+        if isinstance(result := cast("object", Q), Synthesis):
+            Q, R = result.Q, result.R if R is None and sysf is None else R
         models = arguments.flag(model_detection, "model_detection")
         if models and not (SFDI is None and sysf is None):
             raise ValueError(
@@ -233,7 +236,7 @@ class Monitor:
             vars(self).update({f"_{key}": values[key] for key in _STORED_NUMBERS})
             self._restore_parts(values)
         self._thresholds = frozen(self._thresholds)
-        self._state: Memory = self._loop.resumed(self._state)
+        self._state = self._loop.resumed(self._state)
 
     @property
     def thresholds(self) -> Array:
@@ -270,7 +273,8 @@ class Monitor:
     def _description(self) -> tuple[str, list[list[str]]]:
         """Some lines, and a table of the faults."""
         count, levels = len(self.thresholds), ", ".join(f"{x:.4g}" for x in self.thresholds)
-        head = f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, {self._evaluation.method}"
+        method = self._evaluation.method
+        head = f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, {method}"
         head += f"\n  thresholds  {levels}" + " (not calibrated)" * (not self._is_set)
         signatures, sizes = self._signatures, self._smallest()
         head += f"\n  tells       {', '.join(signatures.names) or '-'}"
@@ -348,9 +352,7 @@ class Monitor:
     def _warn_of_gaps(self, status: Array) -> None:
         later = status[self._settling :]
         if len(status) and not len(later):
-            warn(
-                f"the log ends within the settling time of {self.settling:g}, so nothing was evaluated"
-            )
+            warn(f"the log ends within the settling time, {self.settling:g}, so none was evaluated")
         if not (later == MISSING).any():
             return
         if len(later) > 2 * self._recovery and (later == SETTLING).mean() > 0.5:
@@ -468,11 +470,16 @@ class Monitor:
         Each filter gets the same quantile of its own levels, but no threshold falls to rounding
         level. CUSUM's drift becomes the mean norm plus one standard deviation, unless it was given.
 
+        A monitor from `design_monitor` also learns what the controls leave in its residual, and the
+        covariance of the rest. Its attribute `calibration` then says what was found, and the state
+        of `step` is reset. It makes do with 9 / `false_alarm_rate` samples.
+
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
-            As in `run`, or lists of such logs. There must be 10 / `false_alarm_rate` valid samples. Since false alarms
-            come in bursts, ten times that is better, and a warning tells if the bursts are too few.
+            As in `run`, or lists of such logs. There must be 10 / `false_alarm_rate` valid samples.
+            Since false alarms come in bursts, ten times that is better, and a warning tells if the
+            bursts are too few.
         false_alarm_rate : float, optional
             The fraction of healthy samples on which any filter fires.
         model : int, optional
@@ -515,7 +522,7 @@ class Monitor:
             raise ValueError("the residuals overflow on this data")
         thresholds, levels = self._thresholds.copy(), levels[:, chosen]
         thresholds[chosen] = thresholds_for_rate(levels, rate, (floors * rule.gain)[chosen])
-        self._burst = int(run_lengths((levels >= thresholds[chosen]).any(axis=1)).max(initial=0))
+        self._burst = int(bursts(levels, thresholds[chosen]).max(initial=0))
         self.thresholds, self._evaluation = thresholds, rule
 
     def _threshold_floors(self, v: Array) -> Array:

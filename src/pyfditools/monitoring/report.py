@@ -19,6 +19,7 @@ from ..systems import display
 Time: TypeAlias = float | np.datetime64
 
 _MOST_SHOWN = 10
+_ABSENT = cast("Array", None)
 #: False alarms do not reach this multiple of a threshold.
 _BEYOND_NOISE = 2.5
 #: A verdict has outlasted the transient once that has lost this share of its time.
@@ -146,9 +147,9 @@ class Report:
     smallest_faults: Array | None
     _found: Array = field(repr=False)
     # A report that release 0.1.0 stored has none of these.
-    size: Array = cast("Array", None)
-    candidates: Array = cast("Array", None)
-    outside: Array = cast("Array", None)
+    size: Array = _ABSENT
+    candidates: Array = _ABSENT
+    outside: Array = _ABSENT
     level_names: tuple[str, ...] = ()
     _age: Array | None = None
     _episodes: Array | None = None

@@ -138,7 +138,7 @@ def place_sensors(
         found = monitored(chosen)
         exists = g.b.any(axis=(0, 1)) | g.d[:, rows(chosen)].any(axis=(0, 1))
         table = np.column_stack([found.invisible, found.fading, found.alike, found.same])
-        return table & exists[:, None]
+        return table & np.reshape(exists, (-1, 1))
 
     every = frozenset(range(len(optional)))
     incurable = flaws(every)
@@ -154,7 +154,7 @@ def place_sensors(
         [optional[k] for k in sorted(chosen)],
         inputs_of(plant).take(faults).titles("fault"),
     )
-    flawed = np.flatnonzero(flaws(chosen).any(axis=1))
+    flawed = np.flatnonzero(flaws(chosen).any(axis=1)).tolist()
     remaining = tuple(f"{names[j]} {monitored(chosen).remark(j, names)}" for j in flawed)
     titles = tuple(outputs.titles("output")[j] for j in sensors)
     return SensorChoice(

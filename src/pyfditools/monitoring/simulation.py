@@ -236,8 +236,8 @@ class Scenario:
             column = self.inputs.group("faults")[self.locate(fault)]
             if len(self.time) and fault.start > self.time[-1] * (1 + _TIME_ROUNDING):
                 warn(
-                    f"the fault starts at {fault.start:g}, after the log ends at {self.time[-1]:g}; "
-                    "start is a time, and not the number of a sample"
+                    f"the fault starts at {fault.start:g}, after the log ends at "
+                    f"{self.time[-1]:g}; start is a time, and not the number of a sample"
                 )
             if fault.shape in _COUPLED:
                 factor = fault.size if fault.shape == "gain" else None

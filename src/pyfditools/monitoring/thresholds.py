@@ -34,13 +34,10 @@ def require_enough_samples(count: int, rate: float, alarms: int = _LEAST_ALARMS)
         )
 
 
-def run_lengths(flags: Array) -> Array:
-    edges = np.flatnonzero(np.diff(np.r_[False, flags, False]))
+def bursts(levels: Array, thresholds: Array) -> Array:
+    """The length of each run of alarms."""
+    edges = np.flatnonzero(np.diff(np.r_[False, (levels >= thresholds).any(axis=1), False]))
     return edges[1::2] - edges[::2]
-
-
-def bursts(levels: Array, thresholds: Array) -> int:
-    return len(run_lengths((levels >= thresholds).any(axis=1)))
 
 
 def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
@@ -60,7 +57,7 @@ def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
         thresholds > highest[k], thresholds, highest[k] * (1 + _ABOVE_TIES) + TINY
     )
 
-    if 0 < (found := bursts(levels, thresholds)) < _LEAST_BURSTS:
+    if 0 < (found := len(bursts(levels, thresholds))) < _LEAST_BURSTS:
         warn(
             f"the false alarms in this data come in only {found} bursts, so their rate is "
             f"uncertain; about {count * 2 * _LEAST_BURSTS // found} samples would settle it"

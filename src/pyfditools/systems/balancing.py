@@ -96,7 +96,7 @@ def balance(g: Realization, carried: Sequence[int] = (), rate: float = 1.0) -> B
     entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
     entries *= _prominence(logarithms(entries)) > np.log2(100 * _ROUNDING)
     if descriptor is None:
-        slower = min(np.round(np.log2(rate)) - time, 0) if rate < 1 else 0.0
+        slower = min(float(np.round(np.log2(rate))) - time, 0) if rate < 1 else 0.0
         more_rows, more_columns, more_time = _even_out_standard(entries, n, slower)
     else:
         descriptor = _scaled(descriptor, rows[:n], columns[:n])

@@ -27,10 +27,10 @@ def pole_complaints(loop: DrivenFilter, option: str = "sdeg or poles") -> list[s
     """`option` names what would move a slow pole."""
     model, found = loop.model, []
     if loop.decay < SLOW * model.least_damping:
-        times = (1 / (x * model.rate_unit) for x in (loop.decay, model.least_damping))
+        own, plant = (1 / (x * model.rate_unit) for x in (loop.decay, model.least_damping))
         found.append(
-            "the filter has a time constant of {:.3g}, and the plant none above {:.3g}, so the "
-            "residual will settle late; pass {} to speed it up".format(*times, option)
+            f"the filter has a time constant of {own:.3g}, and the plant none above {plant:.3g}, "
+            f"so the residual will settle late; pass {option} to speed it up"
         )
     fastest = abs(loop.poles).max(initial=0)
     if not model.discrete and fastest > FAST * model.speeds[-1]:

@@ -216,7 +216,7 @@ class FaultModel(Channels):
     @property
     def _band(self) -> Array:
         """A few points across the plant's time scales."""
-        speeds = _OFF_RESONANCE * np.geomspace(*np.quantile(self.speeds, [0, 0.75]), 5)
+        speeds = _OFF_RESONANCE * np.geomspace(self.speeds[0], np.quantile(self.speeds, 0.75), 5)
         return boundary_points(speeds, float(self.discrete))
 
     @cached_property
@@ -275,7 +275,7 @@ class FaultModel(Channels):
             p, weights = self.plant.outputs, self.noise_weights
             noise = values[:, :, self.noise] * weights[self.columns(self.noise)]
             floor = np.broadcast_to(np.diag(weights[:p]), (len(values), p, p))
-            root = np.linalg.qr(np.dstack([noise, floor]).swapaxes(1, 2), mode="r").swapaxes(1, 2)
+            root = np.asarray(np.linalg.qr(np.dstack([noise, floor]).mT, mode="r")).mT
             self._whitened[key] = np.linalg.solve(root, values)
         return self._whitened[key]
 

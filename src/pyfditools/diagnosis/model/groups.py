@@ -52,7 +52,7 @@ def _sensor_noise(value: object, outputs: Signals) -> Array:
 def fault_columns(
     inputs: Signals, outputs: Signals, lists: Mapping[str, object]
 ) -> tuple[list[int], Array, Signals]:
-    """The columns of [G I] that make up a fault model, their factors, and their names and groups."""
+    """The columns of [G I] of a fault model, their factors, and their names and groups."""
     chosen, levels = {}, _sensor_noise(lists.get("noise_sen"), outputs)
     for key, value in lists.items():
         side, what = (outputs, "outputs") if key.endswith("_sen") else (inputs, "inputs")
@@ -152,7 +152,7 @@ def fdimodset(
         The outputs whose sensors can fail.
     noise_sen : array_like or mapping, optional
         The standard deviation of the noise on all sensors, on each, or on some by name. Each sensor
-        with noise adds an input at the end of the group ``noise``, which stands for noise of size 1.
+        with noise adds an input at the end of the group ``noise``, which is to have size 1.
     c, d, f, fs, n : optional
         Short names for `controls`, `disturbances`, `faults`, `faults_sen` and `noise`.
 

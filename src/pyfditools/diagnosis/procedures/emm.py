@@ -79,10 +79,10 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
             found = detect_exactly(replace(problem, options=lasting))
         except (AccuracyError, NoSolutionError):
             found = detect_exactly(problem)
-        q, r = realization_of(found.q), realization_of(found.r)
-        m = r[:, [model.faults.index(fault)]]
+        own, form = realization_of(found.q), realization_of(found.r)
+        m = form[:, [model.faults.index(fault)]]
         factor = normalizer(m, rule, i)
-        whole = q.with_(b=np.hstack([q.b, r.b]), d=np.hstack([q.d, r.d]))
+        whole = own.with_(b=np.hstack([own.b, form.b]), d=np.hstack([own.d, form.d]))
         rows.append(reference.target[[i], [fault]] @ whole.scaled(factor))
         scalars.append(m.scaled(factor))
         conditions.append(found.fields["tcond"])

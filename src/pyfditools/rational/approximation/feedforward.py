@@ -175,7 +175,7 @@ def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match
     match = _bisect(g, f, size, reltol)
     if standard_peak(match.product[rows, :]).gain >= _VANISHED * size:
         return match
-    # Y = 0 is optimal, but of no use. Just above that level, Nehari's solution follows F where it can.
+    # Y = 0 is optimal, but of no use. Just above it, Nehari's solution follows F where it can.
     y, distance, _ = Blocks.of(g[rows, :], f).nearest(False, size * (1 + _USEFUL_SLACK), reltol)
     return Match(with_even_gains(g) @ with_even_gains(y), min(distance, match.optimum), distance)
 
