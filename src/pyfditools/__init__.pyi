@@ -33,6 +33,7 @@ from .diagnosis.procedures.basis_selection import (
 from .diagnosis.procedures.efd import efdisyn as efdisyn, efdsyn as efdsyn
 from .diagnosis.procedures.emm import emmsyn as emmsyn
 from .diagnosis.procedures.genspec import fdichkspec as fdichkspec, fdigenspec as fdigenspec
+from .identification.procedure import identify as identify
 from .interop.reading import loadmat as loadmat
 from .interop.writing import savemat as savemat
 from .model_detection.distances import mddist as mddist, mddist2c as mddist2c

@@ -39,6 +39,7 @@ _HOMES = (
     _Home("diagnosis.procedures.efd", "DetectionInfo IsolationInfo", "diagnosis.exact"),
     _Home("diagnosis.procedures.genspec", "Feasibility", "diagnosis.specifications"),
     _Home("diagnosis.procedures.matching", "MatchingInfo", "diagnosis.estimation"),
+    _Home("identification.procedure", "IdentificationInfo IdentifiedModel"),
     _Home("model_detection.distances", "Distances DistancesTo"),
     _Home("model_detection.performance", "ModelGains ModelMatch"),
     _Home("model_detection.synthesis", "ModelDetectionInfo NoisyModelDetectionInfo"),
