@@ -51,7 +51,8 @@ class IdentificationInfo:
     fit : ndarray
         For each output, one minus the ratio of the RMS error of the prediction one step ahead to
         the standard deviation: 1 is perfect, and 0 no better than the mean. It is measured on the
-        last fifth of the data, with a model that was chosen and fitted without that part.
+        last fifth of the data, with a model that was chosen and fitted without that part. Only
+        the scale of each signal and the level of each log come from all data.
     error : ndarray
         That RMS error, in the units of each output.
     samples : int
@@ -239,7 +240,8 @@ def identify(
     predictor-based subspace identification, Automatica 43, 2007. Horizon, feedthrough and order are
     chosen by cross-validation on the first four fifths of the data. Each signal is scaled by its
     standard deviation, so units have no say. Gaps of up to six samples are filled in from the
-    samples around them, and longer ones cut a log in two.
+    samples around them, and longer ones cut a log in two. Logs of 500 samples or more may differ
+    by constant offsets, which do not count as noise.
 
     Examples
     --------
@@ -258,7 +260,9 @@ def identify(
     center, spread = _scales(data, names)
     scaled = records.without_gaps([(x - center) / spread for x in data])
     least = -(-(order or 1) // p)
-    folds = records.folds(scaled, _longest_horizon(scaled, len(names), least), _FOLDS)
+    lags = _longest_horizon(scaled, len(names), least)
+    scaled = subspace.levelled(scaled, Structure(p, controls.count, lags, True, subspace.FLOOR))
+    folds = records.folds(scaled, lags, _FOLDS)
     moments = np.sum([x.moments for x in folds], axis=0)
     _check_excitation(moments, p, names)
 

@@ -88,11 +88,13 @@ def usable(records: Sequence[Record], lags: int) -> int:
     return sum(int(x.measured[lags:].sum()) for x in records)
 
 
-class Fold(NamedTuple):
-    """Each piece begins with `lags` samples that serve only as the past of the others.
+def moments(record: Record, lags: int) -> Array:
+    """The sum of w w', where w = [z(k), z(k - 1), ..., z(k - lags), 1] and z = [y u]."""
+    return _products(_windows(record.values, lags + 1), record.measured[lags:])
 
-    `moments` is the sum of w w', where w = [z(k), z(k - 1), ..., z(k - lags), 1] and z = [y u].
-    """
+
+class Fold(NamedTuple):
+    """Each piece begins with `lags` samples that serve only as the past of the others."""
 
     pieces: list[Record]
     lags: int
@@ -112,7 +114,4 @@ def folds(records: Sequence[Record], lags: int, count: int) -> list[Fold]:
             span = slice(own[0] - lags, own[-1] + 1)
             pieces[owner].append(Record(values[span], measured[span]))
 
-    def moments(parts: list[Record]) -> Array:
-        return np.sum([_products(_windows(x, lags + 1), k[lags:]) for x, k in parts], axis=0)
-
-    return [Fold(parts, lags, moments(parts)) for parts in pieces]
+    return [Fold(x, lags, np.sum([moments(part, lags) for part in x], axis=0)) for x in pieces]

@@ -15,10 +15,12 @@ import scipy.signal
 
 from .._arguments import Array
 from ..monitoring.statistics import inverse_root
-from .records import Fold
+from .records import Fold, Record, moments as moments_of, usable
 
 #: The least variance of an error, and the least ridge, for signals of variance 1.
 FLOOR = 1e-12
+# A record with this many samples gets a level of its own. In a shorter one, that would hide dynamics.
+_LONG = 500
 
 
 class Structure(NamedTuple):
@@ -59,6 +61,25 @@ def covariance(rows: Array, moments: Array) -> Array:
 
 def autoregression(moments: Array, form: Structure) -> Array:
     return regression(moments, np.arange(form.outputs), np.r_[form.past, form.present], form.ridge)
+
+
+def levelled(records: list[Record], form: Structure) -> list[Record]:
+    """Long records, shifted so that one equilibrium holds for all of them.
+
+    Levels differ from day to day, as the ambient temperature does. A model would explain that by
+    noise that integrates, and its monitor would then forget every lasting fault.
+    """
+    long = [k for k, x in enumerate(records) if usable([x], form.horizon) >= _LONG]
+    if len(long) <= 1:
+        return records
+    own = [moments_of(records[k], form.horizon) for k in long]
+    total = np.sum(own, axis=0)
+    shifts = [m[-1] / m[-1, -1] - total[-1] / total[-1, -1] for m in own]
+    between = sum(m[-1, -1] * np.outer(x, x) for m, x in zip(own, shifts, strict=True))
+    rows = autoregression(total - between, form)
+    steady = rows[:, :-1].reshape(form.outputs, -1, form.width).sum(axis=1)
+    levels = {k: np.linalg.lstsq(steady, rows @ x)[0] for k, x in zip(long, shifts, strict=True)}
+    return [x._replace(values=x.values - levels.get(k, 0)) for k, x in enumerate(records)]
 
 
 def states(moments: Array, form: Structure) -> Array:
