@@ -18,6 +18,9 @@ enum { SCORE, SIZE, AGE, TRACKED, UNEXPLAINED, EXCESS, FIGURES };
 enum { FIT, ENERGY, SINCE, HEADER };
 enum {
     SHAPES = 2, /* a step and a ramp */
+    /* Behind a slow plant, an actuator's step long looks like a sensor's ramp. The step is presumed:
+     * a ramp pays one margin so that a tie names the step, and one for the errors of the model. */
+    RAMP_MARGINS = 2,
     LAGS = 3,
     CATCH_UP = 32 /* stored samples that one step may weigh */
 };
@@ -353,11 +356,13 @@ static void accumulate(real *sums, const real *course, const real *z, int q)
     sums[ENERGY] += dot(course, course, q);
 }
 
-/* Take a step or a ramp if it explains more. Its free onset and size have a cost. */
+/* Take a step or a ramp if it explains more. Its free onset and size have a cost, as has a ramp. */
 static void offer(const context *m, explanation *best, const real *sums, real age, int shape)
 {
     const real fit = fit_score(sums), size = fit > 0 ? sums[FIT] / sums[ENERGY] : 0;
-    const real score = fit - LOG(1 + fit) - m->table[m->is->tuning + ONSET_COST];
+    const real *tuning = m->table + m->is->tuning;
+    const real cost = tuning[ONSET_COST] + (shape ? RAMP_MARGINS * tuning[MARGIN] : 0);
+    const real score = fit - LOG(1 + fit) - cost;
 
     if (score <= best->score) return;
     best->score = score;

@@ -96,7 +96,7 @@ def _order_losses(folds: Sequence[Fold], form: Structure, orders: Sequence[int])
 def ranked(
     folds: Sequence[Fold], form: Structure, order: int | None
 ) -> list[tuple[Structure, int]]:
-    """Structures and orders: those near the least loss by rising order, and then the others.
+    """Structures and orders: those near the least loss, by horizon and order, and then the others.
 
     The states average out the noise of a longer autoregression, so twice the horizon is tried too.
     """
@@ -107,5 +107,5 @@ def ranked(
         losses = _order_losses(folds, longer, orders)
         found += [(loss, k, longer) for loss, k in zip(losses, orders, strict=True)]
     enough = min(found)[0] + _WORTHWHILE * form.outputs
-    found.sort(key=lambda x: (max(x[0], enough), x[1], x[0]))
+    found.sort(key=lambda x: (max(x[0], enough), x[2].horizon, x[1]))
     return [(longer, k) for _, k, longer in found]

@@ -19,7 +19,7 @@ from .records import Fold, Record, moments as moments_of, usable
 
 #: The least variance of an error, and the least ridge, for signals of variance 1.
 FLOOR = 1e-12
-# A record with this many samples gets a level of its own. In a shorter one, that would hide dynamics.
+# A record this long gets a level of its own. In a shorter one, that would hide dynamics.
 _LONG = 500
 
 
@@ -130,7 +130,7 @@ class Predictor(NamedTuple):
         return np.vstack(parts)
 
     def equilibrium(self) -> Array:
-        """The constant [y u] nearest to zero that leaves no innovation. An integrator has one too."""
+        """The constant [y u] nearest to zero that leaves no innovation."""
         gain = self.d + self.c @ np.linalg.solve(np.eye(len(self.a)) - self.a, self.b)
         return np.asarray(np.linalg.lstsq(gain[:, :-1], -gain[:, -1])[0])
 

@@ -217,7 +217,8 @@ def design_monitor(
     disturbances, and whose noise is white. Its mean square and the square of its mean raise the
     alarms. Faults are then named by the generalized likelihood ratio of A. S. Willsky and H. L.
     Jones, A generalized likelihood ratio approach to the detection and estimation of jumps in
-    linear systems, 1976. Between operating points, the residuals are interpolated.
+    linear systems, 1976. Between operating points, the residuals are interpolated. If a step in one
+    fault and a ramp in another fit about equally well, the step is named.
 
     Examples
     --------
