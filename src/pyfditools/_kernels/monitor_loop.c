@@ -361,7 +361,9 @@ static void offer(const context *m, explanation *best, const real *sums, real ag
 {
     const real fit = fit_score(sums), size = fit > 0 ? sums[FIT] / sums[ENERGY] : 0;
     const real *tuning = m->table + m->is->tuning;
-    const real cost = tuning[ONSET_COST] + (shape ? RAMP_MARGINS * tuning[MARGIN] : 0);
+    /* Every smooth course begins as a ramp, so a young one pays little. */
+    const real grown = age < (real)m->is->span ? age / (real)m->is->span : 1;
+    const real cost = tuning[ONSET_COST] + (shape ? grown * RAMP_MARGINS * tuning[MARGIN] : 0);
     const real score = fit - LOG(1 + fit) - cost;
 
     if (score <= best->score) return;

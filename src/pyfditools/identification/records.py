@@ -48,7 +48,7 @@ def _stretches(log: Array) -> list[Array]:
     width = 2 * _REACH + 1
     if len(log) < width:
         return []
-    lost = _windows(~np.isfinite(log), width).all(axis=1).any(axis=1)
+    lost = np.any(np.all(_windows(~np.isfinite(log), width), axis=1), axis=1)
     kept = np.convolve(lost, np.ones(width)) == 0
     edges = np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2)
     return [log[start:stop] for start, stop in edges if stop - start >= width]
@@ -65,7 +65,7 @@ def _filled(log: Array) -> Array:
     known = zip(log.T, ~lost.T, strict=True)
     values = np.column_stack([np.interp(ticks, ticks[k], x[k]) for x, k in known])
     windows, holes = _windows(values, width), _windows(lost, width)
-    complete, size = ~holes.any(axis=(1, 2)), width * log.shape[1]
+    complete, size = np.asarray(~holes.any(axis=(1, 2))), width * log.shape[1]
     if complete.sum() < _WINDOWS_PER_CELL * size:
         return values
     precision = np.linalg.inv(
@@ -80,7 +80,7 @@ def _filled(log: Array) -> Array:
 
 def without_gaps(logs: Sequence[Array]) -> list[Record]:
     parts = [x for log in logs for x in _stretches(log)]
-    return [Record(_filled(x), np.isfinite(x).all(axis=1)) for x in parts]
+    return [Record(_filled(x), np.asarray(np.isfinite(x).all(axis=1))) for x in parts]
 
 
 def usable(records: Sequence[Record], lags: int) -> int:
