@@ -18,6 +18,9 @@ enum { SCORE, SIZE, AGE, TRACKED, UNEXPLAINED, EXCESS, FIGURES };
 enum { FIT, ENERGY, SINCE, HEADER };
 enum {
     SHAPES = 2, /* a step and a ramp */
+    /* Behind a slow plant, an actuator's step long looks like a sensor's ramp. The step is presumed:
+     * a ramp pays one margin so that a tie names the step, and one for the errors of the model. */
+    RAMP_MARGINS = 2,
     LAGS = 3,
     BRIEF = 6, /* samples of an alarm that are not yet worth a verdict */
     CATCH_UP = 32 /* stored samples that one step may weigh */
@@ -354,11 +357,15 @@ static void accumulate(real *sums, const real *course, const real *z, int q)
     sums[ENERGY] += dot(course, course, q);
 }
 
-/* Take a step or a ramp if it explains more. Its free onset and size have a cost. */
+/* Take a step or a ramp if it explains more. Its free onset and size have a cost, as has a ramp. */
 static void offer(const context *m, explanation *best, const real *sums, real age, int shape)
 {
     const real fit = fit_score(sums), size = fit > 0 ? sums[FIT] / sums[ENERGY] : 0;
-    const real score = fit - LOG(1 + fit) - m->table[m->is->tuning + ONSET_COST];
+    const real *tuning = m->table + m->is->tuning;
+    /* Every smooth course begins as a ramp, so a young one pays little. */
+    const real grown = age < (real)m->is->span ? age / (real)m->is->span : 1;
+    const real cost = tuning[ONSET_COST] + (shape ? grown * RAMP_MARGINS * tuning[MARGIN] : 0);
+    const real score = fit - LOG(1 + fit) - cost;
 
     if (score <= best->score) return;
     best->score = score;
