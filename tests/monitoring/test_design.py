@@ -198,6 +198,15 @@ def test_operating_points_are_blended():
         monitor.run(y, u)
 
 
+def test_settling_ends_once_the_residual_is_quiet():
+    monitor = fdi.design_monitor(tank())
+    calm, kicked = (
+        monitor.run(fdi.simulate(tank(), x0=[0, x, 0, 0], seed=0, **LOG)) for x in (0, 3)
+    )
+    assert calm.valid.argmax() < 150 < kicked.valid.argmax() <= monitor.settling
+    assert kicked.diagnosis is None
+
+
 def test_a_multirate_plant():
     sysf = fdi.periodic.multirate(motor(), [1, 2, 5])
     log = fdi.simulate(sysf, 1, faults=fdi.Fault(2, 5, 1), seed=0, **LOG)
@@ -238,7 +247,7 @@ def test_the_usual_mistakes():
     with pytest.warns(UserWarning, match="after the log ends"):
         record(motor, fdi.Fault(0, start=500))
     with pytest.warns(UserWarning, match="within the settling time"):
-        fdi.design_monitor(tank()).run(record(tank, samples=50))
+        fdi.design_monitor(tank()).run(record(tank, samples=15))
     scaled = tank() * np.diag(np.arange(1.0, 12))
     assert (scaled.input_names, scaled.input_groups) == (tank().input_names, tank().input_groups)
 

@@ -15,8 +15,8 @@ from . import _compiled  # type: ignore[attr-defined]
 
 VALID, SETTLING, MISSING = range(3)
 LIKELIHOOD = 3
-SHAPES, LAGS, COUNTERS = 2, 3, 11
-_FIGURES, _HEADER, _TUNING = 6, 3, 7
+SHAPES, LAGS, COUNTERS = 2, 3, 12
+_FIGURES, _HEADER, _TUNING = 6, 3, 8
 # Between such batches of samples, Python can be interrupted.
 _BATCH = 2**14
 

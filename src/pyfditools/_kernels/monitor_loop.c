@@ -9,18 +9,15 @@ enum { VALID, SETTLING, MISSING };
 enum { NARENDRA, SLIDING_RMS, CUSUM, LIKELIHOOD };
 /* The counters of the state. */
 enum { PHASE, UNSETTLED, STARTED, HEAD, STORED, BEHIND, WEIGHED, QUIET, EPISODE, NAMED, ALARMED,
-    COUNTERS };
+    SETTLED, COUNTERS };
 /* The entries of the table `tuning`. */
-enum { FAST, SLOW, MARGIN, EVIDENCE, MODEL_ERROR, MISFIT, ONSET_COST };
+enum { FAST, SLOW, MARGIN, EVIDENCE, MODEL_ERROR, MISFIT, ONSET_COST, RAMP_COST };
 /* What is kept of each fault in an episode. */
 enum { SCORE, SIZE, AGE, TRACKED, UNEXPLAINED, EXCESS, FIGURES };
 /* The first entries of the state of a hypothesis. */
 enum { FIT, ENERGY, SINCE, HEADER };
 enum {
     SHAPES = 2, /* a step and a ramp */
-    /* Behind a slow plant, an actuator's step long looks like a sensor's ramp. The step is presumed:
-     * a ramp pays one margin so that a tie names the step, and one for the errors of the model. */
-    RAMP_MARGINS = 2,
     LAGS = 3,
     BRIEF = 6, /* samples of an alarm that are not yet worth a verdict */
     CATCH_UP = 32 /* stored samples that one step may weigh */
@@ -29,7 +26,7 @@ enum {
 typedef struct {
     /* Sizes and settings. Those of the second line belong to LIKELIHOOD. */
     int period, outputs, inputs, filters, rows, width, residuals, levels, faults, method;
-    int signals, terms, directions, span, order, paces, bridge, patience;
+    int signals, terms, directions, span, order, paces, bridge, patience, early;
     int window, recovery, strong;
     /* Where each table starts among the constants. */
     int a, b, bias, starts, orders, used, due, offset, weights, thresholds, signatures, distinct;
@@ -322,7 +319,9 @@ static void evaluate_white(context *m, const real *v, outcome *out)
     out->outside = subtract_learned(m, r);
     for (int i = 0; i < q; i++) /* so that no sum of squares overflows */
         if (!(r[i] * r[i] < LARGEST)) r[i] = SQRT(LARGEST);
-    if (out->status == VALID) {
+    m->count[SETTLED] |= out->status == VALID;
+    const int probing = out->status == SETTLING && is->early && !m->count[SETTLED];
+    if (out->status == VALID || probing) {
         multiply(z, m->table + is->white + (long)m->phase * q * q, r, q, q);
         const real square = dot(z, z, q);
         smooth(mean + d, tuning[FAST], &square, 1);
@@ -331,6 +330,12 @@ static void evaluate_white(context *m, const real *v, outcome *out)
     }
     out->levels[0] = mean[d];
     out->levels[1] = dot(mean, mean, d);
+    if (!probing) return;
+    /* The last `early` samples of the settling time are needed only until the residual is quiet. */
+    const real *limits = m->table + is->thresholds;
+    if (m->count[UNSETTLED] <= is->early && out->levels[0] < limits[0] && out->levels[1] < limits[1])
+        m->count[UNSETTLED] = 0;
+    out->levels[0] = out->levels[1] = 0;
 }
 
 /* ---- The verdict, by likelihood ---------------------------------------------------------------
@@ -364,7 +369,7 @@ static void offer(const context *m, explanation *best, const real *sums, real ag
     const real *tuning = m->table + m->is->tuning;
     /* Every smooth course begins as a ramp, so a young one pays little. */
     const real grown = age < (real)m->is->span ? age / (real)m->is->span : 1;
-    const real cost = tuning[ONSET_COST] + (shape ? grown * RAMP_MARGINS * tuning[MARGIN] : 0);
+    const real cost = tuning[ONSET_COST] + (shape ? grown * tuning[RAMP_COST] : 0);
     const real score = fit - LOG(1 + fit) - cost;
 
     if (score <= best->score) return;

@@ -81,7 +81,7 @@ def _signals(value: object, name: str) -> Signals:
     """Those of one log, with names only if it has labels."""
     if value is None:
         return Signals(0)
-    names = tuple(map(str, logs._labels(value, False)))
+    names = logs.signal_names(value)
     return (
         Signals(len(names), names)
         if names

@@ -43,8 +43,8 @@ _RANGE = 1.1
 _CONSTANT = 1e-9
 # The value of `model_error` once the data has shown that the model is off.
 _INEXACT_MODEL = 0.1
-# A mean with this many times the variance of white noise shows that.
-_COLOURED = 2.0
+# So does a mean whose variance is off by this share, if chance would explain that only so rarely.
+_COLOURED, _CHANCE = 0.2, 1e-3
 # The data drifts if its mean moves by this many standard deviations of the smoothed residual.
 _DRIFT = 2.0
 #: So many false alarms are needed at least.
@@ -92,6 +92,13 @@ def _shrunk(covariance: Array, samples: Array | float, level: float) -> Array:
     """Toward `level` times I, as far as few samples leave it in doubt."""
     size, count = covariance.shape[-1], np.reshape(samples, (-1, 1, 1))
     return (count * covariance + size * level * np.eye(size)) / (count + size)
+
+
+def _is_white(covariance: Array, samples: float) -> bool:
+    """Whether the covariance of the mean is I, as for white noise."""
+    errors, size = np.linalg.eigvalsh(covariance) - 1, len(covariance)
+    chance = chi_square(size * (size + 1) / 2, _CHANCE)
+    return bool(abs(errors).max() < _COLOURED or samples * (errors @ errors) / 2 < chance)
 
 
 @dataclass(frozen=True)
@@ -203,7 +210,7 @@ class Learner:
         excess = max(long.trace() / len(long), 1)
         # Where the mean varies more than white noise would make it, the verdict trusts it less.
         scaling = inverse_root(long, 1) @ white if period == 1 else white / np.sqrt(excess)
-        exact = statistics.learned.shape[1] == 1 and excess < _COLOURED
+        exact = statistics.learned.shape[1] == 1 and _is_white(long, independent)
         return replace(
             statistics,
             lasting=inverse_root(long, _CONSTANT) @ statistics.lasting,

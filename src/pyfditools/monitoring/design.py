@@ -206,9 +206,9 @@ def design_monitor(
         The outputs and controls around which the model was linearized, or a list with those of
         each model.
     settling : float, optional
-        The time at the start of a log in which nothing is evaluated. By default, the effect of an
-        unknown initial state shrinks a thousandfold in it, but it is at most 10,000 samples. Pass 0
-        for a plant that starts at rest.
+        The time at the start of a log in which nothing is evaluated. By default it lasts for the
+        filter's slowest time constant, and then until the residual is quiet. It ends at the latest
+        when an initial state has shrunk a thousandfold, or after 10,000 samples.
     at : array_like, optional
         The values of a measured signal, such as speed, at which the models hold. `run`, `step` and
         `calibrate` then take that signal as `at`.
@@ -231,8 +231,9 @@ def design_monitor(
     disturbances, and whose noise is white. Its mean square and the square of its mean raise the
     alarms. Faults are then named by the generalized likelihood ratio of A. S. Willsky and H. L.
     Jones, A generalized likelihood ratio approach to the detection and estimation of jumps in
-    linear systems, 1976. Between operating points, the residuals are interpolated. If a step in one
-    fault and a ramp in another fit about equally well, the step is named.
+    linear systems, 1976. Between operating points, the residuals are interpolated. Once calibration
+    has shown that the model is inexact, a step in one fault is preferred to a ramp in another that
+    fits about as well.
 
     Examples
     --------
@@ -263,20 +264,15 @@ def design_monitor(
     middle = forms[len(forms) // 2]
     signals = controls.count + (points is not None)
     statistics = Statistics.nominal(middle, _memory(middle, filters.memory), lags, signals)
+    times = settling or 0.0, settling or 0.0
     if settling is None:
-        samples = np.ceil(cycles[0].order - slowest * np.log(_SETTLED))
-        settling = min(samples, _LONGEST_SETTLING) * plant.dt
-        if samples > _LONGEST_SETTLING:
-            warn(
-                f"the settling time is cut to {settling:.3g}, but the plant's slowest mode needs "
-                f"{samples * plant.dt:.3g} to die out; pass settling, or declare noise on the "
-                "plant's inputs, which makes the filter forget faster",
-                UsabilityWarning,
-            )
+        most = min(cycles[0].order - slowest * np.log(_SETTLED), _LONGEST_SETTLING)
+        least = min(max(slowest, 1 / (1 - statistics.slow)), most, _LONGEST_SETTLING / 10)
+        times = least * plant.dt, most * plant.dt
     known = bool(inputs.group("noise"))
     g = standard_cycle(as_periodic(plant, "sysf"))
     sensors = np.array([sensor_of(g, j) for j in inputs.group("faults")], int)
-    return DesignedMonitor(filters, statistics, points, offsets, settling, known, sensors)
+    return DesignedMonitor(filters, statistics, points, offsets, times, known, sensors)
 
 
 @public

@@ -29,7 +29,7 @@ from .filters import Filters
 from .likelihood import PACES, hypotheses
 from .monitor import FAULT_COLUMNS, Monitor
 from .report import Evidence
-from .statistics import Statistics, chi_square
+from .statistics import EXACT_MODEL, Statistics, chi_square
 
 #: The rate of false alarms until calibration sets another.
 DEFAULT_RATE = 1e-3
@@ -37,6 +37,10 @@ DEFAULT_RATE = 1e-3
 _MARGIN = 12.0
 # and is at least this, which a false alarm hardly ever reaches.
 _EVIDENCE = 20.0
+# Behind a slow plant, an actuator's step long looks like a sensor's ramp, and an inexact model
+# is slow to resolve that. The step is then presumed: a ramp pays a margin for the tie, and another
+# for the model.
+_RAMP_COST = 2 * _MARGIN
 # The rate at which noise alone makes the right fault seem not to fit.
 _MISFIT_RATE = 1e-4
 # Onsets are sought this many memories of the mean back, and an episode ends after as many.
@@ -78,17 +82,18 @@ class DesignedMonitor(Monitor):
         statistics: Statistics,
         points: Array | None,
         offsets: Array,
-        settling: float,
+        settling: tuple[float, float],
         noise_is_known: bool,
         sensors: Array,
     ) -> None:
-        """`sensors` has the output that each fault adds to, or -1."""
+        """`settling` has the least and the most time. `sensors` has each fault's output, or -1."""
         first, outputs = filters.cycles[0], len(filters.inputs.group("outputs"))
         self._sensors, self._stillness = sensors, np.full(outputs, _STILL * first.period)
         self._filters, self._statistics, self._points = filters, statistics, points
         self._offsets, self._offset = offsets, offsets[0]
         self._signatures = Signatures.of(None, 2, filters.plant_inputs, False)
-        self._settling, self._transient, self._burst = self._count(settling, "settling"), 0, 0
+        least, self._settling = (self._count(x, "settling") for x in settling)
+        self._early, self._transient, self._burst = self._settling - least, 0, 0
         self._recovery = min(int(filters.memory), self._span)
         self.calibration: Calibration | None = None
         self.thresholds = statistics.thresholds(first.output_mask, DEFAULT_RATE)
@@ -97,7 +102,7 @@ class DesignedMonitor(Monitor):
 
     def _parts(self) -> dict[str, object]:
         parts = {"statistics": asdict(self._statistics), "points": self._points}
-        parts |= {"sensors": self._sensors, "stillness": self._stillness}
+        parts |= {"sensors": self._sensors, "stillness": self._stillness, "early": self._early}
         return parts | {
             "offsets": self._offsets,
             "calibration": self.calibration and tuple(self.calibration),
@@ -106,7 +111,7 @@ class DesignedMonitor(Monitor):
     def _restore_parts(self, values: Mapping[str, Any]) -> None:
         self._statistics, self._points = Statistics(**values["statistics"]), values["points"]
         self._offsets, self._sensors = values["offsets"], values["sensors"]
-        self._stillness = values["stillness"]
+        self._stillness, self._early = values["stillness"], values["early"]
         self.calibration = values["calibration"] and Calibration(*values["calibration"])
 
     @property
@@ -140,10 +145,11 @@ class DesignedMonitor(Monitor):
 
     def _verdict_tables(self, statistics: Statistics, faults: slice) -> dict[str, Array]:
         forms = [g[:, faults].mixed(statistics.scaling) for g in self._forms]
+        ramp = _RAMP_COST * (statistics.model_error > EXACT_MODEL)
         misfit = chi_square(forms[0].outputs, _MISFIT_RATE)
         tuning = statistics.fast, statistics.slow, _MARGIN, _EVIDENCE, statistics.model_error
         return hypotheses(forms, self._span) | {
-            "tuning": np.array([*tuning, misfit, np.log(self._span)]),
+            "tuning": np.array([*tuning, misfit, np.log(self._span), ramp]),
             "sensors": self._sensors[faults],
         }
 
@@ -152,9 +158,11 @@ class DesignedMonitor(Monitor):
         return self._verdict_tables(self._statistics, slice(None))
 
     def _new_loop(self) -> SampleLoop:
-        return self._loop_for(self._statistics, self._verdicts)
+        return self._loop_for(self._statistics, self._verdicts, self._early)
 
-    def _loop_for(self, statistics: Statistics, verdicts: Mapping[str, Array]) -> SampleLoop:
+    def _loop_for(
+        self, statistics: Statistics, verdicts: Mapping[str, Array], early: int = 0
+    ) -> SampleLoop:
         filters, first = self._filters, self._filters.cycles[0]
         sizes, tables = filters.layout(self._offsets)
         outputs, extra = len(filters.inputs.group("outputs")), int(self._points is not None)
@@ -183,6 +191,7 @@ class DesignedMonitor(Monitor):
             "terms": statistics.learned.shape[1],
             "directions": statistics.lasting.shape[1],
             "span": self._span,
+            "early": early,
             "patience": self._span,
             "paces": len(PACES),
             "bridge": round(1 / (1 - statistics.fast)),
@@ -267,7 +276,8 @@ class DesignedMonitor(Monitor):
         first, names, found = self._filters.cycles[0], self._signatures.names, self._abilities()
         lines = [
             f"Monitor: {display.counted(first.outputs, 'residual')} from a filter of order "
-            f"{first.order}, dt = {self.dt:g}, settling time {self.settling:.3g}"
+            f"{first.order}, dt = {self.dt:g}, settling time {'up to ' * bool(self._early)}"
+            f"{self.settling:.3g}"
         ]
         if (points := self._points) is not None:
             span = f"from {points[0]:g} to {points[-1]:g}"

@@ -351,7 +351,7 @@ class Monitor:
 
     def _warn_of_gaps(self, status: Array) -> None:
         later = status[self._settling :]
-        if len(status) and not len(later):
+        if len(status) and not (len(later) or (status == VALID).any()):
             warn(f"the log ends within the settling time, {self.settling:g}, so none was evaluated")
         if not (later == MISSING).any():
             return
