@@ -14,7 +14,7 @@ COMPLETE = """
 import pathlib
 assert report.diagnosis == "pump 2 fault"
 assert (pathlib.Path(fdi.__file__).parent / "py.typed").exists()
-fdi.Monitor(Q, S).export_c("tank")
+monitor.export_c("tank")
 """
 SELF_CONTAINED = """
 import sys

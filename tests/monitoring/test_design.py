@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -122,6 +123,11 @@ def test_step_run_files_and_pickles_agree(tmp_path):
     np.testing.assert_array_equal([x.fault for x in decisions], report.fault[:300])
     np.testing.assert_allclose([x.size for x in decisions], report.size[:300])
     assert monitor.calibration.samples == 5000
+
+
+def test_a_file_of_format_1_opens():
+    monitor = fdi.load_monitor(Path(__file__).with_name("format-1.npz"))
+    assert monitor.run(record(tank, fdi.Fault(0, 1, 500))).diagnosis == "pump 1 fault"
 
 
 def test_a_damaged_or_newer_file_is_refused(tmp_path, monkeypatch):

@@ -41,9 +41,11 @@ _WORTHWHILE = 5e-3
 _RANGE = 1.1
 # An input that moves by less than this share of its size is constant.
 _CONSTANT = 1e-9
-# The value of `model_error` once the data has shown that the model is off.
-_INEXACT_MODEL = 0.1
-# So does a mean whose variance is off by this share, if chance would explain that only so rarely.
+# The value of `model_error` if the controls show in the residual, so that gains are off,
+_WRONG_GAINS = 0.1
+# and if only its noise is, so that the residual is not white.
+_WRONG_NOISE = 0.01
+# That shows in a mean whose variance is off by this share, if chance does that only so rarely.
 _COLOURED, _CHANCE = 0.2, 1e-3
 # The data drifts if its mean moves by this many standard deviations of the smoothed residual.
 _DRIFT = 2.0
@@ -210,12 +212,12 @@ class Learner:
         excess = max(long.trace() / len(long), 1)
         # Where the mean varies more than white noise would make it, the verdict trusts it less.
         scaling = inverse_root(long, 1) @ white if period == 1 else white / np.sqrt(excess)
-        exact = statistics.learned.shape[1] == 1 and _is_white(long, independent)
+        error = EXACT_MODEL if _is_white(long, independent) else _WRONG_NOISE
         return replace(
             statistics,
             lasting=inverse_root(long, _CONSTANT) @ statistics.lasting,
             scaling=scaling,
-            model_error=EXACT_MODEL if exact else _INEXACT_MODEL,
+            model_error=_WRONG_GAINS if statistics.learned.shape[1] > 1 else error,
         ), mean
 
     def _drifts(self, mean: Array) -> bool:
