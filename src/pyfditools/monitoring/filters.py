@@ -19,7 +19,7 @@ from ..periodic.gains import steady_response
 from ..periodic.schur import growth_rate
 from ..periodic.system import PeriodicSystem, common_period, standard_cycle
 from ..systems import sample_time
-from ..systems.construction import c2d
+from ..systems.sampling import c2d
 from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import (
     System,

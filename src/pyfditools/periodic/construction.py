@@ -14,8 +14,9 @@ from .._arguments import Array
 from .._kernels.entry import documented, public
 from ..diagnosis.model.groups import fault_columns, labelled
 from ..systems import sample_time
-from ..systems.construction import LABELS, c2d
+from ..systems.construction import LABELS
 from ..systems.realization import Realization, diagonal_blocks
+from ..systems.sampling import c2d
 from ..systems.signals import Signals, inputs_of, outputs_of
 from ..systems.system import System, SystemLike, as_system, proper_realization, with_sample_time
 from .cycle import Cycle, ahead, leading_mask, mask_matrices, side_by_side
