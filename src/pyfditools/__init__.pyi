@@ -98,6 +98,7 @@ from .systems.connections import (
     vstack as vstack,
 )
 from .systems.construction import dss as dss, tf as tf, zpk as zpk
+from .systems.delays import delay as delay
 from .systems.minimal import gir as gir, gminreal as gminreal, gss2ss as gss2ss
 from .systems.sampling import c2d as c2d
 from .systems.system import System as System

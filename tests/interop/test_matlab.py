@@ -79,8 +79,8 @@ def test_objects_of_matlab(version, tmp_path):
     assert (found["bank"][0].E, found["bank"][1]) == (None, None)
     assert (found["record"]["model"][0, 0].order, found["record"]["mass"][0, 0]) == (1, 7)
     assert (found["x"] == np.eye(2)).all()
-    text = " ".join(str(x.message) for x in caught)
-    for advice in ("pade(late", "absorbDelay(inner)", "ss(ratio)", "complex entries"):
+    (text,) = (str(x.message) for x in caught)
+    for advice in ("pade=3", "its internal delays", "ss(ratio)", "complex entries"):
         assert advice in text
 
 
@@ -90,10 +90,10 @@ def test_a_model_array(tmp_path, monkeypatch):
     variables = {"many": ss(MatlabOpaqueArray(array, "ltipack.ssdata")), "free": ss(data(Ts=-1.0))}
     monkeypatch.setattr(matio, "load_from_mat", lambda *_, **__: variables)
     fdi.savemat(tmp_path / "a.mat", {})
-    with pytest.warns(UserWarning, match="free has no sample time"):
-        found = fdi.loadmat(tmp_path / "a.mat")
+    found = fdi.loadmat(tmp_path / "a.mat")
     assert [g.A.item() for g in found["many"]] == [-1, -2, -3, -4]
     assert (found["many"][3].input_groups["faults"], found["free"].dt) == ((1,), 1)
+    assert (found["free"] * fdi.dss(0.5, 1, [[1], [1]], dt=0.1)).dt == 0.1
 
 
 @given(systems())

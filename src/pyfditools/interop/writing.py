@@ -14,10 +14,12 @@ from .._arguments import Array, T
 from .._files import replacing
 from .._kernels.entry import public
 from ..periodic.system import PeriodicSystem, cycle_of
+from ..systems.sample_time import is_specified
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.system import System, as_system, is_model, realization_of
 from . import encoding
 from .encoding import MatValue
+from .fields import UNSPECIFIED
 
 # The field that tells our structs from any other, and the versions of their layout. A
 # time-invariant system keeps the first, so that earlier releases still read it.
@@ -57,7 +59,8 @@ def _matrices(system: System | PeriodicSystem) -> dict[str, MatValue]:
 
 
 def _system(g: System | PeriodicSystem, name: str) -> dict[str, MatValue]:
-    fields = _matrices(g) | {"Ts": np.array(g.dt)}
+    dt = UNSPECIFIED if g.dt and not is_specified(g.dt) else g.dt
+    fields = _matrices(g) | {"Ts": np.array(dt)}
     for side, signals in (("Input", inputs_of(g)), ("Output", outputs_of(g))):
         groups: dict[str, MatValue] = {
             key: np.array([members], float) + 1 for key, members in signals.groups.items()

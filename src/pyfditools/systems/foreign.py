@@ -22,8 +22,8 @@ def checked_realization(
     a = arguments.square_matrix(a, "A")
     n = len(a)
     d = None if d is None else arguments.real_array(d, "D")
-    if d is not None and (d.shape == (0,) or (not d.ndim and not d)):
-        d = None if n or d.ndim else d
+    if d is not None and (d.shape == (0,) or (n and d.size == 1 and not d.any())):
+        d = None  # MATLAB stores the zero that fits any plant as a 1 by 1 matrix
     if not n and d is not None:
         p, m = np.atleast_2d(d).shape[-2:]
         b, c = arguments.matrix(b, "B", 0, m), arguments.matrix(c, "C", p, 0)

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
+from .._arguments import Array
 from .._kernels.entry import public
+from .delays import SAME_INSTANT, checked_delays, in_samples, shifts
 from .nondynamic import residualized
 from .realization import Realization
 from .system import (
@@ -44,9 +49,49 @@ def _held(g: Realization, dt: float, linear: bool) -> Realization:
     return Realization(a, step, g.c, g.d, None, dt)
 
 
+def _held_late(g: Realization, dt: float, late: Array, early: Array) -> Realization:
+    """Zero-order hold with input j switching at k + late[j], and output i read at k + early[i]."""
+    n, m = g.b.shape
+
+    @functools.cache
+    def flow(part: float) -> Realization:
+        return _held(g, part * dt, False) if part and n else g.with_(a=np.eye(n), b=0 * g.b)
+
+    def state_at(part: float) -> Array:
+        """The map from x[k], u[k - 1] and u[k] to the state at k + part."""
+        old, new = np.zeros((2, n, m))
+        for j, switch in enumerate(np.minimum(late, part)):
+            after = flow(part - switch)
+            old[:, j], new[:, j] = after.a @ flow(switch).b[:, j], after.b[:, j]
+        return np.hstack([flow(part).a, old, new])
+
+    output = np.zeros((g.outputs, n + 2 * m))
+    for i, part in enumerate(early):
+        switched = late <= part + SAME_INSTANT
+        output[i] = g.c[i] @ state_at(part)
+        output[i, n:] += np.r_[g.d[i] * ~switched, g.d[i] * switched]
+    a, b = np.hsplit(np.vstack([state_at(1.0), np.eye(m, n + 2 * m, n + m)]), [n + m])
+    c, d = np.hsplit(output, [n + m])
+    return Realization(a, b, c, d, None, dt).states(np.r_[np.ones(n, bool), late > 0])
+
+
+def _bilinear(g: Realization, dt: float, prewarp: float | None) -> Realization:
+    k = 2 / dt
+    if prewarp is not None:
+        omega = arguments.number(prewarp, "prewarp", 0, np.pi / dt, strict=True)
+        k = omega / np.tan(omega * dt / 2)
+    return residualized(g.substituted(k, -k, 1, 1, dt))
+
+
 @public
 def c2d(
-    sys: SystemLike, dt: float, method: str | None = "zoh", *, prewarp: float | None = None
+    sys: SystemLike,
+    dt: float,
+    method: str | None = "zoh",
+    *,
+    prewarp: float | None = None,
+    input_delay: ArrayLike | None = None,
+    output_delay: ArrayLike | None = None,
 ) -> System:
     """Discretize a continuous-time system.
 
@@ -61,6 +106,10 @@ def c2d(
         can take an improper system.
     prewarp : float, optional
         For ``'tustin'``, a frequency below pi / dt at which the two responses are to agree.
+    input_delay, output_delay : float or sequence of float, optional
+        Delays in the unit of `dt`, one for all signals or one for each. They become states, one
+        for each sample begun. ``'zoh'`` is exact for fractions of a sample too, and the other
+        methods take only whole samples.
 
     Returns
     -------
@@ -69,28 +118,41 @@ def c2d(
     Notes
     -----
     The holds come from one matrix exponential (C. Van Loan, Computing integrals involving the
-    matrix exponential, IEEE Trans. Automatic Control 23, 1978).
+    matrix exponential, IEEE Trans. Automatic Control 23, 1978). A fraction of a sample splits the
+    interval at the instant where the held input arrives (K. Åström and B. Wittenmark,
+    Computer-Controlled Systems, chapter 2).
 
     Examples
     --------
     >>> fdi.c2d(fdi.tf(1, [1, 0]), 0.1)(2).real.round(10)
     array([[0.1]])
+    >>> fdi.c2d(fdi.tf(1, [1, 1]), 0.1, input_delay=0.25).order
+    4
     """
     system, step = as_system(sys, "sys"), arguments.number(dt, "dt", 0, strict=True)
     rule = arguments.choice(method, "method", ("zoh", "foh", "tustin", "bilinear"))
     if system.dt:
         raise ValueError(f"sys is already discrete, with dt = {system.dt:g}")
+    p, m = system.shape
+    before, late = in_samples(checked_delays(input_delay, "input_delay", m), step)
+    after, lag = in_samples(checked_delays(output_delay, "output_delay", p), step)
+    fractional = late.any() or lag.any()
+    if fractional and rule != "zoh":
+        raise ValueError(
+            f"method {rule!r} takes only delays that are multiples of dt = {step:g}; use 'zoh', or "
+            "multiply sys by delay(time, order=...) first"
+        )
     if rule in ("zoh", "foh"):
         if prewarp is not None:
             raise ValueError("prewarp needs method='tustin'")
         g = proper_realization(system, "sys", "it has no hold equivalent; use method='tustin'")
-        return with_realization(
-            system, _held(g, step, rule == "foh") if g.order else g.with_(dt=step)
-        )
-    k = 2 / step
-    if prewarp is not None:
-        omega = arguments.number(prewarp, "prewarp", 0, np.pi / step, strict=True)
-        k = omega / np.tan(omega * step / 2)
-    return with_realization(
-        system, residualized(realization_of(system).substituted(k, -k, 1, 1, step))
-    )
+        if fractional:
+            # An output that lags by a fraction is read within the interval, and kept for a sample.
+            g, after = _held_late(g, step, late, -lag % 1), after + (lag > 0)
+        else:
+            g = _held(g, step, rule == "foh") if g.order else g.with_(dt=step)
+    else:
+        g = _bilinear(realization_of(system), step, prewarp)
+    if before.any() or after.any():
+        g = shifts(after, step) @ g @ shifts(before, step)
+    return with_realization(system, g)
