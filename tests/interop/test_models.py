@@ -130,3 +130,11 @@ def test_a_damaged_variable_spares_the_later_ones(tmp_path):
     with pytest.warns(UserWarning, match="damaged"):
         found = fdi.loadmat(path)
     assert (found["G"] * fdi.delay(0.1, 0.1)).dt == pytest.approx(0.1)
+
+
+def test_objects_are_lost_with_the_end_of_the_file(tmp_path):
+    path = tmp_path / "a.mat"
+    matio.save_to_mat(path, {"G": opaque("ss", x=1.0), "x": np.eye(2)}, "v7")
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.warns(UserWarning, match="G: left out, as the part of the file"):
+        assert set(fdi.loadmat(path)) == {"x"}

@@ -51,7 +51,7 @@ def absorbed(system: System, delays: Fields, pade: int | None) -> System:
         return system
     g, lines = realization_of(system), _Lines(system.dt, pade)
     inputs, outputs, internal = (
-        checked_delays(delays.get(key, ()), f"its {key} delay")
+        checked_delays(np.ravel(delays.get(key, ())), f"its {key} delay")
         for key in ("Input", "Output", "Internal")
     )
     if internal.size:

@@ -17,6 +17,7 @@ _DEEPEST = 200
 _OBJECTS_AT, _VERSION_AT = 116, 124
 # Version 4: the bytes before the name of a variable, and those of each type of number.
 _HEADER_4, _WIDTHS_4 = 20, (8, 4, 4, 2, 2, 1)
+_STORE = "the store of objects"
 _DAMAGE = ValueError, IndexError, struct.error, zlib.error
 _OTHER_FORMATS = {
     b"# Created by Octave": "in Octave's text format",
@@ -158,6 +159,7 @@ def _version_5(data: memoryview, order: str) -> Contents:
     kept, start, last = bytearray(data[: len(HEADER)]), len(HEADER), "the header"
     struct.pack_into("Q", kept, _OBJECTS_AT, 0)
     names: list[str] = []
+    with_objects: list[str] = []
     lost: dict[str, str] = {}
     while start < len(data):
         array, end = data[start:], len(data)
@@ -176,14 +178,20 @@ def _version_5(data: memoryview, order: str) -> Contents:
                 struct.pack_into(order + "Q", kept, _OBJECTS_AT, len(kept))
             else:
                 names.append(last := _name(array, order))
+                with_objects += [last] * (b"MCOS" in bytes(array))
             kept += array if octave else data[start:end]
         except _DAMAGE as error:
-            label = "the store of objects" if start == objects else _name(array, order)
+            label = _STORE if start == objects else _name(array, order)
             last = label or f"what follows {last}"
             lost[last] = str(error) if isinstance(error, ValueError) else "it is damaged"
         start = end
     if objects >= len(data) and bytes(data[_OBJECTS_AT:_VERSION_AT]) != b" " * 8:
-        lost["the store of objects"] = "it is truncated"
+        lost[_STORE] = "it is truncated"
+    if _STORE in lost and with_objects:
+        cause = "the part of the file that holds its objects is truncated or damaged"
+        lost = {x: why for x, why in lost.items() if x != _STORE} | dict.fromkeys(
+            with_objects, cause
+        )
     return Contents(names, lost, bytes(kept) if lost or octave else None)
 
 
@@ -226,8 +234,8 @@ def inspect(path: Path) -> Contents:
             if not kind:
                 raise ValueError("it has no header of version 4, 6, 7 or 7.3; save it with -v7")
             raise ValueError(
-                f"it is {kind}; in Octave, run: pkg load control; s = load('{path.name}'); "
-                "save('-v7', 'converted.mat', '-struct', 's')"
+                f"it is {kind}; in Octave, run: pkg load control; load('{path.name}'); "
+                "save -v7 converted.mat"
             )
         if struct.unpack_from(order + "H", header, _VERSION_AT) != (0x100,):
             return Contents(None)

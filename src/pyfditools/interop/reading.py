@@ -84,10 +84,10 @@ def _container(value: Array, name: str, pade: int | None, report: Report) -> obj
     """A cell or struct array with its members converted. A cell array of systems is a list."""
     if value.dtype.names:
         for key in value.dtype.names:
-            for index in np.ndindex(value.shape):
-                value[key][index] = _converted_or_none(
-                    value[key][index], f"{name}.{key}", pade, report
-                )
+            members = value[key].T
+            for k, index in enumerate(np.ndindex(members.shape)):
+                where = f"{name}({k + 1}).{key}" if value.size > 1 else f"{name}.{key}"
+                members[index] = _converted_or_none(members[index], where, pade, report)
         return value
     cells = value.T  # MATLAB counts down the columns
     for k, index in enumerate(np.ndindex(cells.shape)):
@@ -100,16 +100,19 @@ def _container(value: Array, name: str, pade: int | None, report: Report) -> obj
 
 def _object(value: object, kind: str, name: str, pade: int | None, report: Report) -> object:
     own = fields_of(value)
-    if kind in models.OCTAVE_CLASSES and "lti" in own:
-        return models.from_octave(kind, own)
+    octave = kind in models.OCTAVE_CLASSES and "lti" in own
     if kind not in models.MATLAB_CLASSES:
-        advice = _ADVICE.get(kind, f"save what {NAME} holds as matrices, structs or models")
-        raise Unconvertible(f"its class {kind} cannot be converted; in MATLAB, {advice}")
-    if "Data_" not in own:
+        if kind in _ADVICE:
+            raise Unconvertible(f"its class {kind} cannot be converted; in MATLAB, {_ADVICE[kind]}")
+        raise Unconvertible(
+            "its class is not one that loadmat converts; if you need it, save what it holds as "
+            "matrices, structs or ss models"
+        )
+    if not octave and "Data_" not in own:
         raise Unconvertible(f"this {kind} has an unknown layout; in MATLAB, save ss({NAME}) anew")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        converted = models.from_matlab(kind, own, pade)
+        converted = models.from_octave(kind, own) if octave else models.from_matlab(kind, own, pade)
     for remark in caught:
         report.note(name, str(remark.message))
         report.inaccurate |= issubclass(remark.category, AccuracyWarning)

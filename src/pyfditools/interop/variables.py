@@ -41,7 +41,11 @@ def _sound_variables(file: Path, report: Report) -> dict[str, object]:
             copy = Path(folder, "repaired.mat")
             copy.write_bytes(contents.repaired)
             found = _decoded(copy, contents.names, contents.lost)
-    found = {name: x for name, x in found.items() if not name.startswith("__")}
+    found = {
+        name: x
+        for name, x in found.items()
+        if not name.startswith("__") and name not in contents.lost
+    }
     if contents.lost and not found:
         raise ValueError(next(iter(contents.lost.values())))
     for name, cause in contents.lost.items():
@@ -67,8 +71,8 @@ def read_variables(file: Path, report: Report) -> dict[str, object]:
         raise ValueError(f"{file} is not a readable MAT-file: {error}") from error
     if remarks := [x for x in caught if not issubclass(x.category, DeprecationWarning)]:
         report.note(
-            "mat-io",
-            f"it could not decode everything, and made {len(remarks)} remark(s). The first is: "
-            f"{remarks[0].message}",
+            "some parts",
+            f"mat-io could not decode them (1 of {len(remarks)} remarks: {remarks[0].message}); if "
+            "a value is missing, save it in a file of its own",
         )
     return found
