@@ -42,6 +42,8 @@ from .model_detection.performance import (
     mdIFeval as mdIFeval,
     mdmatch as mdmatch,
     mdperf as mdperf,
+    mdspec as mdspec,
+    mdsspec as mdsspec,
 )
 from .model_detection.synthesis import amdsyn as amdsyn, emdsyn as emdsyn, mdgenspec as mdgenspec
 from .monitoring.design import design_monitor as design_monitor, load_monitor as load_monitor
@@ -57,6 +59,7 @@ from .plotting import (
     plot_gains as plot_gains,
     plot_isolability as plot_isolability,
     plot_residuals as plot_residuals,
+    plot_response as plot_response,
     plot_signatures as plot_signatures,
 )
 from .rational.approximation.hankel import gbalmr as gbalmr, ghanorm as ghanorm, gspa as gspa
@@ -89,6 +92,7 @@ from .rational.substitution import gbilin as gbilin, gbilin1 as gbilin1
 from .robust.detection import rfdsyn as rfdsyn
 from .robust.matching import rmmsyn as rmmsyn
 from .systems.analysis import gnrank as gnrank, gpole as gpole, gzero as gzero, nrank as nrank
+from .systems.blocks import block as block
 from .systems.connections import (
     block_diag as block_diag,
     feedback as feedback,
@@ -97,6 +101,15 @@ from .systems.connections import (
     series as series,
     vstack as vstack,
 )
-from .systems.construction import c2d as c2d, dss as dss, tf as tf, zpk as zpk
+from .systems.construction import c2d as c2d, dss as dss, ss as ss, tf as tf, zpk as zpk
+from .systems.formulas import formulas as formulas
 from .systems.minimal import gir as gir, gminreal as gminreal, gss2ss as gss2ss
+from .systems.properties import (
+    dcgain as dcgain,
+    dssdata as dssdata,
+    isproper as isproper,
+    isstable as isstable,
+    peak_gain as peak_gain,
+)
 from .systems.system import System as System
+from .time_responses import lsim as lsim, step as step

@@ -1,5 +1,6 @@
 """Tables for Jupyter. Every piece of text is escaped here."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields
 from html import escape
@@ -20,6 +21,26 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     """The first row is the header."""
     lines = (_row("td" if k else "th", [escape(x) for x in row]) for k, row in enumerate(rows))
     return f"<table>{''.join(lines)}</table>"
+
+
+def _fraction(num: str, den: str) -> str:
+    above, below = (re.sub(r"\^(\d+)", r"<sup>\1</sup>", escape(x)) for x in (num, den))
+    bar = "" if den == "1" else f'<div style="border-top: 1px solid">{below}</div>'
+    return f'<div style="text-align: center; white-space: nowrap">{above}{bar}</div>'
+
+
+def fractions(
+    heading: str,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    entries: Sequence[Sequence[tuple[str, str]]],
+) -> str:
+    """A table of numerators over denominators, with named rows and columns."""
+    lines = [_row("th", ["", *map(escape, columns)])] + [
+        _row("td", [f"<b>{escape(name)}</b>", *(_fraction(*x) for x in row)])
+        for name, row in zip(rows, entries, strict=True)
+    ]
+    return f"<div><b>{escape(heading)}</b><table>{''.join(lines)}</table></div>"
 
 
 def summary(description: str) -> str:

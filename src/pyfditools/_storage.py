@@ -91,8 +91,12 @@ _HOMES = (
     _Home("robust.detection", "RobustDetectionInfo"),
     _Home("robust.matching", "RobustMatchingInfo"),
     _Home("systems.analysis", "PoleInfo Poles ZeroInfo Zeros"),
+    _Home("systems.formulas", "Formulas"),
     _Home("systems.minimal", "MinimalRealization StandardForm"),
+    _Home("systems.norms", "Peak"),
+    _Home("systems.properties", "DescriptorData"),
     _Home("systems.system", "Polynomials"),
+    _Home("time_responses", "TimeResponse"),
 )
 
 

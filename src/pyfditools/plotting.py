@@ -1,4 +1,4 @@
-"""Pictures of reports, structure matrices, gains and distances. matplotlib is imported on use."""
+"""Pictures of reports, structures, gains, distances and responses. matplotlib loads on use."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .periodic.measures import TimedCycle, plotted_frequencies, sinusoid_respons
 from .systems.response import common_grid, frequencies_of
 from .systems.signals import Signals, inputs_of
 from .systems.system import as_system, realization_of
+from .time_responses import TimeResponse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,34 +44,43 @@ _Response: TypeAlias = tuple[Array, Signals]
 _GREY, _BLUE, _RED = "0.55", "#1f5fa8", "#c0392b"
 #: Gains this far below the largest are rounding, and would only stretch the axis.
 _LEAST_SHOWN_GAIN = 1e-12
+#: An axis of a time response spans at least this share of the largest value, to hide rounding.
+_LEAST_SHOWN_RESPONSE = 1e-6
 
 
-def _new_figure(rows: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+def _new_figure(
+    rows: int, size: tuple[float, float], columns: int = 1
+) -> tuple[Figure, list[Axes]]:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError("plots need matplotlib: pip install matplotlib") from error
     figure, axes = plt.subplots(
-        rows, sharex=True, squeeze=False, figsize=size, layout="constrained"
+        rows, columns, sharex=True, squeeze=False, figsize=size, layout="constrained"
     )
-    return figure, list(axes[:, 0])
+    return figure, list(axes.flat)
 
 
 def _panels(
-    ax: Axes | Sequence[Axes] | None, rows: int, size: tuple[float, float]
+    ax: Axes | Sequence[Axes] | None, rows: int, size: tuple[float, float], columns: int = 1
 ) -> tuple[Figure, list[Axes]]:
     """The caller's axes, of which a single one is divided, or those of a new figure."""
     if ax is None:
-        return _new_figure(rows, size)
+        return _new_figure(rows, size, columns)
     given: list[Axes] = list(np.ravel(np.array(ax, object)))
-    if len(given) == rows:
+    if len(given) == rows * columns:
         return _figure_of(given[0]), given
     if len(given) != 1:
-        raise ValueError(f"ax must be one axes, or one for each of the {rows} panels")
+        raise ValueError(f"ax must be one axes, or one for each of the {rows * columns} panels")
     given[0].set_axis_off()
     axes: list[Axes] = []
-    for k in range(rows):
-        bounds = 0, 1 - (k + 1) / rows, 1, 0.85 / rows
+    for k, j in np.ndindex(rows, columns):
+        bounds = (
+            j / columns,
+            1 - (k + 1) / rows,
+            (0.85 if columns > 1 else 1) / columns,
+            0.85 / rows,
+        )
         axes.append(given[0].inset_axes(bounds, sharex=axes[0] if axes else None))
         axes[-1].tick_params(labelbottom=k == rows - 1)
     return _figure_of(given[0]), axes
@@ -393,4 +403,66 @@ def plot_gains(
         panel.grid(color="0.9")
     axes[-1].set_xlabel("frequency (radians per unit of time)")
     _legend(figure, axes, ax is None)
+    return figure
+
+
+def _time_responses(given: object) -> list[TimeResponse]:
+    listed = isinstance(given, list | tuple) and not isinstance(given, TimeResponse)
+    responses = list(cast("Sequence[TimeResponse]", given if listed else [given]))
+    if not responses or not all(isinstance(x, TimeResponse) for x in responses):
+        raise TypeError("response must come from step or lsim, as in plot_response(step(sys))")
+    if len(shapes := {x.y.shape[1:] for x in responses}) > 1:
+        raise ValueError(f"the responses differ in their outputs or inputs: {sorted(shapes)}")
+    if not responses[0].y.size:
+        raise ValueError("there is nothing to plot, as the system has no outputs")
+    return responses
+
+
+@public
+@documented(_SHARED)
+def plot_response(
+    response: TimeResponse | Sequence[TimeResponse], *, ax: Axes | Sequence[Axes] | None = None
+) -> Figure:
+    """Plot time responses, with a row for each output and, for steps, a column for each input.
+
+    Parameters
+    ----------
+    response : TimeResponse or sequence of them
+        From `step` or `lsim`. Several of one shape are drawn over each other.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        One for each panel, row by row, or a single one that is divided.
+
+    %(figure)s
+
+    Notes
+    -----
+    The panels of a row have one scale, so a decoupled input shows as a flat line. Discrete
+    responses are drawn as stairs.
+
+    Examples
+    --------
+    >>> len(fdi.plot_response(fdi.step(fdi.plants.quadruple_tank()[:2, :2])).axes)
+    4
+    """
+    responses = _time_responses(response)
+    first, values = responses[0], [np.atleast_3d(x.y) for x in responses]
+    rows, columns = values[0].shape[1:]
+    figure, axes = _panels(ax, rows, (max(7, 1 + 1.7 * columns), 1.6 + 1.2 * rows), columns)
+    least = _LEAST_SHOWN_RESPONSE * max(abs(np.nan_to_num(y)).max() for y in values)
+    for panel, (i, j) in zip(axes, np.ndindex(rows, columns), strict=True):
+        for x, y in zip(responses, values, strict=True):
+            present, style = ~np.isnan(y[:, i, j]), "steps-post" if x.dt else "default"
+            panel.plot(x.time[present], y[present, i, j], drawstyle=style, linewidth=1.2)
+        panel.update_datalim([(first.time[0], -least), (first.time[0], least)])
+        panel.grid(color="0.9")
+        panel.set(xmargin=0, xlabel="time" if i == rows - 1 else "")
+        if not j:
+            panel.set_ylabel(_escaped(first.output_names[i]))
+        elif not panel.get_shared_y_axes().joined(panel, axes[i * columns]):
+            panel.sharey(axes[i * columns])
+            panel.tick_params(labelleft=False)
+        if not i and first.y.ndim > 2:
+            panel.set_title(f"Step on\n{_escaped(first.input_names[j])}", fontsize="medium")
+    for panel in axes[::columns]:
+        panel.autoscale(axis="y")
     return figure

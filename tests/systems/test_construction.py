@@ -30,7 +30,7 @@ def test_vectors_are_laid_the_way_that_fits():
         ({"D": [1, 2]}, ValueError, "D must have 1 rows and 1 columns"),
         ({"E": np.eye(3)}, ValueError, "E must have 2 rows"),
         ({"B": "one"}, TypeError, "B must hold numbers"),
-        ({"dt": -1}, ValueError, "dt must be at least 0"),
+        ({"dt": -2}, ValueError, "dt must be at least 0"),
         ({"input_names": ["a", "b"]}, ValueError, "input_names has 2 names"),
         ({"output_groups": {"g": [1]}}, ValueError, "indices start at 0"),
     ],

@@ -11,16 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array, Flag
+from .._arguments import Array, Flag, Tolerance
 from .._kernels.entry import documented, public
 from .._storage import stored
 from ..diagnosis.measures.gains import block_gain
 from ..diagnosis.measures.internal_form import fdIFeval
 from ..diagnosis.measures.performance import Gap
-from ..diagnosis.measures.signatures import members
+from ..diagnosis.measures.signatures import STRONG_GAIN, fditspec, members
 from ..diagnosis.model.groups import BankLike
 from ..diagnosis.procedures.jobs import Progress, Runner
-from ..systems.norms import Peak, linf_norm
+from ..systems.norms import Peak, largest_gains, linf_norm
+from ..systems.reduction import minimal
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.system import (
     System,
@@ -162,6 +163,92 @@ def mdgap(
     gains, _, own = _table(R, MDSelect, MDFreq, cdinp, Runner(executor, progress))
     beta = [min(np.delete(row, i), default=0.0) for row, i in zip(gains, own, strict=True)]
     return Gap(np.array(beta), np.array([noise_gain(r) for r in own.values()]))
+
+
+@public
+@documented(_SHARED)
+def mdspec(R: Sequence[BankLike | None], *, cdinp: Flag = False, MDTol: Tolerance = 0) -> Array:
+    """Find which models each filter of a bank responds to.
+
+    Parameters
+    ----------
+    %(R, cdinp)s
+    MDTol : float, optional
+        A gain up to this counts as zero. The default, 0, stands for 1e-4.
+
+    Returns
+    -------
+    ndarray of bool
+        Whether ``R[i][j]`` responds to the controls; False for None.
+
+    Notes
+    -----
+    The weak structure matrix, as from the function of this name in A. Varga's
+    FaultDetectionTools.jl. Each internal form is judged as in `fditspec`.
+
+    Examples
+    --------
+    >>> sysm = fdi.mdmodset([fdi.tf(k, [1, 1]) for k in (1, 2)], controls=0)
+    >>> fdi.mdspec(fdi.emdsyn(sysm).R)
+    array([[False,  True],
+           [ True, False]])
+    """
+    both, level = arguments.flag(cdinp, "cdinp"), arguments.tolerance(MDTol, "MDTol")
+
+    def responds(r: System) -> bool:
+        return bool(fditspec(System(channel(r, both)), FDTol=level, blkopt="block").any())
+
+    return np.array([[r is not None and responds(r) for r in row] for row in _grid(R)])
+
+
+@public
+@documented(_SHARED)
+def mdsspec(
+    R: Sequence[BankLike | None],
+    freq: ArrayLike | None = 0,
+    *,
+    cdinp: Flag = False,
+    MDGainTol: Tolerance = 0.01,
+) -> Array:
+    """Find which models each filter of a bank responds to at all of some frequencies.
+
+    Parameters
+    ----------
+    %(R)s
+    freq : array_like, optional
+        Frequencies in radians per unit of time, none of them at a pole.
+    %(cdinp)s
+    MDGainTol : float, optional
+        The gain that must be exceeded. 0 stands for the default, 0.01.
+
+    Returns
+    -------
+    ndarray of bool
+        Whether the gain of ``R[i][j]`` from the controls is that large at each frequency.
+
+    Notes
+    -----
+    The strong structure matrix, as from the function of this name in A. Varga's
+    FaultDetectionTools.jl. The gain is the largest singular value.
+
+    Examples
+    --------
+    >>> sysm = fdi.mdmodset([fdi.tf(1, [1, 1]), fdi.tf(2, [1, 2])], controls=0)
+    >>> R = fdi.emdsyn(sysm).R
+    >>> int(fdi.mdsspec(R, 0).sum()), int(fdi.mdsspec(R, 1).sum())
+    (0, 2)
+    """
+    both, given = arguments.flag(cdinp, "cdinp"), arguments.frequencies(freq, "freq")
+    omega = np.zeros(1) if given is None else given
+    level = arguments.tolerance(MDGainTol, "MDGainTol") or STRONG_GAIN
+
+    def responds(r: System) -> bool:
+        gains = largest_gains(minimal(channel(r, both)), omega)
+        if np.isinf(gains).any():
+            raise ValueError(f"freq holds {omega[gains.argmax()]:g}, where R has a pole")
+        return bool(gains.min() > level)
+
+    return np.array([[r is not None and responds(r) for r in row] for row in _grid(R)])
 
 
 @stored

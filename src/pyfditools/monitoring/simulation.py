@@ -14,6 +14,7 @@ from .._arguments import Array
 from .._errors import AccuracyError, warn
 from .._kernels.entry import documented, public
 from .._storage import stored
+from ..periodic.connections import any_stacked_bank
 from ..periodic.system import (
     PeriodicLike,
     PeriodicSystem,
@@ -22,7 +23,7 @@ from ..periodic.system import (
     standard_cycle,
 )
 from ..systems.realization import Realization
-from ..systems.signals import Signals, inputs_of, outputs_of
+from ..systems.signals import Labelled, Signals, inputs_of, outputs_of
 from ..systems.system import SystemLike, as_system, realization_of
 from . import logs
 from .closed_loop import Controller, Coupled, Loop
@@ -236,8 +237,8 @@ class Scenario:
             column = self.inputs.group("faults")[self.locate(fault)]
             if len(self.time) and fault.start > self.time[-1] * (1 + _TIME_ROUNDING):
                 warn(
-                    f"the fault starts at {fault.start:g}, after the log ends at {self.time[-1]:g}; "
-                    "start is a time, and not the number of a sample"
+                    f"the fault starts at {fault.start:g}, after the log ends at "
+                    f"{self.time[-1]:g}; start is a time, and not the number of a sample"
                 )
             if fault.shape in _COUPLED:
                 factor = fault.size if fault.shape == "gain" else None
@@ -267,10 +268,27 @@ def as_fault_list(faults: object) -> list[Fault] | None:
     return list(faults) if not faults or any(isinstance(x, Fault) for x in faults) else None
 
 
+def _decoupled(system: Labelled) -> list[str]:
+    """The groups of a plant's inputs that an internal form no longer has."""
+    groups = system.input_groups
+    internal = "residuals" in system.output_groups and ("faults" in groups or "noise" in groups)
+    return [key for key in ("controls", "disturbances") if internal and key not in groups]
+
+
+def _counted(signal: object, name: str, samples: int | None) -> int | None:
+    """The number of samples, which a signal with a row for each of them also tells."""
+    shape = np.shape(cast("ArrayLike", signal))
+    if len(shape) != 2:
+        return samples
+    if samples not in (None, shape[0]):
+        raise ValueError(f"the numbers of samples differ: {samples}, and {shape[0]} of the {name}")
+    return shape[0]
+
+
 @public
 @documented(SHARED)
 def simulate(
-    sysf: PeriodicLike,
+    sysf: PeriodicLike | Sequence[PeriodicLike | None],
     u: Log | None = None,
     *,
     disturbances: Log | None = None,
@@ -287,8 +305,10 @@ def simulate(
 
     Parameters
     ----------
-    sysf : System or PeriodicSystem
-        Proper, with the input groups of `fdimodset`. Without any, all inputs are controls.
+    sysf : System, PeriodicSystem, or a sequence of them
+        Proper, with the input groups of `fdimodset`. Without any, all inputs are controls. It may
+        be an internal form R, or a bank of them, and `y` then holds the residuals. Controls and
+        disturbances that R has decoupled do not affect those, but their rows count the samples.
     %(scenario)s
     faults : Fault, sequence of Fault, or array_like, optional
         Their courses, which add up, or a signal like `u`.
@@ -315,14 +335,24 @@ def simulate(
     >>> fdi.simulate(sysf, 1, samples=4, faults=fdi.Fault(0, 10, start=3)).y.ravel()
     array([ 0.  ,  1.  ,  1.5 , 11.75])
     """
-    if x0 is not None and getattr(sysf, "E", None) is not None:
+    system = any_stacked_bank(sysf, "sysf")
+    if x0 is not None and system.E is not None:
         raise ValueError("x0 needs a plant without E; see gss2ss")
+    signals = {"controls": u, "disturbances": disturbances}
+    for key in _decoupled(system):
+        if signals[key] is not None:
+            if faults is None and noise is None:
+                raise ValueError(
+                    f"sysf is an internal form that has decoupled the {key}, so nothing drives it; "
+                    "give faults= or noise=, or use lsim to drive its own inputs"
+                )
+            samples, signals[key] = _counted(signals[key], key, samples), None
     courses = as_fault_list(faults)
     scenario = Scenario(
-        sysf,
+        system,
         dt,
-        u,
-        disturbances,
+        signals["controls"],
+        signals["disturbances"],
         noise,
         samples,
         faults if courses is None else None,

@@ -9,7 +9,15 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._kernels.entry import public
+from ..systems.connections import (
+    bank_members,
+    diagonal_arguments,
+    named_by_member,
+    stack_arguments,
+    stacked_bank,
+)
 from ..systems.signals import Signals, inputs_of, outputs_of
+from ..systems.system import System
 from .cycle import blocks, diagonal, side_by_side, stacked
 from .system import (
     PeriodicLike,
@@ -25,19 +33,20 @@ from .system import (
 _ILL_POSED = 1e13
 
 
-def _operands(systems: Sequence[PeriodicLike]) -> list[PeriodicSystem]:
-    if not isinstance(systems, list | tuple) or not systems:
+def _operands(systems: Sequence[object]) -> list[PeriodicSystem]:
+    if not systems:
         raise TypeError("systems must be a list of one or more systems")
     return common_period({f"systems[{k}]": g for k, g in enumerate(systems)})
 
 
 @public
-def hstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
+def hstack(systems: PeriodicLike | Sequence[PeriodicLike], *more: PeriodicLike) -> PeriodicSystem:
     """Put periodic systems side by side.
 
     Parameters
     ----------
-    systems : sequence of PeriodicSystem or System
+    systems, *more : PeriodicSystem or System
+        One list of systems, or the systems as separate arguments.
         With the same outputs at each step.
 
     Returns
@@ -49,7 +58,7 @@ def hstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
     >>> fdi.periodic.hstack([fdi.periodic.pss([0.5, 0.8], 1, 1), 2]).shape
     (1, 2)
     """
-    parts = _operands(systems)
+    parts = _operands(stack_arguments(systems, more))
     for g in parts:
         require_same(parts[0].output_mask, g.output_mask, "the outputs of the systems")
     sides = (
@@ -60,12 +69,13 @@ def hstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
 
 
 @public
-def vstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
+def vstack(systems: PeriodicLike | Sequence[PeriodicLike], *more: PeriodicLike) -> PeriodicSystem:
     """Stack periodic systems.
 
     Parameters
     ----------
-    systems : sequence of PeriodicSystem or System
+    systems, *more : PeriodicSystem or System
+        One list of systems, or the systems as separate arguments.
         With the same inputs at each step.
 
     Returns
@@ -77,7 +87,7 @@ def vstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
     >>> fdi.periodic.vstack([fdi.periodic.pss([0.5, 0.8], 1, 1), 2]).shape
     (2, 1)
     """
-    parts = _operands(systems)
+    parts = _operands(stack_arguments(systems, more))
     for g in parts:
         require_same(parts[0].input_mask, g.input_mask, "the inputs of the systems")
     sides = (
@@ -87,13 +97,25 @@ def vstack(systems: Sequence[PeriodicLike]) -> PeriodicSystem:
     return PeriodicSystem(stacked([cycle_of(g) for g in parts]), parts[0].dt, *sides)
 
 
+def any_stacked_bank(value: object, name: str) -> System | PeriodicSystem:
+    """As `stacked_bank`, where the system or some members may be periodic."""
+    if isinstance(value, PeriodicSystem):
+        return value
+    if not (isinstance(value, list | tuple) and any(isinstance(x, PeriodicSystem) for x in value)):
+        return stacked_bank(value, name)
+    given = bank_members(value, name)
+    parts = common_period({f"{name}[{k}]": x for k, x in given.items()})
+    return named_by_member(vstack(parts), dict(zip(given, parts, strict=True)))
+
+
 @public
-def block_diag(*systems: PeriodicLike) -> PeriodicSystem:
+def block_diag(*systems: PeriodicLike | Sequence[PeriodicLike]) -> PeriodicSystem:
     """Put periodic systems on a diagonal.
 
     Parameters
     ----------
     *systems : PeriodicSystem or System
+        Separate arguments, or one list.
 
     Returns
     -------
@@ -104,7 +126,7 @@ def block_diag(*systems: PeriodicLike) -> PeriodicSystem:
     >>> fdi.periodic.block_diag(fdi.periodic.pss([0.5, 0.8], 1, 1), 2).shape
     (2, 2)
     """
-    parts = _operands(systems)
+    parts = _operands(diagonal_arguments(systems))
     sides = (
         Signals.joined([inputs_of(g) for g in parts]),
         Signals.joined([outputs_of(g) for g in parts]),

@@ -2,32 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
 from .. import _arguments as arguments
+from .._arguments import Indices
 from .._kernels.entry import public
 from .nondynamic import residualized
 from .realization import Realization, diagonal, diagonal_blocks, side_by_side, stacked
-from .signals import Signals, inputs_of, outputs_of
+from .signals import Labelled, Signals, inputs_of, outputs_of
 from .structure import is_regular
 from .system import (
     System,
     SystemLike,
     add,
+    as_system,
     connectable,
-    is_model,
+    is_sequence_of_systems,
     multiply,
     realization_of,
     with_realization,
 )
 
+L = TypeVar("L", bound=Labelled)
 
-def _operands(systems: Iterable[SystemLike]) -> list[System]:
-    if is_model(systems) or not np.iterable(systems):
-        raise TypeError("systems must be a sequence of systems")
+
+def stack_arguments(first: object, more: Sequence[object]) -> list[object]:
+    """The operands of hstack or vstack, where a lone iterable holds them."""
+    alone = not more and not hasattr(first, "dt")
+    return list(first) if alone and isinstance(first, Iterable) else [first, *more]
+
+
+def diagonal_arguments(given: Sequence[object]) -> list[object]:
+    """The operands of block_diag, where a lone list of numbers, or of rows, is one matrix."""
+    if len(given) == 1 and (
+        isinstance(lone := given[0], Iterator)
+        or is_sequence_of_systems(lone)
+        or (
+            isinstance(lone, list | tuple) and any(hasattr(x, "dt") or np.ndim(x) > 1 for x in lone)
+        )
+    ):
+        return list(lone)
+    return list(given)
+
+
+def _operands(systems: Iterable[object]) -> list[System]:
     parts = connectable({f"systems[{k}]": g for k, g in enumerate(systems)})
     if not parts:
         raise ValueError("systems is empty")
@@ -86,7 +108,7 @@ def _shared(sides: Sequence[Signals], what: str) -> Signals:
 
 
 def _join(
-    systems: Iterable[SystemLike],
+    systems: Iterable[object],
     join: Callable[[list[Realization]], Realization],
     shared_inputs: bool = False,
     shared_outputs: bool = False,
@@ -99,12 +121,13 @@ def _join(
 
 
 @public
-def hstack(systems: Iterable[SystemLike]) -> System:
+def hstack(systems: SystemLike | Iterable[SystemLike], *more: SystemLike) -> System:
     """Put systems side by side, as [G1 G2] does in MATLAB.
 
     Parameters
     ----------
-    systems : sequence of System
+    systems, *more : System
+        One list of systems, or the systems as separate arguments.
         With equal numbers of outputs. Input groups of one name merge.
 
     Returns
@@ -117,16 +140,17 @@ def hstack(systems: Iterable[SystemLike]) -> System:
     >>> fdi.hstack([fdi.tf(1, [1, 1]), 1]).shape
     (1, 2)
     """
-    return _join(systems, side_by_side, shared_outputs=True)
+    return _join(stack_arguments(systems, more), side_by_side, shared_outputs=True)
 
 
 @public
-def vstack(systems: Iterable[SystemLike]) -> System:
+def vstack(systems: SystemLike | Iterable[SystemLike], *more: SystemLike) -> System:
     """Stack systems, as [G1; G2] does in MATLAB.
 
     Parameters
     ----------
-    systems : sequence of System
+    systems, *more : System
+        One list of systems, or the systems as separate arguments.
         With equal numbers of inputs. Output groups of one name merge.
 
     Returns
@@ -139,17 +163,18 @@ def vstack(systems: Iterable[SystemLike]) -> System:
     >>> fdi.vstack([fdi.tf(1, [1, 1]), 1]).shape
     (2, 1)
     """
-    return _join(systems, stacked, shared_inputs=True)
+    return _join(stack_arguments(systems, more), stacked, shared_inputs=True)
 
 
 @public
-def block_diag(*systems: SystemLike) -> System:
+def block_diag(*systems: SystemLike | Iterable[SystemLike]) -> System:
     """Put systems on a diagonal, as MATLAB's ``append`` does.
 
     Parameters
     ----------
     *systems : System
-        Groups of one name merge.
+        Separate arguments, or one list. A lone list of numbers, or of rows of numbers, is one
+        constant matrix. Groups of one name merge.
 
     Returns
     -------
@@ -160,11 +185,45 @@ def block_diag(*systems: SystemLike) -> System:
     >>> fdi.block_diag(fdi.tf(1, [1, 1]), np.eye(2)).shape
     (3, 3)
     """
-    return _join(systems, diagonal)
+    return _join(diagonal_arguments(systems), diagonal)
+
+
+def bank_members(bank: Sequence[object], name: str) -> dict[int, object]:
+    """The members that are not None, by their index."""
+    members = {k: x for k, x in enumerate(bank) if x is not None}
+    if not members:
+        raise ValueError(f"{name} holds no system")
+    return members
+
+
+def named_by_member(stack: L, members: dict[int, L]) -> L:
+    """A stacked bank whose unnamed outputs tell which member they belong to."""
+    names = [
+        own or f"residual {k}" + f".{i}" * (g.shape[0] > 1)
+        for k, g in members.items()
+        for i, own in enumerate(g.output_names or ("",) * g.shape[0])
+    ]
+    return stack.with_names(outputs=names)
+
+
+def stacked_bank(value: object, name: str) -> System:
+    """One system as it is, or the members of a bank one below the other."""
+    if not is_sequence_of_systems(value):
+        return as_system(value, name)
+    given = bank_members(value, name)
+    parts = connectable({f"{name}[{k}]": x for k, x in given.items()})
+    return named_by_member(as_system(vstack(parts), name), dict(zip(given, parts, strict=True)))
 
 
 @public
-def feedback(sys1: SystemLike, sys2: SystemLike | None = None, sign: int = -1) -> System:
+def feedback(
+    sys1: SystemLike,
+    sys2: SystemLike | None = None,
+    sign: int = -1,
+    *,
+    feedin: Indices | None = None,
+    feedout: Indices | None = None,
+) -> System:
     """Close the loop y = G (r + sign H y).
 
     Parameters
@@ -173,6 +232,9 @@ def feedback(sys1: SystemLike, sys2: SystemLike | None = None, sign: int = -1) -
         G and H. The default H is the identity, and a scalar H acts on every output.
     sign : {-1, 1}, optional
         Negative or positive feedback.
+    feedin, feedout : int, str or sequence of them, optional
+        The inputs of G that H drives, and the outputs that it reads, by index, name or group. By
+        default all. The result keeps all inputs and outputs of G.
 
     Returns
     -------
@@ -186,13 +248,16 @@ def feedback(sys1: SystemLike, sys2: SystemLike | None = None, sign: int = -1) -
     """
     plant, controller = connectable({"sys1": sys1, "sys2": 1 if sys2 is None else sys2})
     (p, m), direction = plant.shape, arguments.choice(sign, "sign", (-1, 1))
-    if controller.shape == (1, 1) and p == m:
-        controller = multiply(controller, System(Realization.identity(p, plant.dt)))
-    if controller.shape != (m, p):
-        raise ValueError(f"sys2 must have shape {(m, p)} to close the loop, not {controller.shape}")
+    driven = inputs_of(plant).locate(slice(None) if feedin is None else feedin, "inputs")
+    read = outputs_of(plant).locate(slice(None) if feedout is None else feedout, "outputs")
+    if controller.shape == (1, 1) and len(driven) == len(read):
+        controller = multiply(controller, System(Realization.identity(len(read), plant.dt)))
+    if controller.shape != (shape := (len(driven), len(read))):
+        raise ValueError(f"sys2 must have shape {shape} to close the loop, not {controller.shape}")
 
     # The plant's input joins the state, under the equation 0 = r - u + sign H G u.
     g, h = realization_of(plant), realization_of(controller)
+    h = h.left_multiplied(np.eye(m)[:, driven]).right_multiplied(np.eye(p)[read])
     loop = h.scaled(direction) @ g
     a = np.block([[loop.a, loop.b], [loop.c, loop.d - np.eye(m)]])
     c = np.hstack([np.zeros((p, h.order)), g.c, g.d])

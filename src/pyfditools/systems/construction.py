@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from numbers import Real
+from typing import ParamSpec, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Indices
+from .._errors import warn
 from .._kernels.entry import documented, public
 from . import sample_time
 from .factored import realize_factored
@@ -31,6 +34,7 @@ from .system import (
     with_sample_time,
 )
 
+P = ParamSpec("P")
 #: The coefficients of one polynomial, or a table of them with a row for each output.
 Polynomials: TypeAlias = ArrayLike | Sequence[Sequence[ArrayLike]]
 
@@ -39,8 +43,8 @@ _FULL_DEGREE = 4.0
 LABELS = {
     "dt": """
         dt : float or True, optional
-            The sample time; 0 for continuous time. True means discrete time with the sample time
-            left unspecified: it is 1, until the system is combined with one that has its own.
+            The sample time; 0 for continuous time. True or -1 means discrete time with the sample
+            time left unspecified: it is 1, until the system is combined with one that has its own.
         """,
     "labels": """
         input_names, output_names : sequence of str, optional
@@ -64,15 +68,25 @@ def _retimed(sys: System, dt: float) -> System:
     return with_sample_time(sys, dt)
 
 
-def _with_labels(signals: Signals, side: str, names: object, groups: object) -> Signals:
-    names, groups = (
-        signals.names if names is None else names,
-        signals.groups if groups is None else groups,
-    )
-    return Signals.checked(signals.count, side, names, groups)
+def _guarding_e(function: Callable[P, System]) -> Callable[P, System]:
+    """Only a wrapper can see whether E was given by position, where `ss` has the sample time."""
+
+    @wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> System:
+        system = function(*args, **kwargs)
+        e = args[-1] if len(args) == len("ABCDE") and "dt" not in kwargs else None
+        if isinstance(e, Real) and e:
+            warn(
+                f"the fifth argument of dss is E, so this system has E = {e} and is in continuous "
+                f"time; write dt={e} for a sample time, or E={e} to confirm"
+            )
+        return system
+
+    return guarded
 
 
 @public
+@_guarding_e
 @documented(LABELS)
 def dss(
     A: SystemLike,
@@ -99,7 +113,8 @@ def dss(
         None and 0 stand for zero.
     E : array_like, optional
         None stands for the identity. E may be singular. If det(A - lambda E) vanishes identically,
-        only `gpole` and `gzero` accept the result.
+        only `gpole` and `gzero` accept the result. A bare number as the last positional argument
+        raises a warning, since `ss` has the sample time in that place.
     %(dt, labels)s
 
     Returns
@@ -125,9 +140,44 @@ def dss(
         raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
     else:
         sys = System(checked_realization(A, B, C, D, E, step))
-    inputs = _with_labels(inputs_of(sys), "input", input_names, input_groups)
-    outputs = _with_labels(outputs_of(sys), "output", output_names, output_groups)
+    inputs = inputs_of(sys).relabelled("input", input_names, input_groups)
+    outputs = outputs_of(sys).relabelled("output", output_names, output_groups)
     return System(realization_of(sys), inputs, outputs, formula_of(sys))
+
+
+@public
+@documented(LABELS)
+def ss(
+    A: SystemLike,
+    B: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    D: ArrayLike | None = None,
+    dt: float | None = 0,
+    *,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+    input_groups: Mapping[str, Indices] | None = None,
+    output_groups: Mapping[str, Indices] | None = None,
+) -> System:
+    """Build the standard system x' = A x + B u, y = C x + D u.
+
+    Parameters
+    ----------
+    A, B, C, D : array_like
+        As in `dss`. Given alone, `A` is a model or a gain to convert, which keeps any E it has.
+    %(dt, labels)s
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> fdi.ss(0.5, 1, 1, 0, 0.1).dt
+    0.1
+    """
+    system = dss(A, B, C, D, dt=dt).with_names(input_names, output_names)
+    return system.with_groups(input_groups, output_groups)
 
 
 @public
@@ -180,7 +230,10 @@ def tf(
         entries = [[Fraction(np.array([1.0, 0]), np.ones(1))]]
         step = step or (sample_time.ANY_DISCRETE if num == "z" else 0.0)
     elif den is None:
-        raise TypeError("tf needs den as well as num; dss converts a model or a constant gain")
+        raise TypeError(
+            "tf needs den as well as num; dss converts a model or a constant gain, and formulas "
+            "shows a system as transfer functions"
+        )
     else:
         entries = checked_fractions(num, den)
     g = realize(entries, step)

@@ -25,11 +25,12 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _polynomial(coefficients: Array, variable: str) -> str:
+def polynomial_text(coefficients: Array, variable: str, digits: int = 5) -> str:
     text = ""
     for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
         if value:
-            factor = "" if abs(value) == 1 and power else f"{abs(value):.5g}"
+            size = f"{abs(value):.{digits}g}"
+            factor = "" if size == "1" and power else size
             monomial = {0: "", 1: variable}.get(power, f"{variable}^{power}")
             sign = (" - " if value < 0 else " + ") if text else "-" * bool(value < 0)
             text += sign + f"{factor} {monomial}".strip()
@@ -37,7 +38,7 @@ def _polynomial(coefficients: Array, variable: str) -> str:
 
 
 def _ratio(fraction: Fraction, variable: str) -> str:
-    num, den = (_polynomial(x, variable) for x in (fraction.num, fraction.den))
+    num, den = (polynomial_text(x, variable) for x in (fraction.num, fraction.den))
     return num if den == "1" else " / ".join(f"({x})" if " " in x else x for x in (num, den))
 
 

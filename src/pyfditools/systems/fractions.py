@@ -113,11 +113,11 @@ def to_fraction(g: Realization) -> Fraction:
     return expanded_roots(minimal(g))
 
 
-def expanded_roots(g: Realization) -> Fraction:
-    """The polynomials whose roots are the zeros and the poles of a scalar realization."""
+def roots_and_gain(g: Realization) -> tuple[Array, Array, float]:
+    """The zeros, the poles and the leading coefficient of a scalar realization."""
     zeros = zero_structure(g)
     if zeros.rank == g.order:
-        return Fraction(np.zeros(1), np.ones(1))
+        return np.zeros(0, complex), np.zeros(0, complex), 0.0
     poles = pole_structure(g).finite
     # The gain is read at the point that keeps farthest from all poles and zeros.
     roots = np.r_[poles, zeros.finite]
@@ -125,4 +125,10 @@ def expanded_roots(g: Realization) -> Fraction:
     point = points[abs(points[:, None] - roots).min(axis=1, initial=np.inf).argmax()]
     logarithm = np.log(point - poles).sum() - np.log(point - zeros.finite).sum()
     gain = (direct_values(g, np.array([point]))[0, 0, 0] * np.exp(logarithm)).real
-    return Fraction(gain * polynomial(zeros.finite), polynomial(poles))
+    return zeros.finite, poles, float(gain)
+
+
+def expanded_roots(g: Realization) -> Fraction:
+    """The polynomials whose roots are the zeros and the poles of a scalar realization."""
+    zeros, poles, gain = roots_and_gain(g)
+    return Fraction(gain * polynomial(zeros), polynomial(poles))

@@ -7,6 +7,7 @@ import numpy as np
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
 from .._kernels.response import h2_norm as stable_h2_norm, peak_gain
+from .._storage import stored
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
 from .balancing import balance, with_even_gains
@@ -14,6 +15,7 @@ from .cayley import to_continuous
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
 from .response import Response, boundary_points, direct_values, evaluated, frequencies_of, grid
+from .structure import pole_structure
 
 # A gain on the grid must exceed the known peak by this share to be more than rounding.
 _HIGHER_PEAK = 1e-9
@@ -25,14 +27,15 @@ _PEAK_REFINEMENTS = 8
 _LOG_SHIFT = 1e-9
 
 
+@stored
 class Peak(NamedTuple):
     gain: float
     frequency: float  # in radians per unit of time
 
 
-def _slowest(g: Realization) -> float:
-    """How far the worst eigenvalue of a standard system lies beyond rounding from stability."""
-    worst = regions.excess(eigenvalues(g.a), g.discrete).max(initial=-np.inf)
+def instability(g: Realization) -> float:
+    """How far the worst finite eigenvalue lies beyond rounding from stability."""
+    worst = regions.excess(pole_structure(g).finite, g.discrete).max(initial=-np.inf)
     return worst + 8 * EPS * ranks.size(g.a)
 
 
@@ -41,10 +44,10 @@ def stable_form(g: Realization) -> Realization | None:
     g = standard_if_proper(g)
     if g.e is not None:
         return None
-    if _slowest(balance(g).system) < 0:
+    if instability(balance(g).system) < 0:
         return g
     g = minimal(g)
-    return g if _slowest(balance(g).system) < 0 else None
+    return g if instability(balance(g).system) < 0 else None
 
 
 def h2_norm(g: Realization) -> float:

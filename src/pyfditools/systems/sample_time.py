@@ -48,9 +48,11 @@ def encoded(dt: float) -> float | None:
 
 
 def checked(dt: float | None) -> float:
-    """From the argument `dt` of a constructor, where None is continuous time."""
+    """From the argument `dt` of a constructor, where None is continuous time and -1 is True."""
     if dt is None:
         return 0.0
+    if arguments.number(dt, "dt") == -1:  # MATLAB's unspecified sample time
+        return ANY_DISCRETE
     arguments.number(dt, "dt", 0)
     return decoded(np.asarray(dt, object).item())
 

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
+from typing import TypeVar
 
 import numpy as np
 
 from .. import _arguments as arguments
+from .._arguments import Indices
+
+L = TypeVar("L", bound="Labelled")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Signals:
         names = tuple(name for part in parts for name in part.names or ("",) * part.count)
         return cls(count, names if any(names) else None, groups)
 
+    def relabelled(self, side: str, names: object, groups: object) -> Signals:
+        """With the names and the groups that are given in place of ours."""
+        names = self.names if names is None else names
+        return Signals.checked(self.count, side, names, self.groups if groups is None else groups)
+
     def as_group(self, key: str) -> Signals:
         return Signals(
             self.count, self.names, {key: tuple(range(self.count))} if self.count else {}
@@ -83,6 +93,12 @@ class Signals:
     def titles(self, noun: str) -> tuple[str, ...]:
         """The names, with a number for each that is missing."""
         return tuple(x or f"{noun} {k}" for k, x in enumerate(self.names or ("",) * self.count))
+
+    def grouped_titles(self, noun: str) -> tuple[str, ...]:
+        """As `titles`, but a signal without a name goes by its place in a group, if it has one."""
+        places = {k: f"{key}[{i}]" for key, x in self.groups.items() for i, k in enumerate(x)}
+        names = self.names or ("",) * self.count
+        return tuple(x or places.get(k, f"{noun} {k}") for k, x in enumerate(names))
 
     def locate(self, key: object, what: str) -> list[int]:
         """The positions meant by one half of a subscript."""
@@ -141,6 +157,47 @@ class Labelled:
     @property
     def output_groups(self) -> Mapping[str, tuple[int, ...]]:
         return MappingProxyType(self._outputs.groups)
+
+    def with_names(
+        self: L, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+    ) -> L:
+        """A copy with these names for its signals. A side that is left out keeps its own.
+
+        Examples
+        --------
+        >>> fdi.dss([[1, 2]]).with_names(inputs=["pump", "leak"], outputs="level").input_names
+        ('pump', 'leak')
+        """
+        return with_signals(
+            self,
+            self._inputs.relabelled("input", inputs, None),
+            self._outputs.relabelled("output", outputs, None),
+        )
+
+    def with_groups(
+        self: L,
+        inputs: Mapping[str, Indices] | None = None,
+        outputs: Mapping[str, Indices] | None = None,
+    ) -> L:
+        """A copy with these groups in place of its own. A side that is left out keeps them.
+
+        Examples
+        --------
+        >>> fdi.dss([[1, 2]]).with_groups(inputs={"controls": 0, "faults": 1})[:, "faults"].D
+        array([[2.]])
+        """
+        return with_signals(
+            self,
+            self._inputs.relabelled("input", None, inputs),
+            self._outputs.relabelled("output", None, outputs),
+        )
+
+
+def with_signals(system: L, inputs: Signals, outputs: Signals) -> L:
+    """The same system with other labels."""
+    result = copy.copy(system)
+    result._inputs, result._outputs = inputs, outputs
+    return result
 
 
 def inputs_of(system: Labelled) -> Signals:

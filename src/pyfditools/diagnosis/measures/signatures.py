@@ -23,7 +23,7 @@ from .gains import Bare, column_gains, responsive_columns
 # FDITOOLS' default for FDTol: a peak gain up to this counts as zero.
 _WEAK_GAIN = 1e-4
 # FDITOOLS' default for FDGainTol: the gain to exceed at each given frequency.
-_STRONG_GAIN = 0.01
+STRONG_GAIN = 0.01
 _SHARED = {
     "R": """
         R : System, PeriodicSystem, or a sequence of them
@@ -186,7 +186,7 @@ def fdisspec(
     """
     blocks, faults = _blocks(R, blkopt)
     level, omega = (
-        arguments.tolerance(FDGainTol, "FDGainTol") or _STRONG_GAIN,
+        arguments.tolerance(FDGainTol, "FDGainTol") or STRONG_GAIN,
         arguments.frequencies(freq, "freq"),
     )
     chosen = np.zeros(1) if omega is None else omega
