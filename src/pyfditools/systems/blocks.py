@@ -28,7 +28,7 @@ def _table(blocks: object) -> list[_Row]:
         f"blocks[{i}][{j}]": x
         for i, row in enumerate(rows)
         for j, x in enumerate(row)
-        if not (isinstance(x, Number) and x == 0)
+        if not (isinstance(x, Number) and not x)
     }
     parts = dict(zip(given, connectable(given), strict=True))
     return [[parts.get(f"blocks[{i}][{j}]") for j in range(len(x))] for i, x in enumerate(rows)]
