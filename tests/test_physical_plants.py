@@ -105,6 +105,7 @@ def test_fault_estimates_match_their_reference(sysf, shake):
 
 
 @pytest.mark.parametrize("h2", [False, True])
+@pytest.mark.filterwarnings("ignore:the filter has a time constant")
 def test_precise_sensors_under_a_strong_noise(h2, shake):
     plant = fdi.hstack([shake(quarter_car()), np.diag([6e-5, 7e-7, 8e-6])])
     sysf, reference = fdi.fdimodset(plant, c=0, f=0, n=range(1, 5)), fdi.tf(100, [1, 14, 100])

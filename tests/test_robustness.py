@@ -36,6 +36,7 @@ def test_threads_give_the_serial_results_and_restore_the_pools():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("function", [fdi.emmsyn, fdi.ammsyn])
+@pytest.mark.filterwarnings("ignore:residual . settles at")
 def test_fault_estimates_in_any_units(function, seed):
     """The rows of Q differ by up to twelve decades, and share their states."""
     sysf = dense_plant(20, 8, seed)

@@ -26,3 +26,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def checked_path(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, not {type(value).__name__}")
+    return Path(value)

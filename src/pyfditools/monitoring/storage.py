@@ -7,13 +7,12 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._arguments import Array
-from .._files import replacing
+from .._files import checked_path, replacing
 
 FORMAT = 1
 _HEADER = "monitor"
@@ -60,13 +59,13 @@ def write(path: str | PathLike[str], kind: str, state: Mapping[str, object]) -> 
     arrays: dict[str, Any] = {}
     header = {"format": FORMAT, "kind": kind, "state": _described(state, arrays)}
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    with replacing(Path(path)) as file:
+    with replacing(checked_path(path)) as file:
         np.savez_compressed(file, **arrays)
 
 
 def read(path: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
     """The kind of monitor, and its state."""
-    with Path(path).open("rb") as file:
+    with checked_path(path).open("rb") as file:
         try:
             with np.lib.npyio.NpzFile(file) as arrays:
                 header = json.loads(arrays[_HEADER].tobytes())

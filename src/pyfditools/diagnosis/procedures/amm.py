@@ -292,7 +292,7 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
         "gammasub": matching_error(realization_of(r) @ goal.weight, target, goal.settings.h2),
     }
     outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
-    outcome = with_pole_complaints(outcome, loop, goal.settings)
+    outcome = with_pole_complaints(outcome, loop, goal.settings, "a plant with more sensor noise")
     outcome = _compared_with_optimum(
         outcome, *map(goal.in_user_time, (first.error, standard_peak(goal.target).gain))
     )

@@ -175,7 +175,7 @@ def _verified(
         raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
     outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
-    return with_pole_complaints(outcome, loop, settings)
+    return with_pole_complaints(outcome, loop, settings, "smarg")
 
 
 def _plans(

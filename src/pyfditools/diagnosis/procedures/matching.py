@@ -164,9 +164,11 @@ def _with_reading(outcome: Outcome) -> Outcome:
     return outcome.noting(text, UsabilityWarning)
 
 
-def with_pole_complaints(outcome: Outcome, loop: DrivenFilter, settings: Matching) -> Outcome:
-    """Poles that the user chose draw none."""
-    complaints = pole_complaints(loop, "smarg") if settings.free_poles else []
+def with_pole_complaints(
+    outcome: Outcome, loop: DrivenFilter, settings: Matching, remedy: str
+) -> Outcome:
+    """Poles that the user chose draw none. `remedy` is what to pass for a faster filter."""
+    complaints = pole_complaints(loop, remedy) if settings.free_poles else []
     return replace(outcome, usability=Usability(complaints=tuple(complaints)))
 
 
