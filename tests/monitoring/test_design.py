@@ -215,11 +215,11 @@ def test_settling_ends_once_the_residual_is_quiet():
 
 def test_a_multirate_plant():
     sysf = fdi.periodic.multirate(motor(), [1, 2, 5])
-    log = fdi.simulate(sysf, 1, faults=fdi.Fault(2, 5, 1), seed=0, **LOG)
+    log = fdi.simulate(sysf, 1, faults=fdi.Fault(1, 0.5, 1), seed=0, **LOG)
     report = fdi.design_monitor(sysf, settling=0).run(log)
     assert report.detected[:1000].mean() < 0.03
-    assert (report.fault[1100:] == 2).all()
-    assert report.size[-1] == pytest.approx(5, rel=0.05)
+    assert (report.fault[1100:] == 1).all()
+    assert report.size[-1] == pytest.approx(0.5, rel=0.05)
 
 
 def test_an_unstable_plant_is_simulated_in_its_loop():

@@ -13,6 +13,7 @@ import numpy as np
 from .. import _arguments as arguments
 from .._arguments import Array
 from .._errors import AccuracyError, AccuracyWarning
+from .._files import checked_path
 from .._kernels.entry import public
 from ..periodic.construction import pss
 from ..periodic.cycle import ahead, mask_matrices
@@ -196,7 +197,7 @@ def loadmat(path: str | PathLike[str], *, pade: int | None = None) -> dict[str, 
     array([-2.])
     """
     order = None if pade is None else arguments.integer(pade, "pade", 1)
-    file, report = Path(path), Report()
+    file, report = checked_path(path), Report()
     if not file.exists() and Path(f"{file}.mat").exists():
         file = Path(f"{file}.mat")
     variables = read_variables(file, report)

@@ -59,6 +59,7 @@ def test_strict_where_possible_and_otherwise_soft(sysf, rng):
     )
 
 
+@pytest.mark.filterwarnings("ignore:the filter has a time constant")
 @given(st.integers(0, 999), sample_times, st.booleans())
 def test_the_gap_is_the_optimum_over_all_filters(seed, dt, stable):
     sysf = noisy_plant(seed, dt, stable=stable)

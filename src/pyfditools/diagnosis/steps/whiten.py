@@ -173,6 +173,8 @@ def whiten(
             white = over_cofactor(parts)
         elif not automatic:
             white = _treated(parts, treatment, options.dynamics, model.time)
-    if white is None or (automatic and not _follows_plant(white, model)):
+    # minimal=False asks for the optimum, which then stands even if its poles are extreme.
+    yielding = automatic and (options.minimal or options.usable)
+    if white is None or (yielding and not _follows_plant(white, model)):
         white, standard = _within_band(g, model, columns), False
     return design.then(rescaled(white.dual, 1.0, 1 / units)), standard
