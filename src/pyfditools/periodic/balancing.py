@@ -169,7 +169,7 @@ def by_signal_sizes(balanced: Balanced, rate: float) -> Balanced:
         return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1))))
 
     driving = np.any(g.b, axis=(0, 1))
-    outputs = 1 / powers((y / powers(y.max(axis=0)))[:, driving].max(axis=1))
+    outputs = 1 / powers((y / powers(y.max(axis=0)))[:, driving].max(axis=1, initial=0))
     inputs = 1 / powers((outputs[:, None] * y).max(axis=0))
     sizes = abs(x * inputs).max(axis=2)
     sizes = np.maximum(sizes, _LEAST_SHARE * rms(sizes[:, None]))

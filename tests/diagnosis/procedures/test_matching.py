@@ -8,6 +8,7 @@ from support import (
     at,
     best_on_grid,
     boundary,
+    dense_plant,
     driven,
     exact_rank,
     group,
@@ -223,3 +224,11 @@ def test_an_infinite_h2_error_gets_a_roll_off():
 def test_a_reference_out_of_reach_is_reported():
     with pytest.warns(UserWarning, match="Q = 0 has the same error"):
         fdi.ammsyn(fdi.fdimodset(fdi.hstack([1 / (s + 1), 1]), f=0, n=1), 1.0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fewer_noise_inputs_than_residuals(seed):
+    """The faults and the noise together then have zeros at infinity."""
+    info = fdi.ammsyn(dense_plant(14, 5, seed), np.eye(3) * (1 / (s + 1))).info
+    assert info.verification
+    assert info.gammasub <= info.gammaopt0 * 1.001

@@ -21,6 +21,7 @@ from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
 from ...rational.approximation.feedforward import (
     Match,
+    nearest_by_nehari,
     nearest_in_h2,
     nearest_in_peak_gain,
     unmatched_at_infinity,
@@ -73,8 +74,11 @@ _NO_BETTER = 1e-6
 
 def match_approximately(reference: Reference, settings: Matching) -> Outcome:
     """In H2, M shapes the optimum, so other poles may overrule a refusal."""
-    tries = [partial(_minimize, reference, x) for x in variants(reference, settings)]
-    return at_any_speed(tries, overrule=settings.h2)
+    each = variants(reference, settings)
+    if not settings.h2:
+        # The central solution can cancel zeros at infinity so inexactly that M takes the rest.
+        each[1:2] = [replace(each[0], nehari=True)]
+    return at_any_speed([partial(_minimize, reference, x) for x in each], overrule=settings.h2)
 
 
 def _minimize(reference: Reference, settings: Matching) -> Outcome:
@@ -241,7 +245,8 @@ class _Goal:
         target, settings = self._dual(m @ self.target), self.settings
         if settings.h2:
             return nearest_in_h2(inner, target)
-        return nearest_in_peak_gain(inner, target, settings.reltol)
+        route = nearest_by_nehari if settings.nehari else nearest_in_peak_gain
+        return route(inner, target, settings.reltol)
 
 
 def _groups(model: FaultModel, inputs: list[int]) -> tuple[str, ...]:

@@ -87,6 +87,7 @@ class Matching:
     reltol: float = RELTOL
     weights: tuple[tuple[str, Realization], ...] = ()
     speed: float | None = None  # of M, in the unit of `model.speeds`, in place of `sdeg`
+    nehari: bool = False  # whether to minimize the peak gain by that route
 
     @property
     def updating(self) -> Updating:

@@ -176,8 +176,16 @@ def nearest_in_peak_gain(g: Realization, f: Realization, reltol: float) -> Match
     if standard_peak(match.product[rows, :]).gain >= _VANISHED * size:
         return match
     # Y = 0 is optimal, but of no use. Just above it, Nehari's solution follows F where it can.
-    y, distance, _ = Blocks.of(g[rows, :], f).nearest(False, size * (1 + _USEFUL_SLACK), reltol)
-    return Match(with_even_gains(g) @ with_even_gains(y), min(distance, match.optimum), distance)
+    useful = nearest_by_nehari(g, f, reltol, size * (1 + _USEFUL_SLACK))
+    return useful._replace(optimum=min(useful.error, match.optimum))
+
+
+def nearest_by_nehari(
+    g: Realization, f: Realization, reltol: float, gamma: float | None = None
+) -> Match:
+    """The same by the gamma iteration. Y is then of higher order, and has feedthrough."""
+    y, distance, _ = Blocks.of(g[g.outputs - f.outputs :, :], f).nearest(False, gamma, reltol)
+    return Match(with_even_gains(g) @ with_even_gains(y), distance, distance)
 
 
 def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match:
