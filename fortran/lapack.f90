@@ -3,9 +3,28 @@ module lapack
    use, intrinsic :: iso_c_binding, only: dp => c_double
    implicit none(type, external)
    private
-   public :: dp, dgemqrt, dgeqrt, dgesvd, dlartg, drot
+   public :: dp, dgebal, dgemqrt, dgeqrt, dgesvd, dlartg, dposv, drot
 
    interface
+      subroutine dgebal(job, n, a, lda, ilo, ihi, factors, info)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: job
+         integer, intent(in) :: n, lda
+         real(dp), intent(inout) :: a(lda, n)
+         integer, intent(out) :: ilo, ihi, info
+         real(dp), intent(out) :: factors(n)
+      end subroutine dgebal
+
+      subroutine dposv(uplo, n, nrhs, a, lda, b, ldb, info)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: uplo
+         integer, intent(in) :: n, nrhs, lda, ldb
+         real(dp), intent(inout) :: a(lda, n), b(ldb, nrhs)
+         integer, intent(out) :: info
+      end subroutine dposv
+
       subroutine dgemqrt(side, trans, m, n, k, nb, v, ldv, t, ldt, c, ldc, work, info)
          import :: dp
          implicit none(type, external)

@@ -27,6 +27,7 @@ py.extension_module(
   wrapper,
   runtime,
   'lapack.f90',
+  'balancing.f90',
   'compression.f90',
   'staircase.f90',
   'response.f90',

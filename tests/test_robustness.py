@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
 from support import assert_close, at, boundary, dense_plant, driven, leak_to_fault, rescale
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -73,3 +74,9 @@ def test_too_many_specifications_are_refused_with_an_estimate():
     with pytest.raises(ValueError, match="42 specifications"):
         fdi.fdigenspec(sysf, limit=41)
     assert len(fdi.fdigenspec(sysf, limit=42)) == 42
+
+
+def test_a_huge_model_is_refused_at_once():
+    a, b = scipy.sparse.eye(100_000, format="csr"), np.ones(100_000)
+    with pytest.raises(ValueError, match=r"at most 15000 states.* GB of memory\. Reduce"):
+        fdi.dss(a, b, b)

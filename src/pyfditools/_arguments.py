@@ -17,13 +17,30 @@ T = TypeVar("T")
 
 EPS = float(np.finfo(float).eps)
 SQRT_EPS = EPS**0.5
+#: The time of a synthesis grows with the cube of the order, and is hours at this one.
+MOST_STATES = 15_000
+# A synthesis holds about so many copies of A.
+_COPIES = 15
 #: Added to a divisor, or to the argument of a logarithm, that may be zero.
 TINY = 1e-300
+
+
+def require_manageable(matrix: object, name: str) -> None:
+    """Refuse a matrix of too many states, before it is made dense or copied."""
+    shape = getattr(matrix, "shape", ())
+    if len(shape) == 2 and min(shape) > MOST_STATES:
+        needed = _COPIES * 8 * shape[0] * shape[1] / 2**30
+        raise ValueError(
+            f"{name} is {shape[0]} by {shape[1]}, but a model may have at most {MOST_STATES} states. "
+            f"The methods are dense, and would need about {needed:.0f} GB of memory. Reduce the "
+            "model first, with a tool for sparse models such as pyMOR"
+        )
 
 
 def numeric(value: object, name: str) -> Array:
     """A new array of any shape, real or complex."""
     if hasattr(value, "toarray"):
+        require_manageable(value, name)
         value = value.toarray()
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")

@@ -43,7 +43,12 @@ def eigenvalues(a: Array, e: Array | None = None) -> Array:
 def diagonal_eigenvalues(pencil: Pencil) -> Array:
     """Of a pencil in Schur form, in the order of its diagonal."""
     values = (pencil.m.diagonal() / pencil.n.diagonal()).astype(complex)
-    for i in np.flatnonzero(pencil.m.diagonal(-1)):
+    first = np.flatnonzero(pencil.m.diagonal(-1))
+    if len(first) and _descriptor(pencil) is None:
+        pairs = first[:, None] + [0, 1]
+        values[pairs] = np.linalg.eigvals(pencil.m[pairs[:, :, None], pairs[:, None]])
+        return values
+    for i in first:
         pair = slice(i, i + 2)
         values[pair] = eigenvalues(pencil.m[pair, pair], pencil.n[pair, pair])
     return values

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from ..systems.balancing import logarithms, votes
+from .._kernels.balancing import votes
+from ..systems.balancing import logarithms
 from .cycle import Cycle, ahead, blocks
 from .gains import rms, steady_response
 

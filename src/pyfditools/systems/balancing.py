@@ -11,37 +11,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._arguments import Array
+from .._kernels.balancing import ABSENT, exponents
 from ..pencils.ranks import size
 from .realization import Realization
 
-# Keeps the normal equations of the fit definite, and is too weak to bias it.
-_RIDGE = 1e-9
-# Entries are capped at this, so that sums of their squares stay finite.
-_LARGEST_ENTRY = 1e100
-# An entry this far below the largest of both its row and its column is taken for rounding.
-_ROUNDING = 1e-14
-# One this far below may be the rounding of a computed model.
+# An entry this far below 1 may be the rounding of a computed model.
 _DOUBTFUL = 1e-9
-# The weight of such an entry in the fit: it sets only scales that no other entry determines.
-_DOUBTFUL_VOTE = 1e-6
-# Entries that stay 2^_OUTLIER below the fit show that they are graded, as after sampling.
-_OUTLIER = 8.0
-# Their weights then fade, from 2^_FADING below the peaks of their rows and columns.
-_FADING = 4.0
-# The pull of B and C on the states. At full strength they inflate A, and so time, without limit.
-_BORDER = 2.0**-8
-# The most rounds of the reweighted fit of the logarithms.
-_FITS = 8
-# The most sweeps of Osborne's iteration, for a standard system.
-_OSBORNE_SWEEPS = 6
-# The most sweeps of Sinkhorn's iteration, for a descriptor system.
-_SINKHORN_SWEEPS = 40
 # States that the inputs reach this weakly within a few samples make a model graded.
 _GRADED = 1e-3
-_ABSENT = -1e4  # the logarithm of 0
 
 
 def rescaled(
@@ -88,23 +67,11 @@ def balance(g: Realization, carried: Sequence[int] = (), rate: float = 1.0) -> B
     n, passengers = g.order, [g.order + j for j in carried]
     # A quickly sampled A is close to E, and the dynamics are in the difference.
     dynamics = g.a - g.full_e if g.discrete else g.a
-    entries = abs(np.block([[dynamics, g.b], [g.c, g.d]]))
+    entries = np.empty((n + g.outputs, n + g.inputs), order="F")
+    entries[:n, :n], entries[:n, n:], entries[n:, :n], entries[n:, n:] = dynamics, g.b, g.c, g.d
     entries[:, passengers] = 0
-    descriptor = None if g.e is None else abs(g.e)
-    rows, columns, time = _fit_logarithms(entries, descriptor, n)
-
-    entries = _scaled(entries, rows - time * (np.arange(len(rows)) < n), columns)
-    entries *= _prominence(logarithms(entries)) > np.log2(100 * _ROUNDING)
-    if descriptor is None:
-        slower = min(float(np.round(np.log2(rate))) - time, 0) if rate < 1 else 0.0
-        more_rows, more_columns, more_time = _even_out_standard(entries, n, slower)
-    else:
-        descriptor = _scaled(descriptor, rows[:n], columns[:n])
-        more_rows, more_columns, more_time = _even_out_descriptor(entries, descriptor)
-    rows, columns = (
-        np.clip(np.round(x), -1000, 1000) for x in (rows + more_rows, columns + more_columns)
-    )
-    speed = 1.0 if g.discrete else float(np.exp2(np.clip(np.round(time + more_time), -1000, 1000)))
+    rows, columns, time = exponents(abs(entries), None if g.e is None else abs(g.e), n, rate)
+    speed = 1.0 if g.discrete else 2.0**time
     if passengers:
         extra = _scaled(
             np.vstack([g.b / speed, g.d])[:, list(carried)], rows, np.zeros(len(carried))
@@ -197,179 +164,5 @@ def _scaled(x: Array, rows: Array, columns: Array) -> Array:
     return np.ldexp(x, np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc))
 
 
-def _prominence(logs: Array) -> Array:
-    """How many octaves each entry lies above the smaller of the peaks of its row and its column."""
-    peaks = (logs.max(axis=axis, initial=_ABSENT, keepdims=True) for axis in (-2, -1))
-    return logs - np.minimum(*peaks)
-
-
 def logarithms(entries: Array) -> Array:
-    return np.log2(entries, out=np.full(entries.shape, _ABSENT), where=entries > 0)
-
-
-def votes(logs: Array, present: Array) -> Array:
-    """The weight of each entry in a fit."""
-    prominence = _prominence(np.where(present, logs, _ABSENT))
-    doubtful = _DOUBTFUL_VOTE * (prominence > np.log2(_ROUNDING))
-    return present * np.where(prominence > np.log2(_DOUBTFUL), 1.0, doubtful)
-
-
-def _joint_votes(logs: list[Array]) -> list[Array]:
-    """For the logarithms of [A B; C D], and those of E if there is one.
-
-    In an algebraic equation E may hold nothing but rounding. Only A can show that it does.
-    """
-    cast = [votes(x, x > _ABSENT) for x in logs]
-    if len(logs) > 1 and (n := len(logs[1])):
-        a, e = logs[0][:n, :n], logs[1]
-        both = np.maximum(e, np.where(a > _ABSENT, a - a.max() + e.max(), _ABSENT))
-        cast[1] *= e - both + _prominence(both) > np.log2(_ROUNDING)
-    return cast
-
-
-def _fit_logarithms(entries: Array, descriptor: Array | None, n: int) -> tuple[Array, Array, float]:
-    """Exponents for rows, columns and time that bring the entries closest to 1."""
-    height, width = entries.shape
-    # Each row and column is a node with a potential. With E = I, those of a state share one.
-    column_nodes = np.arange(width)
-    row_nodes = np.arange(height) + width
-    if descriptor is None:
-        row_nodes = np.where(np.arange(height) < n, row_nodes - width, row_nodes - n)
-    count = width + height - (n if descriptor is None else 0)
-
-    terms = [(logarithms(entries), entries > 0, (np.arange(height) < n).astype(float))]
-    if descriptor is not None:
-        terms.append((logarithms(descriptor), descriptor > 0, np.zeros(n)))
-    weights = cast = _joint_votes([np.where(present, x, _ABSENT) for x, present, _ in terms])
-    potential = np.zeros(count + 1)  # the last entry is time
-    for _ in range(_FITS):
-        normal, right = np.zeros((count + 1, count + 1)), np.zeros(count + 1)
-        for (logs, _, timed), weight in zip(terms, weights, strict=True):
-            rows, columns = row_nodes[: len(logs)], column_nodes[: logs.shape[1]]
-            _add_normal_equations(normal, right, rows, columns, logs, weight, timed)
-        # The ridge keeps the given units wherever the entries leave a choice.
-        normal.flat[:: count + 2] += _RIDGE
-        previous, potential = potential, lapack.dposv(normal, right, overwrite_a=True)[1]
-
-        # Votes are cast again in the new units, which the given ones no longer distort.
-        fits = []
-        for logs, present, timed in terms:
-            shift = potential[row_nodes[: len(logs)]] + timed * potential[-1]
-            fitted = logs + potential[: logs.shape[1]] - shift[:, None]
-            fits.append(np.where(present, fitted, _ABSENT))
-        earlier, cast, weights, settled = cast, _joint_votes(fits), [], True
-        for fitted, vote, before in zip(fits, cast, earlier, strict=True):
-            below = np.maximum(-fitted, 0) * (vote == 1)
-            depth = np.minimum(_prominence(fitted) + _FADING, 0)
-            weights.append(np.minimum(vote, np.exp2(2 * depth) + _DOUBTFUL_VOTE))
-            settled &= np.square(np.maximum(below - _OUTLIER, 0)).sum() <= len(fitted)
-            settled &= np.array_equal(vote, before)
-        if settled or abs(potential - previous).max() < 0.5:
-            break
-    potential = np.round(potential)
-    return -potential[row_nodes], potential[column_nodes], float(potential[-1])
-
-
-def _add_normal_equations(
-    normal: Array,
-    right: Array,
-    rows: Array,
-    columns: Array,
-    logs: Array,
-    weight: Array,
-    timed: Array,
-) -> None:
-    """For the residuals logs[i, j] - potential[rows[i]] + potential[columns[j]] - timed[i] time."""
-    per_row, weighted = weight.sum(axis=1), weight * logs
-    normal[rows, : len(columns)] -= weight
-    normal[: len(columns), rows] -= weight.T
-    normal[rows, rows] += per_row
-    normal[columns, columns] += weight.sum(axis=0)
-    coupling = np.zeros(len(right) - 1)
-    coupling[rows] = timed * per_row
-    coupling[columns] -= timed @ weight
-    normal[-1, :-1] += coupling
-    normal[:-1, -1] += coupling
-    normal[-1, -1] += timed @ per_row
-    right[rows] += weighted.sum(axis=1)
-    right[columns] -= weighted.sum(axis=0)
-    right[-1] += timed @ weighted.sum(axis=1)
-
-
-def _inverse_norms(squares: Array, axis: int) -> Array:
-    """Exponents that bring the rows (axis 1) or columns (axis 0) to unit norm."""
-    total = squares.sum(axis)
-    return -0.5 * np.log2(np.where(total > 0, total, 1))
-
-
-class _Squares:
-    """The squared entries of [A B; C D], and the exponents by which they have been scaled."""
-
-    def __init__(self, entries: Array, n: int) -> None:
-        self.values, self.n = np.square(np.minimum(entries, _LARGEST_ENTRY)), n
-        self.rows, self.columns = np.zeros(len(entries)), np.zeros(entries.shape[1])
-
-    def scale(
-        self, part: slice, rows: Array | float | None = None, columns: Array | None = None
-    ) -> None:
-        if rows is not None:
-            self.values[part] *= np.exp2(2 * np.reshape(rows, (-1, 1)))
-            self.rows[part] += rows
-        if columns is not None:
-            self.values[:, part] *= np.exp2(2 * columns)
-            self.columns[part] += columns
-
-    def normalize_signals(self) -> None:
-        """One pass, in which inputs that reach no state have no say in the scale of the outputs."""
-        n, signals = self.n, slice(self.n, None)
-        self.scale(signals, columns=_inverse_norms(self.values[:n, n:], 0))
-        dynamic = self.values[:n].any(axis=0) | (np.arange(len(self.columns)) < n)
-        self.scale(signals, rows=_inverse_norms(self.values[n:] * dynamic, 1))
-        self.scale(signals, columns=_inverse_norms(self.values[:, n:], 0))
-
-
-def _even_out_standard(entries: Array, n: int, floor: float) -> tuple[Array, Array, float]:
-    """Osborne's iteration (LAPACK's DGEBAL), with all inputs and outputs as one more node."""
-    squares, states, time = _Squares(entries, n), slice(n), 0.0
-    sweeps = _OSBORNE_SWEEPS * (1 - int(floor))  # time falls by part of an octave in each
-    for sweep in range(sweeps):
-        a = squares.values[:n, :n]
-        if speed := max(a.sum(axis=0).max(initial=0), a.sum(axis=1).max(initial=0)):
-            # A chain of integrators could shrink forever, so the fitted time is the floor.
-            step = max(np.round(0.5 * np.log2(speed)), floor - time)
-            squares.scale(states, rows=-step)
-            time += step
-        squares.normalize_signals()
-        if sweep == sweeps - 1 or not n:
-            break
-        border = np.zeros((n + 1, n + 1))
-        border[:n, :n] = a
-        border[:n, n] = _BORDER * squares.values[:n, n:].sum(1)
-        border[n, :n] = _BORDER * squares.values[n:, :n].sum(0)
-        if not np.isfinite(border).all():  # DGEBAL would print a complaint
-            break
-        factors = lapack.dgebal(np.sqrt(border), scale=1, permute=0, overwrite_a=1)[3]
-        exponents = np.log2(factors[:n] / factors[n])
-        if not exponents.any():
-            break
-        squares.scale(states, -exponents, exponents)
-    squares.rows[:n] = -squares.columns[:n]
-    return squares.rows, squares.columns, time
-
-
-def _even_out_descriptor(entries: Array, descriptor: Array) -> tuple[Array, Array, float]:
-    """Sinkhorn's iteration on |A|^2 + |E|^2, after Lemonnier and Van Dooren."""
-    n = len(descriptor)
-    squares, states = _Squares(entries, n), slice(n)
-    squares.values[:n, :n] += np.square(np.minimum(descriptor, _LARGEST_ENTRY))
-    for _ in range(_SINKHORN_SWEEPS):
-        squares.normalize_signals()
-        # B and C weigh in with their mean, so that they keep hold of states that A does not.
-        rows, columns = (np.where(np.arange(k) < n, 1, 1 / max(k - n, 1)) for k in entries.shape)
-        squares.scale(states, rows=_inverse_norms(squares.values[:n] * columns, 1))
-        step = _inverse_norms(squares.values[:, :n] * rows[:, None], 0)
-        squares.scale(states, columns=step)
-        if np.ptp(step) < 0.25:
-            break
-    squares.normalize_signals()
-    return squares.rows, squares.columns, 0.0
+    return np.log2(entries, out=np.full(entries.shape, ABSENT), where=entries > 0)

@@ -131,6 +131,7 @@ def dss(
     elif B is None or C is None:
         raise TypeError("dss needs B and C, unless it is given one model or gain to convert")
     else:
+        arguments.require_manageable(A, "A")
         sys = System(checked_realization(A, B, C, D, E, step))
     inputs = inputs_of(sys).relabelled("input", input_names, input_groups)
     outputs = outputs_of(sys).relabelled("output", output_names, output_groups)

@@ -155,3 +155,8 @@ def test_executors_give_the_same_results():
         with pytest.raises(fdi.NoSolutionError, match="row 1 of SFDI") as caught:
             fdi.efdisyn(noisy_plant(p=2), SFDI=[[1, 1], [1, 0]], executor=processes)
         assert (caught.value.row, caught.value.faults) == (1, (0,))
+
+
+def test_a_bar_shows_the_progress(capsys):
+    fdi.efdisyn(FAULTY, SFDI=[[1, 1], [0, 1]], progress=True)
+    assert "2/2" in capsys.readouterr().err

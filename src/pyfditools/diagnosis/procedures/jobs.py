@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias, TypeVar
@@ -13,7 +14,8 @@ from ..._kernels.entry import public
 
 K = TypeVar("K")
 T = TypeVar("T")
-Progress: TypeAlias = Callable[[int, int], object]
+Callback: TypeAlias = Callable[[int, int], object]
+Progress: TypeAlias = Callback | bool
 
 
 JOBS = {
@@ -21,10 +23,30 @@ JOBS = {
         executor : concurrent.futures.Executor, optional
             Runs the independent jobs, such as a process pool or ``client.get_executor()`` of Dask.
             The results do not depend on it.
-        progress : callable, optional
-            Called as ``progress(done, total)`` after each job.
+        progress : bool or callable, optional
+            True shows a bar, in a terminal or in Jupyter, and needs tqdm. A function is called as
+            ``progress(done, total)`` after each job.
         """
 }
+
+
+@contextmanager
+def reporting(progress: Progress | None) -> Iterator[Callback]:
+    """The user's function, or one that moves a bar, or one that does nothing."""
+    if progress is not True:
+        yield progress or (lambda *_: None)
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("progress=True needs tqdm: pip install tqdm") from error
+    with tqdm() as bar:
+
+        def move(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield move
 
 
 @public
@@ -42,10 +64,16 @@ class Runner:
     def __post_init__(self) -> None:
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise TypeError("executor must be a concurrent.futures.Executor")
-        if self.progress is not None and not callable(self.progress):
-            raise TypeError("progress must be a function of (done, total)")
+        if not (
+            self.progress is None or callable(self.progress) or isinstance(self.progress, bool)
+        ):
+            raise TypeError("progress must be True, or a function of (done, total)")
 
     def run(self, jobs: Mapping[K, Callable[[], T]]) -> dict[K, T]:
+        with reporting(self.progress) as report:
+            return self._run(jobs, report)
+
+    def _run(self, jobs: Mapping[K, Callable[[], T]], report: Callback) -> dict[K, T]:
         futures: list[Future[tuple[T, Warnings]]] = []
         waiting: list[Callable[[], tuple[T, Warnings]]] = [
             partial(_job, job) for job in jobs.values()
@@ -59,8 +87,7 @@ class Runner:
                 results[key], found = result()
                 for message, category in found:
                     warn(message, category)
-                if self.progress is not None:
-                    self.progress(len(results), len(jobs))
+                report(len(results), len(jobs))
             return results
         finally:
             for future in futures:

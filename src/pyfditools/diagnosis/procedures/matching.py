@@ -16,9 +16,7 @@ from ..._storage import stored
 from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
-from ...systems.norms import standard_peak
 from ...systems.realization import Realization
-from ...systems.response import evaluated
 from ...systems.system import System, is_sequence_of_systems, realization_of
 from ..measures.checks import Verification
 from ..measures.performance import Figure
@@ -30,7 +28,7 @@ from ..model.options import Options, design_matrices, design_matrix
 from ..model.reference import Reference
 from ..model.yardstick import FAST, SLOW
 from ..steps.design import Design, make_coinner
-from ..steps.follow import Updating, has_dc_gain
+from ..steps.follow import Updating, diagonal_gains, vanishes
 from .banks import Bank, FilterBank, OneFilter, Systems, single_result
 from .jobs import Runner
 from .option_texts import SHARED
@@ -115,9 +113,8 @@ def variants(reference: Reference, settings: Matching) -> list[Matching]:
 
 def _spoiled(outcome: Outcome) -> float:
     """The error of a filter, or the leak of its largest residual over the fault in its smallest."""
-    m = realization_of(outcome.fields["M"])
-    peaks = [standard_peak(m[[i], [i]]).gain for i in range(m.inputs)]
-    return max(outcome.miss, outcome.ratio * max(peaks) / min(peaks))
+    peaks = diagonal_gains(realization_of(outcome.fields["M"]))[1]
+    return float(max(outcome.miss, outcome.ratio * peaks.max() / peaks.min()))
 
 
 def at_any_speed(tries: Sequence[Callable[[], Outcome]], overrule: bool = False) -> Outcome:
@@ -142,17 +139,16 @@ def at_any_speed(tries: Sequence[Callable[[], Outcome]], overrule: bool = False)
             break
     if not outcomes:
         raise errors[0]
-    return _with_reading(min(outcomes, key=_spoiled))
+    return _with_reading(min(outcomes, key=_spoiled) if outcomes[1:] else outcomes[0])
 
 
 def _with_reading(outcome: Outcome) -> Outcome:
     """With a warning unless a constant input reads as the reference says."""
-    m = realization_of(outcome.fields["M"])
-    gains = evaluated(m, np.array([complex(m.discrete)]))[0].real.diagonal()
+    gains, peaks = diagonal_gains(realization_of(outcome.fields["M"]))
     row = int(abs(gains - 1).argmax())
     if abs(gains[row] - 1) <= _READS_TRUE:
         return outcome
-    if has_dc_gain(m[[row], [row]]):
+    if not vanishes(gains, peaks)[row]:
         text = (
             f"residual {row} settles at {gains[row]:.4g} times the reference, which is the DC gain "
             "of M; pass normalize='dcgain' for an estimate that reads true"

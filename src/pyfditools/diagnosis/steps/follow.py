@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._arguments import TINY, Array
 from ..._errors import NoSolutionError
-from ...pencils import regions
+from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
+from ...pencils.schur import eigenvalues
 from ...rational.equations.generator import Solutions, constrained, least_order
 from ...rational.equations.updating_factor import (
     INFINITE,
@@ -23,11 +24,10 @@ from ...rational.equations.updating_factor import (
 )
 from ...systems.balancing import balance_inputs, rescaled, unit_factors
 from ...systems.cayley import warped
-from ...systems.fractions import to_fraction
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, diagonal, side_by_side
 from ...systems.reduction import minimal_balanced
-from ...systems.response import direct_values
+from ...systems.response import boundary_points, direct_values
 from ...systems.system import System
 from ..model.fault_model import FINELY_SAMPLED, FaultModel
 from ..model.yardstick import FAST
@@ -132,29 +132,44 @@ def follow(
     return Followed(rescaled(x, 1.0, 1 / given.inputs), max(condition, gain))
 
 
-def _dc_gain(m: Realization) -> float:
-    return float(direct_values(m, np.array([complex(m.discrete)])).item().real)
+def diagonal_gains(m: Realization) -> tuple[Array, Array]:
+    """The DC gain of each entry of M, and roughly its peak gain."""
+    speeds = abs(np.log(eigenvalues(m.a) + TINY) if m.discrete else eigenvalues(m.a))
+    omega = np.minimum(np.r_[0, speeds, np.pi], np.pi) if m.discrete else np.r_[0, speeds]
+    values = direct_values(m, boundary_points(omega, float(m.discrete))).diagonal(0, 1, 2)
+    return values[0].real, np.maximum(abs(values).max(axis=0), abs(m.d.diagonal()))
 
 
-def has_dc_gain(m: Realization) -> bool:
-    """For one entry of M."""
-    return abs(_dc_gain(m)) > _ZERO_DC_GAIN * standard_peak(m).gain
+def vanishes(dc: Array, peak: Array) -> Array:
+    return abs(dc) <= _ZERO_DC_GAIN * peak
+
+
+def _leading(m: Realization) -> float:
+    """The first Markov parameter that is more than rounding."""
+    terms, x, size = [m.d.item()], m.b, ranks.size(m.a) or 1.0
+    for _ in range(m.order):
+        terms.append((m.c @ x).item() / size)
+        x = m.a @ x / size
+    k = int((np.abs(terms) > ranks.STAIRCASE * np.abs(terms).max()).argmax())
+    return float(terms[k] * size**k)
 
 
 def normalizer(m: Realization, rule: str, row: int) -> float:
     """The factor that scales one entry of M, which is in the user's unit of time."""
     if not m.order:
         return 1 / m.d.item()
-    peak, dc, vanishes = standard_peak(m).gain, _dc_gain(m), not has_dc_gain(m)
-    if rule == "dcgain" and vanishes:
+    if rule == "gain":
+        return 1 / _leading(m)
+    dc, peak = diagonal_gains(m)
+    if rule == "dcgain" and vanishes(dc, peak).all():
         raise NoSolutionError(
             f"normalize='dcgain' is impossible: row {row} of a stable filter must vanish "
             "at frequency 0"
         )
     if rule == "dcgain":
-        return 1 / dc
-    leading = to_fraction(m).num[0]
-    return 1 / leading if rule == "gain" else np.sign(leading if vanishes else dc) / peak
+        return 1 / dc.item()
+    sign = np.sign(_leading(m) if vanishes(dc, peak).all() else dc.item())
+    return float(sign / standard_peak(m).gain)
 
 
 class Updating(NamedTuple):
@@ -213,7 +228,7 @@ def _unwarped(m: Realization, center: float) -> Realization:
     if not center:
         return m
     m = warped(m, -center)
-    return m.with_(d=m.d * (abs(m.d) > _ZERO_FEEDTHROUGH * standard_peak(m).gain))
+    return m.with_(d=m.d * (abs(m.d) > _ZERO_FEEDTHROUGH * diagonal_gains(m)[1]))
 
 
 def published_apart(
