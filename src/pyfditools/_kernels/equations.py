@@ -30,6 +30,15 @@ def riccati(a: Array, b: Array, q: Array, r: Array, s: Array, discrete: bool) ->
     return call("sb02od", n, m, a, b, q, r, _mode(discrete), L=s, ldwork=80 * (2 * n + m))[0]
 
 
+def hamiltonian_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
+    """As `riccati` in continuous time, by SB02MD. Several times faster, but it inverts R."""
+    gain, spread = np.split(np.linalg.solve(r, np.hstack([s.T, b.T])), 2, axis=1)
+    blocks = a - b @ gain, b @ spread, q - s @ gain
+    if not all(np.isfinite(x).all() for x in blocks):
+        raise np.linalg.LinAlgError("R is singular")
+    return call("sb02md", len(a), *blocks, "C", ldwork=140 * len(a))[0]
+
+
 def lyapunov(a: Array, w: Array, discrete: bool) -> Array:
     """Solve A'X + XA + W = 0, or A'XA - X + W = 0, for a stable A and symmetric W (SB03MD)."""
     if not a.size:

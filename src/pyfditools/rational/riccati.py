@@ -17,6 +17,8 @@ from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import grid, values_at
 
+#: From this order on, a solver that is faster but less robust gets the first try.
+LARGE = 30
 # A relative residual that ends the search over solvers.
 _GOOD = 1e-11
 # The worst relative residual that is accepted.
@@ -130,6 +132,8 @@ class _Equation:
             lambda: equations.riccati(*data, self.s, g.discrete),
             lambda: fallback(*data, s=self.s, balanced=balance),
         ]
+        if not g.discrete and g.order >= LARGE:
+            solvers.insert(0, lambda: equations.hamiltonian_riccati(*data, self.s))
         solvers += [self._kleinman] * (self.sign > 0)
         for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
             try:

@@ -29,6 +29,8 @@ _SLOWEST_RATE = 0.01
 _SUSPECT_FACTOR = 1e3
 # Rounding splits a repeated eigenvalue, so those this close are tested together.
 _CLUSTER = 1e-3
+# An E with a smaller condition number is inverted to find the suspects, which is much faster.
+_INVERTIBLE = 1e3
 
 
 def _in_cluster(values: Array, others: Array, discrete: bool) -> Array:
@@ -42,7 +44,12 @@ def _suspect_eigenvalues(a: Array, e: Array, b: Array, level: float, discrete: b
     """The eigenvalues that are repeated, or whose left eigenvectors B barely reaches."""
     if not (a.size and np.isfinite(a).all()):
         return np.zeros(0)
-    values, vectors = np.linalg.eig(a.T) if ranks.is_identity(e) else scipy.linalg.eig(a.T, e.T)
+    if ranks.is_identity(e):
+        values, vectors = np.linalg.eig(a.T)
+    elif np.linalg.cond(e) < _INVERTIBLE:
+        values, vectors = np.linalg.eig(np.linalg.solve(e.T, a.T))
+    else:
+        values, vectors = scipy.linalg.eig(a.T, e.T)
     reach = np.linalg.norm(vectors.T @ b, axis=1) / np.linalg.norm(vectors, axis=0)
     alone = np.where(
         abs(values.imag) > _CLUSTER * np.maximum(abs(values - discrete), _SLOWEST_RATE), 2, 1

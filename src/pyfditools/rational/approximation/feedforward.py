@@ -17,10 +17,12 @@ from ..._arguments import EPS, Array
 from ..._errors import AccuracyError
 from ..._kernels import equations
 from ...pencils.schur import eigenvalues
-from ...systems.balancing import balance, rescaled, with_even_gains
+from ...systems.balancing import balance, rescaled, with_balanced_states, with_even_gains
 from ...systems.cayley import from_continuous, to_continuous
 from ...systems.norms import h2_norm, standard_peak
 from ...systems.realization import Realization, side_by_side
+from ...systems.response import Response, boundary_points, frequencies_of, grid
+from ..riccati import LARGE
 from .least_distance import Blocks
 
 # An error this far below the peak gain of F is rounding.
@@ -33,8 +35,12 @@ _OVERSHOOT = 1e-7
 _VANISHED = 1e-7
 # The error may then rise by this share, which keeps the poles off the boundary.
 _USEFUL_SLACK = 5e-3
+# A weight with a smaller condition number may be inverted.
+_INVERTIBLE = 1e6
 # No bisection needs more steps to reach rounding.
 _MOST_STEPS = 60
+# Each narrows the grid around a peak fourfold.
+_ZOOMS = 5
 # Near the optimum, a pole can run off to infinity. It may be this much faster than G and F,
 _FASTER = 100.0
 # or it can creep toward the boundary, and may decay this much more slowly.
@@ -103,7 +109,9 @@ class _Levels:
         if not error.order:
             return error.b.T
         cross = error.c.T @ error.d
-        p = equations.riccati(error.a, error.b, error.c.T @ error.c, weight, cross, False)
+        data = error.a, error.b, error.c.T @ error.c, weight, cross
+        fast = error.order >= LARGE and np.linalg.cond(weight) < _INVERTIBLE
+        p = equations.hamiltonian_riccati(*data) if fast else equations.riccati(*data, False)
         return -np.linalg.solve(weight, error.b.T @ p + cross.T)
 
     def central(self, level: float) -> _Loop | None:
@@ -188,6 +196,21 @@ def nearest_by_nehari(
     return Match(with_even_gains(g) @ with_even_gains(y), distance, distance)
 
 
+def _unmatchable(inner: Realization, f: Realization) -> float:
+    """A lower bound on the error: the peak of what lies outside the range of Gi, on a grid."""
+    speed = 1.0 if f.discrete else balance(inner).time
+    responses = [Response(with_balanced_states(rescaled(x, 1.0, 1.0, speed))) for x in (inner, f)]
+    poles = np.concatenate([x.poles for x in responses])
+    omega = np.r_[0, np.sort(frequencies_of(grid(poles, f.discrete), f.discrete))]
+    for _ in range(_ZOOMS):
+        own, wanted = (x(boundary_points(omega, float(f.discrete))) for x in responses)
+        basis = np.linalg.qr(own).Q
+        gains = np.linalg.norm(wanted - basis @ (basis.conj().mT @ wanted), 2, axis=(1, 2))
+        k = int(gains.argmax())
+        omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 9)
+    return float(gains[k])
+
+
 def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match:
     """A level counts as met only once that is measured."""
     rows = slice(g.outputs - f.outputs, None)
@@ -197,11 +220,14 @@ def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match
         return Match(plain, high, high)
 
     # What the projection leaves is at most twice the sum of its Hankel values above the optimum.
-    levels, low, best = _Levels(g, f), high / (2 * g.order + 2), None
-    for _ in range(_MOST_STEPS):
+    levels, best = _Levels(g, f), None
+    floor = _unmatchable(g[rows, :], f)
+    low = max(high / (2 * g.order + 2), min(floor, high))
+    for step in range(_MOST_STEPS):
         if high <= low * (1 + max(reltol / 2, 4 * EPS)):
             break
-        level = np.sqrt(low * high)
+        # Often that floor is the optimum, which one step then shows.
+        level = low * (1 + reltol / 2) if low == floor and not step else np.sqrt(low * high)
         if found := levels.central(level):
             best, high = found, min(level, found.peak)
         else:
