@@ -25,6 +25,7 @@ test: install
 
 bench: install
 	.venv/bin/python benchmarks/speed.py
+	.venv/bin/python benchmarks/tasks.py
 	.venv/bin/python benchmarks/periods.py
 	.venv/bin/python benchmarks/monitor.py
 	.venv/bin/python benchmarks/accuracy.py

@@ -1,6 +1,7 @@
-"""How often each synthesis is right: accuracy.py [rescaled|dense|other|matching]."""
+"""How often each synthesis is right: accuracy.py [rescaled|dense|other|matching] [--share X]."""
 
-import sys
+import argparse
+import math
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -112,7 +113,10 @@ def chain_of(k, seed):
     return chain(k)
 
 
-def main(parts):
+def main(parts, share):
+    def seeds(count):
+        return math.ceil(share * count)
+
     with ProcessPoolExecutor(2) as pool:
         if "rescaled" in parts:
             for name in (
@@ -125,20 +129,29 @@ def main(parts):
                 "fdigenspec",
             ):
                 job = partial(rescaled_models if "mdsyn" in name else rescaled, name)
-                report(f"Rescaled {name}", list(pool.map(job, range(200))), "as the original")
+                report(
+                    f"Rescaled {name}", list(pool.map(job, range(seeds(200)))), "as the original"
+                )
         if "dense" in parts:
             for n in (100, 200, 400, 800):
-                family(pool, f"Dense({n}, 8)", partial(dense, n, 8), 20 if n < 800 else 5)
-            report("Dense(400, 8) rfdsyn", list(pool.map(chosen_order, range(4))), "as asked")
+                family(pool, f"Dense({n}, 8)", partial(dense, n, 8), seeds(20 if n < 800 else 5))
+            report(
+                "Dense(400, 8) rfdsyn", list(pool.map(chosen_order, range(seeds(4)))), "as asked"
+            )
         if "other" in parts:
             for k in (5, 10, 20, 50, 100, 200):
                 family(pool, f"Chain({k})", partial(chain_of, k), 1)
             for build in (stiff, unstable):
-                family(pool, f"{build.__name__}(200)", partial(build, 200), 5)
+                family(pool, f"{build.__name__}(200)", partial(build, 200), seeds(5))
         if "matching" in parts:
             for p in (8, 5):
-                family(pool, f"Dense(200, {p})", partial(dense, 200, p), 4, ("emmsyn", "ammsyn"))
+                family(
+                    pool, f"Dense(200, {p})", partial(dense, 200, p), seeds(4), ("emmsyn", "ammsyn")
+                )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rescaled", "dense", "other", "matching"])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["rescaled", "dense", "other", "matching"])
+    parser.add_argument("--share", type=float, default=1, help="the part of the seeds to run")
+    main(**vars(parser.parse_args()))
