@@ -31,9 +31,9 @@ def require_manageable(matrix: object, name: str) -> None:
     if len(shape) == 2 and min(shape) > MOST_STATES:
         needed = _COPIES * 8 * shape[0] * shape[1] / 2**30
         raise ValueError(
-            f"{name} is {shape[0]} by {shape[1]}, but a model may have at most {MOST_STATES} states. "
-            f"The methods are dense, and would need about {needed:.0f} GB of memory. Reduce the "
-            "model first, with a tool for sparse models such as pyMOR"
+            f"{name} is {shape[0]} by {shape[1]}, but a model may have at most {MOST_STATES} "
+            f"states. The methods are dense, and would need about {needed:.0f} GB of memory. "
+            "Reduce the model first, with a tool for sparse models such as pyMOR"
         )
 
 
