@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, TypedDict, Unpack, overload
+from functools import cache, partial
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,11 +26,21 @@ from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
 from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..systems.realization import Realization
-from ..systems.response import evaluated
 from ..systems.system import System, SystemLike, realization_of
-from .minimax import LEAST_SQUARE, POWERS, Whitened, descend, soft_maximum, soft_peak
+from .minimax import (
+    LEAST_SQUARE,
+    MINOR_SHARE,
+    POWERS,
+    Local,
+    SoftPeak,
+    Whitened,
+    descend,
+    largest_gains,
+    powers_for,
+    soft_maximum,
+)
 from .plants import Forms, Plants
-from .search import SHARED, Criterion, Fit, Poles, grow
+from .search import SHARED, Criterion, Fit, Poles, Start, grow, responses_at, side_by_side
 
 # A fault whose effect at a frequency is below this share of its peak has a zero there.
 _NO_EFFECT = 1e-12
@@ -39,15 +49,49 @@ _HARMLESS_RIDGE = 0.03
 # Each measurement is given a little noise, without which a filter could gain without limit in a
 # direction that has no leak. It is lowered, down to rounding, while it limits the gap.
 _RIDGES = 1e-3, 1e-6, 1e-9, 1e-13
+# A filter that is worse outside the active set by this share may be near the wrong local optimum.
+_FAR_OFF = 0.1
 
 
-class _Start(NamedTuple):
-    rung: int  # in _RIDGES
-    values: Array | None  # of the last filter
+class _SoftWeakest:
+    """The logarithm of the smallest squared gain, smoothed.
+
+    `faults` has the axes (model and fault, point, coordinate). A gain is the largest over the
+    points, or the least if `strong`.
+    """
+
+    def __init__(self, faults: Array, z: Array, power: float, strong: bool) -> None:
+        self.faults, self.power, self.inner = faults, power, -power if strong else power
+        self.values = (faults.reshape(-1, len(z)) @ z).reshape(faults.shape[:2])
+        self.squares = np.square(abs(self.values)) + LEAST_SQUARE
+        gains, self.shares = soft_maximum(np.log(self.squares), self.inner, 1)
+        weakest, self.more = soft_maximum(gains, -power, None)
+        self.value: float = weakest.item()
+
+    def slope(self) -> Array:
+        push = 2 * self.shares * self.more * self.values.conj() / self.squares
+        return (push.ravel() @ self.faults.reshape(push.size, -1)).real
+
+    def curvature(self) -> Array:
+        k, point = np.nonzero(self.shares * self.more > MINOR_SHARE)
+        # The derivatives of the logarithms of the values.
+        logs = self.faults[k, point] * (self.values.conj() / self.squares)[k, point, None]
+        x, y, more = logs.real, logs.imag, self.more[:, 0]
+        shares = self.shares[k, point]
+        slopes = 2 * (shares * (k == np.arange(len(more))[:, None])) @ x
+        weights, mean = shares * more[k], more @ slopes
+        within, between = 2 * x - slopes[k], slopes - mean
+        return (
+            2 * ((y.T * weights) @ y - (x.T * weights) @ x)
+            + self.inner * (within.T * weights) @ within
+            - self.power * (between.T * more) @ between
+        )
 
 
-class _WorstGap(Criterion[_Start]):
+class _WorstGap(Criterion):
     """The largest leak and noise over the weakest fault."""
+
+    patience = 4
 
     def __init__(self, plants: Plants, row: Array, fixed: Array, omega: Array | None) -> None:
         poles = np.r_[plants.poles, fixed]
@@ -59,15 +103,12 @@ class _WorstGap(Criterion[_Start]):
         self.wanted = np.array(model.faults)[row].tolist()
         self.others = [j for j in range(plants.inputs.count) if j not in self.wanted]
         self.leaking = [j for j in self.others if j not in model.noise]
-        self.faults = self.signals[:, :, :, self.wanted]
-        self._require_effects()
+        sizes = np.array([abs(x).max(axis=1) for x in self.signals])
+        self._require_effects(sizes[:, :, self.wanted])
+        scale = sizes[:, self.counted][:, :, self.others].max(initial=0) or sizes.max()
+        self.ridges = np.multiply(_RIDGES, scale)
 
-        unwanted = self.signals[:, :, :, self.others] * self.counted[:, None, None]
-        self.unwanted = unwanted if self.others else 0 * self.faults[:, :, :, :1]
-        self.ridges = np.multiply(_RIDGES, abs(unwanted).max(initial=0) or abs(self.faults).max())
-
-    def _require_effects(self) -> None:
-        sizes = abs(self.faults).max(axis=2)
+    def _require_effects(self, sizes: Array) -> None:
         seen = sizes.max(axis=1) > 0
         if self.strong is not None:
             seen = sizes[:, self.strong].min(axis=1) > _NO_EFFECT * sizes.max(axis=1)
@@ -80,101 +121,138 @@ class _WorstGap(Criterion[_Start]):
                 model.fault_indices(blind),
             )
 
-    def _whitened(
-        self, family: Family, rung: int, models: slice = slice(None)
-    ) -> tuple[Whitened, Array]:
-        """The unwanted responses, and those of the faults in the same coordinates."""
-        space = Whitened(family.responses(self.unwanted[models]), self.ridges[rung])
-        faults = family.responses(self.faults[models])
-        return space, (
-            faults if self.strong is None else faults[:, self.strong]
-        ) @ space.coefficients
+    def _unwanted(self, signals: Array) -> Array:
+        if not self.others:
+            return 0 * signals[..., :1]
+        return signals[..., self.others] * self.counted[:, None, None]
 
-    def promise(self, fit: Fit[_Start], row: int, poles: Sequence[complex]) -> Array:
+    def _faults(self, family: Family, signals: Array) -> Array:
+        """Their responses where they count, with the axes (fault, model, point, coefficient)."""
+        points = slice(None) if self.strong is None else self.strong
+        return responses_at(family, signals[..., self.wanted], points).transpose(2, 0, 1, 3)
+
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
         """The gap in the mean square, for the weakest fault on its own."""
-        few, scores = slice(None, None, 1 + len(self.signals) // 4), []
-        for family in map(fit.families[row].extended, poles):
-            faults = self._whitened(family, fit.start.rung, few)[1].transpose(2, 0, 1, 3)
-            scores.append(min(float(np.linalg.norm(real_rows(x), 2)) for x in faults))
+        few, scores = self.signals[:: 1 + len(self.signals) // 4], []
+        # At each point, a triangular factor has the same mean squares in fewer numbers.
+        factor = np.linalg.qr(side_by_side(self._unwanted(few)).swapaxes(1, 2), mode="r")
+        for family in (self.extended(fit.families[row], pole) for pole in poles):
+            rows = real_rows(family.responses(factor.swapaxes(1, 2)))
+            ridge = self.ridges[fit.start.rung] * np.eye(rows.shape[1])
+            whitening = np.linalg.inv(np.linalg.qr(np.vstack([rows, ridge]), mode="r"))
+            faults = [(real_rows(x) @ whitening).T for x in self._faults(family, few)]
+            scores.append(min(largest_gains(x) for x in faults))
         return np.array(scores)[:, None]
 
-    def _weakest(self, values: Array, power: float) -> tuple[float, Array]:
-        """The logarithm of the smallest squared gain, for the axes (model, point, fault)."""
-        squares = abs(values) ** 2 + LEAST_SQUARE
-        gains, shares = soft_maximum(np.log(squares), power if self.strong is None else -power, 1)
-        weakest, more = soft_maximum(gains, -power, None)
-        return weakest.item(), 2 * shares * more * values / squares
+    def _sampled_gains(self, forms: Array) -> Array:
+        """With the axes (model, fault), from the values of the internal forms."""
+        faults = abs(forms[:, :, 0, self.wanted])
+        return faults.max(axis=1) if self.strong is None else faults[:, self.strong].min(axis=1)
 
-    def fit(self, families: list[Family], start: _Start | None) -> Fit[_Start]:
-        (family,), (first, values) = families, start or _Start(0, None)
-        for rung in range(first, len(_RIDGES)):
-            coefficients = self._optimum(family, rung, values)
-            values = family.values @ coefficients.reshape(len(self.units), -1).T
+    def sampled(self, values: Array, start: Start) -> tuple[Array, Array]:
+        forms = values @ self.signals
+        rounding = self.ridges[start.rung] * np.linalg.norm(values) / np.sqrt(len(values))
+        leaks = np.hypot(largest_gains(self._unwanted(forms)), rounding + TINY)
+        return leaks, 1 / (self._sampled_gains(forms).min(axis=1) + LEAST_SQUARE)
+
+    def fit(self, families: list[Family], start: Start) -> Fit:
+        solve = partial(self._optimum, families[0])
+        for rung in range(start.rung, len(_RIDGES)):
+            coefficients, values, start = self.exchange(families, start._replace(rung=rung), solve)
+            forms = values @ self.signals
             size = np.linalg.norm(coefficients) / np.sqrt(len(self.points))
-            if (
-                self.ridges[rung] * size
-                < _HARMLESS_RIDGE * abs(values[:, None] @ self.unwanted).max()
-            ):
+            if self.ridges[rung] * size < _HARMLESS_RIDGE * abs(self._unwanted(forms)).max():
                 break
-        q = self.realized(families, [coefficients])
-        leak = max(self.peaks(q, self.plants.reduced, self.others).max(), self.ridges[-1] * size)
-        return Fit(
-            q, leak / self.gains(q, self.plants.reduced).min(), families, _Start(rung, values)
-        )
+        q = self.realized(families, coefficients)
+        systems = [q @ g for g in self.plants.reduced]
+        leak = max(self.peaks(systems, forms, self.others).max(), self.ridges[-1] * size)
+        return Fit(q, leak / self.gains(systems, forms, each=False).min(), families, start, values)
 
-    def _optimum(self, family: Family, rung: int, start: Array | None) -> Array:
-        """The coefficients of the best of a few local optima."""
-        space, faults = self._whitened(family, rung)
-        flat = faults.reshape(-1, faults.shape[3])
-        rounding = (self.ridges[rung] / space.sizes) ** 2 / len(self.points)
+    def _optimum(self, family: Family, start: Start) -> list[Array]:
+        """The coefficients of the best of a few local optima on the active set."""
+        signals, ridge = self.signals[start.models], self.ridges[start.rung]
+        space = Whitened(responses_at(family, self._unwanted(signals), start.points), ridge)
+        responses = self._faults(family, signals)
+        faults = responses.reshape(-1, *responses.shape[2:]) @ space.coefficients
+        rounding = (ridge / space.sizes) ** 2 / len(self.points)
 
-        def objective(z: Array, power: float) -> tuple[float, Array]:
+        def objective(z: Array, power: float) -> Local:
             values = space.response(z)
-            leak, pull = soft_peak(values.reshape(-1, 1, values.shape[2]), power)
-            total = np.exp(leak) + rounding @ z**2
-            slope = (np.exp(leak) * space.project(pull) + 2 * rounding * z) / total
-            gain, push = self._weakest((flat @ z).reshape(faults.shape[:3]), power)
-            return np.log(total) - gain, slope - (push.ravel().conj() @ flat).real
+            leak = SoftPeak(values.reshape(-1, 1, values.shape[2]), power)
+            gain = _SoftWeakest(faults, z, power, self.strong is not None)
+            square = np.exp(leak.value)
+            total = square + rounding @ z**2
 
+            @cache
+            def rise() -> Array:
+                return (square * space.project(leak.gradient()) + 2 * rounding * z) / total
+
+            def curvature() -> Array:
+                bends = (square * leak.curvature([space.jacobian]) + np.diag(2 * rounding)) / total
+                bends -= np.outer(rise(), rise()) + gain.curvature()
+                # The length of z has no effect, so the steps are kept across it.
+                along = np.outer(z, z) / (z @ z)
+                across = np.eye(len(z)) - along
+                return across @ bends @ across + along
+
+            return Local(np.log(total) - gain.value, lambda: rise() - gain.slope(), curvature)
+
+        def descended(z: Array, powers: Sequence[int]) -> tuple[float, Array]:
+            return descend(objective, z / np.linalg.norm(z), powers)
+
+        earlier = []
+        if start.values is not None:
+            table = real_rows(start.values[:, 0]).T @ real_rows(family.values)
+            earlier.append(space.sizes * (space.directions @ table.ravel()))
+        if start.excess < _FAR_OFF:
+            return [space.coefficients @ descended(earlier[0], powers_for(start.excess))[1]]
         # The directions in which the faults stand out most, in the mean.
-        sizes = np.sqrt((abs(faults) ** 2).sum(axis=(1, 3), keepdims=True)) + TINY
-        best = np.linalg.svd(real_rows(faults / sizes), full_matrices=False)[2][: len(self.wanted)]
-        starts = [best[0], *np.random.default_rng(0).normal(size=(2, len(best))) @ best]
-        if start is not None:
-            earlier = real_rows(start).T @ real_rows(family.values)
-            starts[1] = space.sizes * (space.directions @ earlier.ravel())
-        rough = [descend(objective, z / np.linalg.norm(z), POWERS[1:2]) for z in starts]
+        rows = real_rows(faults / (np.linalg.norm(faults, axis=(1, 2), keepdims=True) + TINY))
+        best = np.linalg.eigh(rows.T @ rows)[1].T[::-1][: len(self.wanted)]
+        mixed = np.random.default_rng(0).normal(size=(2, len(best))) @ best
+        rough = [descended(z, POWERS[1:2]) for z in (best[0], *earlier, *mixed[len(earlier) :])]
         z = min(rough, key=lambda pair: pair[0])[1]
-        return space.coefficients @ descend(objective, z / np.linalg.norm(z), POWERS[2:])[1]
+        return [space.coefficients @ descended(z, POWERS[2:])[1]]
 
-    def peaks(self, q: Realization, plants: list[Realization], inputs: list[int]) -> Array:
-        return np.array([self.plants.norm(q @ g[:, inputs]) for g in plants])
+    def peaks(self, systems: list[Realization], forms: Array, inputs: list[int]) -> Array:
+        """The true norms of some inputs of the internal forms, whose values are `forms`."""
+        pairs = zip(systems, largest_gains(forms[..., inputs]).max(axis=1), strict=True)
+        return np.array([self.plants.peak(r[:, inputs], sampled) for r, sampled in pairs])
 
-    def gains(self, q: Realization, plants: list[Realization]) -> Array:
-        """With the axes (model, fault)."""
-        if self.strong is None:
-            return np.transpose([self.peaks(q, plants, [j]) for j in self.wanted])
-        return abs(
-            evaluated(q, self.points[self.strong]) / self.units @ self.faults[:, self.strong]
-        ).min(axis=(1, 2))
+    def gains(self, systems: list[Realization], forms: Array, each: bool = True) -> Array:
+        """The true gain of the weakest fault of `each` model; otherwise only the least is true."""
+        sampled = self._sampled_gains(forms)
+        if self.strong is not None:
+            return sampled.min(axis=1)
+        # Samples bound a peak from below, which rules most faults out.
+        least = np.full(len(systems), np.inf)
+        for k, j in zip(*np.unravel_index(sampled.argsort(axis=None), sampled.shape), strict=True):
+            if sampled[k, j] < (least[k] if each else least.min()):
+                gain = self.plants.peak(systems[k][:, [self.wanted[j]]], sampled[k, j])
+                least[k] = min(least[k], gain)
+        return least
 
 
-def _detect(plants: Plants, row: Array, settings: Poles, omega: Array | None) -> Outcome:
+def _detect(
+    plants: Plants, row: Array, settings: Poles, omega: Array | None, progress: Progress | None
+) -> Outcome:
     if not row.any():
         raise NoSolutionError("there is no fault to detect")
     criterion = _WorstGap(plants, row, settings.fixed, omega)
-    fit = grow(criterion, 1, settings)
-    q, models = fit.q, plants.driven
-    gains = criterion.gains(q, models)
-    if not 0 < gains.min() < np.inf:
+    fit = grow(criterion, 1, settings, progress)
+    systems = [fit.q @ g for g in plants.driven]
+    forms = criterion.values_of(fit.q) @ criterion.signals
+    gains = criterion.gains(systems, forms)
+    weakest = gains.min()
+    if not 0 < weakest < np.inf:
         raise AccuracyError("a fault has lost its gain")
-    q, gains = q.scaled(1 / gains.min()), gains.min(axis=1) / gains.min()
-    leaks, noise = (criterion.peaks(q, models, x) for x in (criterion.leaking, plants.first.noise))
-    both = (
-        criterion.peaks(q, models, criterion.others)
-        if leaks.any() and noise.any()
-        else leaks + noise
-    )
+    q, gains = fit.q.scaled(1 / weakest), gains / weakest
+
+    def peaks(inputs: list[int]) -> Array:
+        return criterion.peaks(systems, forms, inputs) / weakest
+
+    leaks, noise = peaks(criterion.leaking), peaks(plants.first.noise)
+    both = peaks(criterion.others) if leaks.any() and noise.any() else leaks + noise
     fields = {
         "gains": gains,
         "leaks": leaks,
@@ -330,7 +408,12 @@ def rfdsyn(
     settings, omega = Poles(plants, order, poles, sdeg), arguments.frequencies(FDFreq, "FDFreq")
     omega = None if omega is None else plants.local_frequencies(omega)
     rows = specification(SFDI, None, plants.first)[0]
-    jobs = {i: partial(_detect, plants, row, settings, omega) for i, row in enumerate(rows)}
+    # A single design reports its poles, unless it runs in a worker, which cannot call back.
+    by_pole = progress if SFDI is None and executor is None else None
+    runner = runner if by_pole is None else Runner()
+    jobs = {
+        i: partial(_detect, plants, row, settings, omega, by_pole) for i, row in enumerate(rows)
+    }
     if SFDI is None:
         return single_result(runner.run(jobs)[0], RobustDetectionInfo)
     fields = dict.fromkeys(("gains", "leaks", "noise", "gaps", "gap"))

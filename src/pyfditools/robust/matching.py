@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
-from .._arguments import Array, Flag
+from .._arguments import TINY, Array, Flag
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
@@ -18,15 +19,16 @@ from .._storage import stored
 from ..diagnosis.measures.checks import Verification
 from ..diagnosis.model.reference import Reference
 from ..diagnosis.procedures.banks import Synthesis, single_result
+from ..diagnosis.procedures.jobs import Progress, Runner
 from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import evaluated, time_scales
 from ..systems.system import System, SystemLike, adapted
-from .minimax import POWERS, Whitened, descend, soft_peak
+from .minimax import POWERS, Local, SoftPeak, Whitened, descend, largest_gains, powers_for
 from .plants import Forms, Plants
-from .search import SHARED, Criterion, Fit, Poles, grow
+from .search import SHARED, Criterion, Fit, Poles, Start, grow, responses_at, side_by_side
 
 # A pole this close to the angle pi is as good as real, and no resonance.
 _NEAR_NYQUIST = 0.04
@@ -46,7 +48,7 @@ _WARM_START = 1e-3
 _NO_BETTER = 1e-3
 
 
-class _WorstError(Criterion[Array]):
+class _WorstError(Criterion):
     """The largest norm of Q [G; I 0] - Mr. It is convex in the coefficients."""
 
     def __init__(self, plants: Plants, target: Realization, h2: bool, fixed: Array) -> None:
@@ -56,8 +58,9 @@ class _WorstError(Criterion[Array]):
         if h2:  # the trapezoidal rule
             widths = np.gradient(self.omega) * np.r_[0.5, np.ones(len(self.omega) - 2), 0.5]
             root = np.sqrt(widths)[:, None, None]
-            self.signals, wanted = self.signals * root, wanted * root
-        self.wanted = np.stack([wanted] * len(plants.models)).transpose(2, 0, 1, 3)
+            self.signals *= root
+            wanted = wanted * root
+        self.wanted = wanted  # with the axes (point, row, input)
         unbounded = plants.band is None or np.isinf(plants.band[1])
         self.pinned = h2 and unbounded and not plants.dt and plants.weight.d.any()
 
@@ -75,13 +78,19 @@ class _WorstError(Criterion[Array]):
             real, 4 * real[-1], own[own.imag == 0][:4], turns - least, turns - 0.4 * waves.imag
         ]
 
-    def promise(self, fit: Fit[Array], row: int, poles: Sequence[complex]) -> Array:
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
         """How much of the peak's gradient, and of the error, each new state could remove."""
-        family, gradient = fit.families[row], self._peak(fit.start, POWERS[2])[1]
-        pulls = real_rows(np.stack([gradient[row], fit.start[row]], axis=-1))
-        known, scores = Whitened(family.responses(self.signals)).basis, []
-        for wider in map(family.extended, poles):
-            new = real_rows(wider.responses(self.signals, slice(family.order + 1, None)))
+        family, signals = fit.families[row], self.signals[fit.start.models]
+        errors = fit.values @ signals - self.wanted
+        gradient = self._peak(errors, POWERS[2]).gradient().reshape(errors.shape)
+        # At each point, only the span of the measurements matters, which takes fewer numbers.
+        span, factor = np.linalg.qr(side_by_side(signals).swapaxes(1, 2))
+        both = side_by_side(np.stack([gradient[:, :, row], errors[:, :, row]], axis=2))
+        pulls = real_rows((both @ span.conj()).swapaxes(1, 2))
+        signals = factor.swapaxes(1, 2)
+        known, scores = Whitened(family.responses(signals)).basis, []
+        for wider in (self.extended(family, pole) for pole in poles):
+            new = real_rows(wider.responses(signals, slice(family.order + 1, None)))
             new -= known @ (known.T @ new)
             slopes = new.T @ pulls
             reach = slopes * np.linalg.lstsq(new.T @ new, slopes, rcond=_GRAM_RANK)[0]
@@ -105,53 +114,82 @@ class _WorstError(Criterion[Array]):
             )
         return particular, scipy.linalg.null_space(equations, _FEEDTHROUGH_RANK)
 
-    def _peak(self, errors: Array, power: float) -> tuple[float, Array]:
-        """For errors with the axes (row, model, point, input)."""
-        arranged = errors.transpose(1, 2, 0, 3)
-        shape = (len(arranged), 1, -1) if self.h2 else (-1, *arranged.shape[2:])
-        value, gradient = soft_peak(arranged.reshape(shape), power)
-        return value, gradient.reshape(arranged.shape).transpose(2, 0, 1, 3)
+    def _peak(self, errors: Array, power: float) -> SoftPeak:
+        """For errors with the axes (model, point, row, input)."""
+        shape = (len(errors), 1, -1) if self.h2 else (-1, *errors.shape[2:])
+        return SoftPeak(errors.reshape(shape), power)
 
-    def fit(self, families: list[Family], start: Array | None) -> Fit[Array]:
-        """`start` holds the errors of an earlier fit."""
+    def _sizes(self, values: Array) -> Array:
+        """Of the errors, with the axes (model, point). An H2 error is the same at every point."""
+        errors = (values @ x - self.wanted for x in self.signals)
+        if self.h2:
+            return np.outer([np.linalg.norm(x) for x in errors], np.ones(len(values)))
+        return np.array([largest_gains(x) for x in errors])
+
+    def sampled(self, values: Array, start: Start) -> tuple[Array, Array]:
+        floor = _EXACT * np.linalg.norm(self.wanted) + TINY
+        return self._sizes(values) + floor, np.ones(len(self.signals))
+
+    def fit(self, families: list[Family], start: Start) -> Fit:
+        if self.h2:  # the quadrature needs every point
+            start = start._replace(points=np.arange(len(self.points)))
         sets = [self._admissible(family, row) for row, family in enumerate(families)]
-        spaces, offsets = [], []
-        for family, (particular, free), wanted in zip(families, sets, self.wanted, strict=True):
-            responses = family.responses(self.signals)
-            spaces.append(Whitened(responses @ free))
-            offsets.append(responses @ particular - wanted)
-        cuts = np.cumsum([x.basis.shape[1] for x in spaces])[:-1]
+        solve = partial(self._optimum, families, sets)
+        coefficients, values, start = self.exchange(families, start, solve)
+        q = self.realized(families, coefficients)
+        return Fit(q, self.errors(q, self.plants.reduced, values).max(), families, start, values)
+
+    def _optimum(
+        self, families: list[Family], sets: list[tuple[Array, Array]], start: Start
+    ) -> list[Array]:
+        """The coefficients of each row that are best on the active set."""
+        signals, wanted = self.signals[start.models], self.wanted[start.points]
+        spaces, fixed = [], []
+        for family, (particular, free) in zip(families, sets, strict=True):
+            responses = responses_at(family, signals, start.points)
+            spaces.append(Whitened(responses @ free if self.pinned else responses))
+            fixed.append(responses @ particular)
+        offsets = np.stack(fixed, axis=2) - wanted
+        cuts = np.cumsum([0] + [x.basis.shape[1] for x in spaces])
+        parts = [(x, slice(*cuts[row : row + 2])) for row, x in enumerate(spaces)]
 
         def project(values: Array) -> Array:
-            return np.concatenate([x.project(v) for x, v in zip(spaces, values, strict=True)])
+            values = values.reshape(offsets.shape)
+            return np.concatenate([x.project(values[:, :, row]) for row, x in enumerate(spaces)])
 
         def errors(z: Array) -> Array:
-            return (
-                np.array([x.response(k) for x, k in zip(spaces, np.split(z, cuts), strict=True)])
-                + offsets
-            )
+            return np.stack([x.response(z[own]) for x, own in parts], axis=2) + offsets
 
-        z = project(-np.array(offsets))
+        z = project(-offsets)
         least, size = z, np.linalg.norm(errors(z))
 
-        def objective(step: Array, power: float) -> tuple[float, Array]:
-            value, gradient = self._peak(errors(least + size * step), power)
-            return value, size * project(gradient)
+        def objective(step: Array, power: float) -> Local:
+            peak = self._peak(errors(least + size * step), power)
+            return Local(
+                peak.value,
+                lambda: size * project(peak.gradient()),
+                lambda: size**2 * peak.curvature([x.jacobian for x in spaces]),
+            )
 
-        if len(z) and size > _EXACT * np.linalg.norm(self.wanted):
-            warm = start is not None and size > _WARM_START * np.linalg.norm(start)
-            step = (project(start - np.array(offsets)) - least) / size if warm else 0 * z
-            z = least + size * descend(objective, step, POWERS[2:] if warm else POWERS)[1]
-        coefficients = [
-            particular + free @ space.coefficients @ k
-            for (particular, free), space, k in zip(sets, spaces, np.split(z, cuts), strict=True)
+        if len(z) and size > _EXACT * np.linalg.norm(wanted) * len(signals) ** 0.5:
+            step, powers = 0 * z, powers_for(np.inf)
+            if start.values is not None:
+                earlier = (start.values @ signals)[:, start.points] - wanted
+                if size > _WARM_START * np.linalg.norm(earlier):
+                    step = (project(earlier - offsets) - least) / size
+                    powers = powers_for(min(start.excess, 1 / POWERS[1]))
+            z = least + size * descend(objective, step, powers, not self.h2)[1]
+        return [
+            particular + free @ (space.coefficients @ z[own])
+            for (particular, free), (space, own) in zip(sets, parts, strict=True)
         ]
-        q = self.realized(families, coefficients)
-        cost = self.errors(q, self.plants.reduced).max()
-        return Fit(q, cost, families, errors(z))
 
-    def errors(self, q: Realization, plants: list[Realization]) -> Array:
-        return np.array([self.plants.norm(q @ g, self.h2, self.target) for g in plants])
+    def errors(self, q: Realization, plants: list[Realization], values: Array) -> Array:
+        """The true norm on each plant, for a filter with these values."""
+        if self.h2:
+            return np.array([self.plants.norm(q @ g, True, self.target) for g in plants])
+        pairs = zip(plants, self._sizes(values).max(axis=1), strict=True)
+        return np.array([self.plants.peak(q @ g - self.target, sampled) for g, sampled in pairs])
 
 
 @stored
@@ -189,6 +227,7 @@ def rmmsyn(
     sdeg: float | None = None,
     band: tuple[float, float] | None = None,
     weight: SystemLike | None = None,
+    progress: Progress | None = None,
 ) -> Synthesis[System, Forms, RobustMatchingInfo]:
     """Design one filter of a chosen order that follows a reference on the worst of many plants.
 
@@ -200,6 +239,8 @@ def rmmsyn(
     H2syn : bool, optional
         Minimize the H2 norm of the error, and not its peak gain.
     %(order)s
+    progress : callable, optional
+        Called as ``progress(done, total)`` as poles are added.
 
     Returns
     -------
@@ -219,9 +260,10 @@ def rmmsyn(
     Notes
     -----
     Each row of Q has its own states. With their poles fixed, the error is convex in the remaining
-    coefficients, and its smoothed maximum on a frequency grid is minimized by L-BFGS. That part is
-    optimal up to the grid and the iteration limit. The poles are a heuristic: one after another,
-    each goes to the row and the time scale that the gradient favours. The problem is that of A.
+    coefficients, and its smoothed maximum on a frequency grid is minimized by Newton's method, on
+    the models and frequencies that turn out to be worst. That part is optimal up to the grid and
+    the iteration limit. The poles are a heuristic: one after another, each goes to the row and the
+    time scale that the gradient favours. The problem is that of A.
     Varga, Solving Fault Diagnosis Problems, 2017, chapter 8.
 
     Examples
@@ -232,13 +274,13 @@ def rmmsyn(
     (array([[ 0.5, -1. ]]), 0.7071)
     """
     plants = Plants(adapted(models, "models", sysr), band, weight)
-    settings = Poles(plants, order, poles, sdeg)
+    settings, runner = Poles(plants, order, poles, sdeg), Runner(None, progress)
     target = plants.local(
         Reference.checked(sysr, "sysr", plants.first).target[:, : plants.inputs.count]
     )
     criterion = _WorstError(plants, target, arguments.flag(H2syn, "H2syn"), settings.fixed)
-    fit = grow(criterion, target.outputs, settings)
-    errors = criterion.errors(fit.q, plants.driven)
+    fit = grow(criterion, target.outputs, settings, runner.progress)
+    errors = criterion.errors(fit.q, plants.driven, criterion.values_of(fit.q))
     outcome = Outcome(
         *plants.published(fit.padded(fit.q), []), {"errors": errors, "error": float(errors.max())}
     )

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from ..diagnosis.steps.filter_family import real_rows
 
 # A floor for squared gains, which keeps their logarithms and their derivatives finite.
 LEAST_SQUARE = 1e-200
 # A matrix whose share in the smoothed maximum is below this is left out.
-_NO_SHARE = 1e-14
+_NO_SHARE = 1e-10
+# Below this share it is left out of the Hessian, which only steers the steps.
+MINOR_SHARE = 1e-6
 # L-BFGS stops at this slope or progress, far below the error of the smoothing.
 _CONVERGED = 1e-9
 # A direction whose relative response is below this holds only rounding.
@@ -21,6 +25,42 @@ _NO_RESPONSE = 1e-11
 # The maximum is smoothed by these powers in turn. The last is off by less than 0.2 %.
 POWERS = 2, 8, 32, 128, 512, 2048
 _STEPS = 50
+# Beyond this many unknowns, the Hessians cost more than the steps that they save.
+_MOST_NEWTON_UNKNOWNS = 150
+# Newton's method stops when a step promises this share of the smoothing, which is 1 / power.
+_SETTLED = 2e-3
+# The same for a power that only prepares the start of the next.
+_ROUGHLY_SETTLED = 0.1
+# A step is accepted if it achieves this share of what its slope promises.
+_SUFFICIENT = 1e-2
+# A step that fails shrinks at most to this share at once.
+_MOST_SHRINKING = 0.1
+_BACKTRACKS = 12
+# Singular values closer than this share count as equal in a divided difference.
+_EQUAL = 1e-9
+
+
+class Local(NamedTuple):
+    """An objective at one point. Its derivatives are computed only on demand."""
+
+    value: float
+    slope: Callable[[], Array]
+    curvature: Callable[[], Array]
+
+
+Objective: TypeAlias = Callable[[Array, float], Local]
+
+
+def powers_for(excess: float) -> Sequence[int]:
+    """The powers that remain for a start whose logarithm is this far above the optimum."""
+    return [power for power in POWERS[:-1] if power * excess >= 1] + [POWERS[-1]]
+
+
+def largest_gains(matrices: Array) -> Array:
+    """The largest singular values over the last two axes."""
+    if matrices.shape[-2] == 1:
+        return np.sqrt(np.square(abs(matrices)).sum(axis=(-2, -1)))
+    return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.conj().swapaxes(-1, -2))[..., -1])
 
 
 def soft_maximum(x: Array, power: float, axis: int | None = None) -> tuple[Array, Array]:
@@ -31,35 +71,120 @@ def soft_maximum(x: Array, power: float, axis: int | None = None) -> tuple[Array
     return (top + np.log(total)) / power, shares / total
 
 
-def soft_peak(errors: Array, power: float) -> tuple[float, Array]:
-    """The logarithm of the largest squared norm of some matrices, smoothed, and its gradient."""
-    # The Frobenius norms rule most matrices out.
-    bounds = np.square(abs(errors)).sum(axis=(1, 2))
-    if not np.isfinite(bounds).all():
-        raise AccuracyError("the responses overflow; rescale the models")
-    active = bounds >= bounds.max() / errors.shape[1] * _NO_SHARE ** (1 / power)
-    own, gradient = errors[active], np.zeros_like(errors)
-    squares, vectors = np.linalg.eigh(own @ own.conj().swapaxes(1, 2))
-    squares = np.maximum(squares, LEAST_SQUARE)
-    value, shares = soft_maximum(np.log(squares), power)
-    gradient[active] = (vectors * (2 * shares / squares)[:, None]) @ (
-        vectors.conj().swapaxes(1, 2) @ own
-    )
-    return value.item(), gradient
+class SoftPeak:
+    """The logarithm of the largest squared norm of some matrices E, smoothed.
+
+    It is log(sum of trace (E E')^power) / power.
+    """
+
+    def __init__(self, errors: Array, power: float) -> None:
+        # The Frobenius norms rule most matrices out.
+        bounds = np.square(abs(errors)).sum(axis=(1, 2))
+        top, rows = bounds.max(), errors.shape[1]
+        if not np.isfinite(top):
+            raise AccuracyError("the responses overflow; rescale the models")
+        self.errors, self.power = errors, power
+        self.active = np.flatnonzero(bounds >= top / rows * _NO_SHARE ** (1 / power))
+        self.own = own = errors[self.active]
+        if rows == 1:
+            squares, self.vectors = bounds[self.active, None], np.ones((len(own), 1, 1))
+        else:
+            squares, self.vectors = np.linalg.eigh(own @ own.conj().swapaxes(1, 2))
+        self.squares = np.maximum(squares, LEAST_SQUARE)
+        value, self.shares = soft_maximum(np.log(self.squares), power)
+        self.value: float = value.item()
+
+    @cached_property
+    def _rotated(self) -> Array:
+        """U' E, for the left singular vectors U."""
+        return self.own if self.own.shape[1] == 1 else self.vectors.conj().swapaxes(1, 2) @ self.own
+
+    def gradient(self) -> Array:
+        """With respect to the matrices."""
+        gradient = np.zeros_like(self.errors)
+        weights = 2 * self.shares / self.squares
+        gradient[self.active] = (self.vectors * weights[:, None]) @ self._rotated
+        return gradient
+
+    def curvature(self, jacobians: Sequence[Array]) -> Array:
+        """The Hessian of exp(value), which is convex, over exp(value).
+
+        Each row of the matrices has its own unknowns, and a Jacobian with the axes
+        (matrix, column, unknown).
+        """
+        k, i = np.nonzero(self.shares > MINOR_SHARE)
+        squares, each = self.squares[k, i], np.arange(len(k))
+        weights = self.shares[k, i] / squares
+        parts = [x[self.active[k]] for x in jacobians]
+        vectors, rotated = self.vectors[k].conj(), self._rotated[k].conj()
+        # The derivatives of row i of U' E, and of row i of U' E E' U, with U held fixed.
+        moved = np.concatenate(
+            [vectors[each, row, i, None, None] * x for row, x in enumerate(parts)], axis=2
+        )
+        own = rotated[each, i, None]
+        mirrored = [vectors[:, row, :, None] * (own @ x) for row, x in enumerate(parts)]
+        products = rotated @ moved + np.concatenate(mirrored, axis=2).conj()
+        # Divided differences of the weights. Each pair counts at its larger singular value.
+        ratios = np.minimum(self.squares[k] / squares[:, None], 1 - _EQUAL)
+        counts = 1 + np.sign(i[:, None] - np.arange(len(parts)))
+        bends = counts * (1 - ratios ** (self.power - 1)) / (1 - ratios)
+        products *= np.sqrt(weights)[:, None, None]
+        slope = np.sqrt(weights) @ products[each, i].real
+        products *= np.sqrt(bends / squares[:, None])[:, :, None]
+        moved *= np.sqrt(2 * weights)[:, None, None]
+        rows = real_rows(np.concatenate([moved, products], axis=1))
+        return rows.T @ rows - (self.power - 1) * np.outer(slope, slope)
+
+
+def _newton(objective: Objective, z: Array, power: float, settled: float) -> tuple[float, Array]:
+    """Steps of length 1 at most, which turn away from a saddle."""
+    here = objective(z, power)
+    for _ in range(_STEPS):
+        slope = here.slope()
+        bends, axes = np.linalg.eigh(here.curvature())
+        step = -axes @ (slope @ axes / (abs(bends) + np.linalg.norm(slope) + TINY))
+        promised = -slope @ step
+        done = promised * power < settled
+        for _ in range(_BACKTRACKS):
+            there = objective(z + step, power)
+            gained = here.value - there.value
+            if gained >= _SUFFICIENT * promised:
+                break
+            if done:
+                return here.value, z
+            share = max(promised / (promised - gained) / 2, _MOST_SHRINKING)  # by a parabola
+            step, promised = share * step, share * promised
+        else:
+            break
+        z, here = z + step, there
+        if done:
+            break
+    return here.value, z
+
+
+def _quasi_newton(objective: Objective, z: Array, power: float) -> tuple[float, Array]:
+    from scipy.optimize import minimize  # slow to import
+
+    def sloped(x: Array) -> tuple[float, Array]:
+        here = objective(x, power)
+        return here.value, here.slope()
+
+    options = {"maxiter": _STEPS, "maxcor": 30, "gtol": _CONVERGED, "ftol": _CONVERGED}
+    result = minimize(sloped, z, (), "L-BFGS-B", True, options=options)
+    return result.fun, result.x
 
 
 def descend(
-    objective: Callable[[Array, float], tuple[float, Array]],
-    start: Array,
-    powers: Sequence[int] = POWERS,
+    objective: Objective, start: Array, powers: Sequence[int], curved: bool = True
 ) -> tuple[float, Array]:
-    """L-BFGS on ever sharper versions of an objective."""
-    from scipy.optimize import minimize  # slow to import
-
+    """Minimize ever sharper versions of an objective, whose Hessian is known if it is `curved`."""
     for power in powers:
-        options = {"maxiter": _STEPS, "maxcor": 30, "gtol": _CONVERGED, "ftol": _CONVERGED}
-        start = minimize(objective, start, (power,), "L-BFGS-B", True, options=options).x
-    return objective(start, powers[-1])[0], start
+        if curved and len(start) <= _MOST_NEWTON_UNKNOWNS:
+            settled = _SETTLED if power == powers[-1] else _ROUGHLY_SETTLED
+            value, start = _newton(objective, start, power, settled)
+        else:
+            value, start = _quasi_newton(objective, start, power)
+    return value, start
 
 
 class Whitened:
@@ -78,9 +203,16 @@ class Whitened:
         self.basis = u[: len(rows), kept] * (values[kept] / self.sizes)
         self.coefficients, self.shape = self.directions.T / self.sizes, responses.shape[:-1]
 
+    @cached_property
+    def jacobian(self) -> Array:
+        """Of the responses, with the axes (model and point, column, coordinate)."""
+        *samples, columns = self.shape
+        real, imaginary = self.basis.reshape(2, np.prod(samples), columns, self.basis.shape[1])
+        return real + 1j * imaginary
+
     def response(self, z: Array) -> Array:
         real, imaginary = (self.basis @ z).reshape(2, *self.shape)
         return real + 1j * imaginary
 
     def project(self, response: Array) -> Array:
-        return real_rows(response[..., None])[:, 0] @ self.basis
+        return np.concatenate([response.real, response.imag], axis=None) @ self.basis

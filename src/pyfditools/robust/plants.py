@@ -6,6 +6,7 @@ Signals keep the user's units, as the norms depend on them. Time is in a unit co
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias, cast
@@ -14,13 +15,15 @@ import numpy as np
 
 from .. import _arguments as arguments
 from .._arguments import TINY, Array
+from .._errors import AccuracyError
+from .._kernels.response import peak_gain
 from ..diagnosis.measures.checks import FilterCheck
 from ..diagnosis.measures.gains import matching_error
 from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.model.fault_model import GROUPS, FaultModel
 from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
-from ..systems.balancing import rescaled, with_balanced_states
+from ..systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ..systems.gramians import without_negligible_states
 from ..systems.realization import Realization, diagonal, stacked
 from ..systems.response import boundary_points, evaluated, frequencies_of
@@ -30,6 +33,8 @@ from ..systems.system import System, SystemLike, common_time, is_sequence_of_sys
 
 # A band without an upper end is cut at this multiple of the fastest time scale.
 _BEYOND = 1e3
+# Samples confirm a computed peak that is this many times the largest of them.
+_CONFIRMED = 1 - 1e-9, 1.02
 #: The internal form on one plant, or on each of several.
 Forms: TypeAlias = System | list[System]
 
@@ -121,12 +126,29 @@ class Plants:
 
     def signals(self, points: Array) -> Array:
         """Weighted, with the axes (model, point, measurement, input)."""
-        return evaluated(self.weight, points) * np.array(
-            [evaluated(g, points) for g in self.driven]
-        )
+        weight = evaluated(self.weight, points)
+        signals = np.empty((len(self.driven), len(points), *self.driven[0].d.shape), complex)
+        for values, g in zip(signals, self.driven, strict=True):
+            values[:] = weight * evaluated(g, points)
+        return signals
 
     def weighted(self, g: Realization) -> Realization:
+        if not self.weight.order:
+            return g.scaled(self.weight.d.item())
         return diagonal([self.weight] * g.outputs) @ g
+
+    def peak(self, g: Realization, sampled: float) -> float:
+        """As `norm`, given the largest gain on a fine grid.
+
+        Where the Hamiltonian method agrees with that, the safeguards of `norm` are not needed.
+        """
+        if self.band is None and sampled > TINY and g.b.any() and g.c.any():
+            h = with_even_gains(self.weighted(g).scaled(1 / sampled))
+            with suppress(AccuracyError):
+                ratio = peak_gain(h.a, h.b, h.c, h.d, h.discrete)[0]
+                if _CONFIRMED[0] <= ratio <= _CONFIRMED[1]:
+                    return ratio * sampled
+        return self.norm(g)
 
     def norm(self, g: Realization, h2: bool = False, target: Realization | None = None) -> float:
         """Of the weighted G - target, within the band, in the user's unit of time."""

@@ -7,8 +7,8 @@ order is never worse.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,17 +16,25 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from ..diagnosis.model.options import free_dynamics
+from ..diagnosis.procedures.jobs import Progress
 from ..diagnosis.steps.filter_family import Family
 from ..pencils.regions import abscissa, with_conjugates
 from ..rational.spaces.least_degree import orthonormal_functions
 from ..systems.balancing import rescaled
 from ..systems.realization import Realization, stacked
-from ..systems.response import natural_frequencies
+from ..systems.response import evaluated, natural_frequencies
 from .plants import Plants
 
 _MOST_ORDER = 100
-
-StartT = TypeVar("StartT")
+# A fit begins with this many models, and with one point of the grid in this many.
+_FIRST_MODELS = 3
+_STRIDE = 4
+# With fewer points than this for each function, a filter could do as it likes between them.
+_POINTS_PER_FUNCTION = 5
+# A model or a point joins the active set if it is worse than that by this share.
+_VIOLATED = 1e-4
+# Poles that together lower the cost by less than this share have not helped.
+_STALLED = 1e-4
 
 SHARED = {
     "models": """
@@ -50,13 +58,34 @@ SHARED = {
 }
 
 
-class Fit(NamedTuple, Generic[StartT]):
+def side_by_side(signals: Array) -> Array:
+    """From the axes (model, point, row, column) to (point, row, model and column)."""
+    return np.concatenate(list(signals), axis=2)
+
+
+def responses_at(family: Family, signals: Array, points: Array | slice) -> Array:
+    """As `Family.responses`, at some of its points."""
+    return family.responses(signals)[:, points]
+
+
+class Start(NamedTuple):
+    """Where a fit begins: the active models and points, and an earlier filter."""
+
+    models: Array
+    points: Array
+    values: Array | None = None  # with the axes (point, row, measurement)
+    excess: float = np.inf  # the share by which it is worse outside the active set, if just fitted
+    rung: int = 0  # of the regularization, for a criterion that has one
+
+
+class Fit(NamedTuple):
     """A filter and its cost. `start` lets the criterion begin the next fit from this one."""
 
     q: Realization
     cost: float
     families: list[Family]
-    start: StartT
+    start: Start
+    values: Array  # of the filter on these families
     idle: tuple[complex, ...] = ()  # poles that did not lower the cost, and that Q lacks so far
 
     @property
@@ -71,17 +100,71 @@ class Fit(NamedTuple, Generic[StartT]):
         )
 
 
-class Criterion(ABC, Generic[StartT]):
+class Criterion(ABC):
     """What a filter is fitted to. `signals` has the models and points along its first two axes."""
+
+    #: Growing ends after this many poles in a row that have not helped.
+    patience = _MOST_ORDER
 
     def __init__(self, plants: Plants, poles: Array, omega: Array | None = None) -> None:
         self.plants, self.poles = plants, poles
         self.omega = plants.frequencies(poles) if omega is None else omega
         self.points = plants.points(self.omega)
-        signals = plants.signals(self.points)
-        peaks = abs(signals).max(axis=(0, 1, 3))
+        self.signals = plants.signals(self.points)
+        peaks = np.max([abs(x).max(axis=(0, 2)) for x in self.signals], axis=0)
         self.units = 1 / np.where(peaks > 0, peaks, 1)
-        self.signals = signals * self.units[:, None]
+        self.signals *= self.units[:, None]
+        self._families: dict[tuple[complex, ...], Family] = {}
+
+    def extended(self, family: Family, pole: complex) -> Family:
+        """Remembered, as the rows and the steps of a search try the same poles."""
+        return self._families.setdefault((*family.poles, pole), family.extended(pole))
+
+    def forget(self, families: Sequence[Family]) -> None:
+        """Keep only the extensions of these families."""
+        kept = {tuple(x.poles) for x in families}
+        self._families = {key: x for key, x in self._families.items() if key[:-1] in kept}
+
+    def first_start(self) -> Start:
+        """The models that differ most, on a thinned grid."""
+        last = len(self.points) - 1
+        points = np.union1d(np.arange(0, last, _STRIDE), last)
+        samples = self.signals[:, points].reshape(len(self.signals), -1)
+        distances, models = np.linalg.norm(samples - samples.mean(axis=0), axis=1), []
+        for _ in range(_FIRST_MODELS):
+            models.append(distances.argmax())
+            apart = np.linalg.norm(samples - samples[models[-1]], axis=1)
+            distances = np.minimum(distances, apart) if len(models) > 1 else apart
+        return Start(np.unique(models), points)
+
+    def exchange(
+        self, families: Sequence[Family], start: Start, solve: Callable[[Start], list[Array]]
+    ) -> tuple[list[Array], Array, Start]:
+        """Solve on the active set, and enlarge that until nothing outside it is worse.
+
+        Returns the coefficients of each row, the filter's values, and the start of the next fit.
+        """
+        if len(start.points) < _POINTS_PER_FUNCTION * (1 + max(x.order for x in families)):
+            start = start._replace(points=np.arange(len(self.points)))
+        while True:
+            coefficients = solve(start)
+            rows = zip(families, coefficients, strict=True)
+            values = np.stack([x.values @ k.reshape(len(self.units), -1).T for x, k in rows], 1)
+            sizes, losses = self.sampled(values, start)
+            peaks = sizes.max(axis=1)
+            by_model = np.maximum(*(x / x[start.models].max() for x in (peaks, losses))) - 1
+            worst = np.argsort(-by_model)[: len(start.models)]
+            models = np.union1d(start.models, worst[by_model[worst] > _VIOLATED])
+            by_point = sizes[models].max(axis=0) / sizes[models][:, start.points].max() - 1
+            points = np.union1d(start.points, np.flatnonzero(by_point > _VIOLATED))
+            if len(models) == len(start.models) and len(points) == len(start.points):
+                return coefficients, values, start._replace(values=values, excess=np.inf)
+            excess = float(by_model.max() + by_point.max())
+            start = Start(models, points, values, excess, start.rung)
+
+    def values_of(self, q: Realization) -> Array:
+        """On the grid, to be multiplied by `signals`."""
+        return evaluated(q, self.points) / self.units
 
     def realized(self, families: Sequence[Family], coefficients: Sequence[Array]) -> Realization:
         rows = [x.rows(k[None]) for x, k in zip(families, coefficients, strict=True)]
@@ -94,11 +177,15 @@ class Criterion(ABC, Generic[StartT]):
         return -np.geomspace(low, high, 8)
 
     @abstractmethod
-    def promise(self, fit: Fit[StartT], row: int, poles: Sequence[complex]) -> Array:
+    def sampled(self, values: Array, start: Start) -> tuple[Array, Array]:
+        """Positive figures whose largest count: by (model, point), and others by model alone."""
+
+    @abstractmethod
+    def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
         """Cheap scores for adding each pole to a row, with a column for each way to judge."""
 
     @abstractmethod
-    def fit(self, families: list[Family], start: StartT | None) -> Fit[StartT]:
+    def fit(self, families: list[Family], start: Start) -> Fit:
         """The best filter on these poles."""
 
 
@@ -126,22 +213,31 @@ class Poles:
         return [complex(x) for x in np.unique(found)]
 
 
-def _extended(
-    criterion: Criterion[StartT], fit: Fit[StartT], row: int, pole: complex
-) -> Fit[StartT]:
+def _extended(criterion: Criterion, fit: Fit, row: int, pole: complex) -> Fit:
     families = list(fit.families)
-    families[row] = families[row].extended(pole)
+    families[row] = criterion.extended(families[row], pole)
     better = criterion.fit(families, fit.start)
     if better.cost < fit.cost:
         return better
     return better._replace(q=fit.q, cost=fit.cost, idle=(*fit.idle, pole))
 
 
-def grow(criterion: Criterion[StartT], rows: int, poles: Poles) -> Fit[StartT]:
-    """The filter of the order asked for."""
-    fit = criterion.fit([Family([], criterion.points, criterion.plants.dt)] * rows, None)
+def grow(criterion: Criterion, rows: int, poles: Poles, progress: Progress | None = None) -> Fit:
+    """The filter of the order asked for. Each order from 0 on is one step of `progress`."""
+    constant = Family([], criterion.points, criterion.plants.dt)
+    fit = criterion.fit([constant] * rows, criterion.first_start())
     given, free = list(poles.given), poles.admitted(criterion.candidates())
+    costs: list[float] = []
     while fit.order < poles.order:
+        if progress is not None:
+            progress(fit.order + 1, poles.order + 1)
+        costs = [] if given else [*costs, fit.cost]
+        earlier = costs[: -criterion.patience]
+        if earlier and fit.cost >= (1 - _STALLED) * earlier[-1]:
+            fastest = min((x for x in free if not x.imag), key=lambda x: x.real)
+            fit = fit._replace(idle=fit.idle + (fastest,) * (poles.order - fit.order))
+            break
+        criterion.forget(fit.families)
         offered = [given.pop(0)] if given else free
         scores = np.array([criterion.promise(fit, row, offered) for row in range(rows)])
         moves = [(row, pole) for row in range(rows) for pole in offered]
@@ -154,4 +250,6 @@ def grow(criterion: Criterion[StartT], rows: int, poles: Poles) -> Fit[StartT]:
                 if move not in tried and fit.order + 1 + bool(move[1].imag) <= poles.order:
                     tried[move] = _extended(criterion, fit, *move)
         fit = min(tried.values(), key=lambda x: x.cost)
+    if progress is not None:
+        progress(poles.order + 1, poles.order + 1)
     return fit
