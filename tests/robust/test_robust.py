@@ -19,6 +19,7 @@ from support import (
 )
 
 import pyfditools as fdi
+from pyfditools.robust import detection, minimax, search
 
 DOMAINS = pytest.mark.parametrize("dt", [0, 0.5])
 
@@ -200,3 +201,60 @@ def test_a_direction_without_leak_gets_no_needless_gain():
     Q, _, info = fdi.rfdsyn(models, order=1, FDFreq=0)
     assert info.gap > 3.9
     assert Q.norm(np.inf) < 100
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_the_curvature_of_the_smoothed_peak(rows, monkeypatch):
+    monkeypatch.setattr(minimax, "_MINOR_SHARE", 0)
+    rng = np.random.default_rng(0)
+    jacobians = rng.normal(size=(rows, 5, 4, 2, 2)) @ [1, 1j]
+    offsets = 3 + rng.normal(size=(5, rows, 4, 2)) @ [1, 1j]
+
+    def smoothed(z):
+        moved = np.einsum("rkcn,rn->krc", jacobians, z.reshape(rows, 2))
+        return minimax.SoftPeak(offsets + moved, 2)
+
+    def slope(z):
+        here = smoothed(z)
+        return np.exp(here.value) * np.einsum("rkcn,krc->rn", jacobians, here.gradient().conj())
+
+    steps, here = 1e-5 * np.eye(2 * rows), smoothed(np.zeros(2 * rows))
+    expected = np.array([(slope(h) - slope(-h)).real.ravel() / 2e-5 for h in steps])
+    assert_close(here.curvature(list(jacobians)) * np.exp(here.value), expected, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        lambda models: fdi.rmmsyn(models, np.eye(2), order=1, poles=[-1]).info.error,
+        lambda models: fdi.rfdsyn(models, order=1, poles=[-1], FDFreq=0).info.gap,
+    ],
+)
+def test_active_sets_lose_nothing(design, monkeypatch):
+    g, rng = family(0)[1], np.random.default_rng(0)
+    models = [
+        fdi.dss(g.A, g.B * rng.uniform(0.7, 1.3, g.B.shape), g.C, g.D, input_groups=g.input_groups)
+        for _ in range(9)
+    ]
+    found = design(models)
+    monkeypatch.setattr(search, "_FIRST_MODELS", len(models))
+    monkeypatch.setattr(search, "_STRIDE", 1)
+    assert found == pytest.approx(design(models), rel=1e-3)
+
+
+def test_growing_ends_when_poles_no_longer_help():
+    models = [fdi.fdimodset(k, controls=0, faults_sen=0) for k in (1.9, 2.1)]
+    seen = []
+    Q, _, info = fdi.rfdsyn(models, order=30, progress=lambda *x: seen.append(x))
+    assert (Q.order, seen[-1]) == (30, (31, 31))
+    assert len(seen) <= detection._PATIENCE + 3
+    assert info.gap >= fdi.rfdsyn(models, order=0).info.gap > 9.99
+
+
+def test_progress_moves_within_one_design():
+    models, seen = family(0), []
+    fdi.rmmsyn(models, np.eye(2), order=2, poles=[-1, -2], progress=lambda *x: seen.append(x))
+    fdi.rfdsyn(models, order=2, progress=lambda *x: seen.append(x))
+    assert seen == 2 * [(1, 3), (2, 3), (3, 3)]
+    with pytest.raises(TypeError, match="progress"):
+        fdi.rmmsyn(models, np.eye(2), order=0, progress=1.5)

@@ -29,13 +29,13 @@ from ..systems.realization import Realization
 from ..systems.system import System, SystemLike, realization_of
 from .minimax import (
     LEAST_SQUARE,
-    MINOR_SHARE,
     POWERS,
     Local,
     SoftPeak,
     Whitened,
     descend,
     largest_gains,
+    major,
     powers_for,
     soft_maximum,
 )
@@ -51,6 +51,8 @@ _HARMLESS_RIDGE = 0.03
 _RIDGES = 1e-3, 1e-6, 1e-9, 1e-13
 # A filter that is worse outside the active set by this share may be near the wrong local optimum.
 _FAR_OFF = 0.1
+# A gap can rest for a few poles and then rise again, but rarely for more than this many.
+_PATIENCE = 4
 
 
 class _SoftWeakest:
@@ -73,7 +75,7 @@ class _SoftWeakest:
         return (push.ravel() @ self.faults.reshape(push.size, -1)).real
 
     def curvature(self) -> Array:
-        k, point = np.nonzero(self.shares * self.more > MINOR_SHARE)
+        k, point = major(self.shares * self.more, self.power)
         # The derivatives of the logarithms of the values.
         logs = self.faults[k, point] * (self.values.conj() / self.squares)[k, point, None]
         x, y, more = logs.real, logs.imag, self.more[:, 0]
@@ -91,7 +93,7 @@ class _SoftWeakest:
 class _WorstGap(Criterion):
     """The largest leak and noise over the weakest fault."""
 
-    patience = 4
+    patience = _PATIENCE
 
     def __init__(self, plants: Plants, row: Array, fixed: Array, omega: Array | None) -> None:
         poles = np.r_[plants.poles, fixed]
@@ -205,7 +207,8 @@ class _WorstGap(Criterion):
             table = real_rows(start.values[:, 0]).T @ real_rows(family.values)
             earlier.append(space.sizes * (space.directions @ table.ravel()))
         if start.excess < _FAR_OFF:
-            return [space.coefficients @ descended(earlier[0], powers_for(start.excess))[1]]
+            powers = powers_for(start.excess)
+            return [space.coefficients @ descended(earlier[0], powers)[1]]
         # The directions in which the faults stand out most, in the mean.
         rows = real_rows(faults / (np.linalg.norm(faults, axis=(1, 2), keepdims=True) + TINY))
         best = np.linalg.eigh(rows.T @ rows)[1].T[::-1][: len(self.wanted)]
@@ -396,6 +399,9 @@ def rfdsyn(
     `rmmsyn`, but this problem is not convex: the result is the best of a few local optima, started
     from the singular vectors that favour the faults. The gap is that of A. Varga, Solving Fault
     Diagnosis Problems, 2017, taken over all models.
+
+    The search ends once four poles in a row have not helped, and leaves the remaining states
+    unconnected. For a single filter without an executor, `progress` is called as poles are added.
 
     Examples
     --------

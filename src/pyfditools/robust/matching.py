@@ -172,12 +172,12 @@ class _WorstError(Criterion):
             )
 
         if len(z) and size > _EXACT * np.linalg.norm(wanted) * len(signals) ** 0.5:
-            step, powers = 0 * z, powers_for(np.inf)
+            step, powers = 0 * z, list(POWERS)
             if start.values is not None:
                 earlier = (start.values @ signals)[:, start.points] - wanted
                 if size > _WARM_START * np.linalg.norm(earlier):
                     step = (project(earlier - offsets) - least) / size
-                    powers = powers_for(min(start.excess, 1 / POWERS[1]))
+                    powers = powers_for(start.excess)
             z = least + size * descend(objective, step, powers, not self.h2)[1]
         return [
             particular + free @ (space.coefficients @ z[own])

@@ -16,19 +16,21 @@ from ..diagnosis.steps.filter_family import real_rows
 LEAST_SQUARE = 1e-200
 # A matrix whose share in the smoothed maximum is below this is left out.
 _NO_SHARE = 1e-10
-# Below this share it is left out of the Hessian, which only steers the steps.
-MINOR_SHARE = 1e-6
+# It is left out of the Hessian, which only steers, if its share times the power is below this
+# fraction of the largest share.
+_MINOR_SHARE = 2e-2
 # L-BFGS stops at this slope or progress, far below the error of the smoothing.
 _CONVERGED = 1e-9
 # A direction whose relative response is below this holds only rounding.
 _NO_RESPONSE = 1e-11
-# The maximum is smoothed by these powers in turn. The last is off by less than 0.2 %.
-POWERS = 2, 8, 32, 128, 512, 2048
+# The maximum is smoothed by these powers in turn. The last is off by less than 0.05 %.
+_SHARPENING = 4
+POWERS = tuple(2 * _SHARPENING**k for k in range(7))
 _STEPS = 50
 # Beyond this many unknowns, the Hessians cost more than the steps that they save.
 _MOST_NEWTON_UNKNOWNS = 150
 # Newton's method stops when a step promises this share of the smoothing, which is 1 / power.
-_SETTLED = 2e-3
+_SETTLED = 5e-3
 # The same for a power that only prepares the start of the next.
 _ROUGHLY_SETTLED = 0.1
 # A step is accepted if it achieves this share of what its slope promises.
@@ -51,9 +53,9 @@ class Local(NamedTuple):
 Objective: TypeAlias = Callable[[Array, float], Local]
 
 
-def powers_for(excess: float) -> Sequence[int]:
-    """The powers that remain for a start whose logarithm is this far above the optimum."""
-    return [power for power in POWERS[:-1] if power * excess >= 1] + [POWERS[-1]]
+def powers_for(excess: float) -> list[int]:
+    """The powers that remain for an earlier fit that may be this share above the optimum."""
+    return [x for x in POWERS[2:-1] if x * _SHARPENING**2 * excess >= 1] + [POWERS[-1]]
 
 
 def largest_gains(matrices: Array) -> Array:
@@ -69,6 +71,11 @@ def soft_maximum(x: Array, power: float, axis: int | None = None) -> tuple[Array
     shares = np.exp(np.maximum(power * x - top, -100))
     total = shares.sum(axis, keepdims=True)
     return (top + np.log(total)) / power, shares / total
+
+
+def major(shares: Array, power: float) -> tuple[Array, ...]:
+    """The indices of the shares that matter to the Hessian."""
+    return np.nonzero(shares * power >= _MINOR_SHARE * shares.max())
 
 
 class SoftPeak:
@@ -103,7 +110,8 @@ class SoftPeak:
         """With respect to the matrices."""
         gradient = np.zeros_like(self.errors)
         weights = 2 * self.shares / self.squares
-        gradient[self.active] = (self.vectors * weights[:, None]) @ self._rotated
+        turned = weights[:, :, None] * self._rotated
+        gradient[self.active] = turned if turned.shape[1] == 1 else self.vectors @ turned
         return gradient
 
     def curvature(self, jacobians: Sequence[Array]) -> Array:
@@ -112,10 +120,16 @@ class SoftPeak:
         Each row of the matrices has its own unknowns, and a Jacobian with the axes
         (matrix, column, unknown).
         """
-        k, i = np.nonzero(self.shares > MINOR_SHARE)
+        k, i = major(self.shares, self.power)
         squares, each = self.squares[k, i], np.arange(len(k))
         weights = self.shares[k, i] / squares
         parts = [x[self.active[k]] for x in jacobians]
+        if len(parts) == 1:  # no singular vector can turn
+            moved = parts[0] * np.sqrt(2 * weights)[:, None, None]
+            slopes = 2 * (self.own[k].conj() @ parts[0])[:, 0].real / squares[:, None]
+            slopes -= self.shares[k, i] @ slopes
+            rows = real_rows(moved)
+            return rows.T @ rows + (self.power - 1) * (slopes.T * self.shares[k, i]) @ slopes
         vectors, rotated = self.vectors[k].conj(), self._rotated[k].conj()
         # The derivatives of row i of U' E, and of row i of U' E E' U, with U held fixed.
         moved = np.concatenate(
@@ -129,16 +143,18 @@ class SoftPeak:
         counts = 1 + np.sign(i[:, None] - np.arange(len(parts)))
         bends = counts * (1 - ratios ** (self.power - 1)) / (1 - ratios)
         products *= np.sqrt(weights)[:, None, None]
-        slope = np.sqrt(weights) @ products[each, i].real
+        slope = np.sqrt(weights) @ products[each, i].real / self.shares[k, i].sum() ** 0.5
         products *= np.sqrt(bends / squares[:, None])[:, :, None]
         moved *= np.sqrt(2 * weights)[:, None, None]
         rows = real_rows(np.concatenate([moved, products], axis=1))
         return rows.T @ rows - (self.power - 1) * np.outer(slope, slope)
 
 
-def _newton(objective: Objective, z: Array, power: float, settled: float) -> tuple[float, Array]:
-    """Steps of length 1 at most, which turn away from a saddle."""
-    here = objective(z, power)
+def _newton(
+    objective: Objective, starts: Sequence[Array], power: float, settled: float
+) -> tuple[float, Array]:
+    """From the best start, by steps of length 1 at most, which turn away from a saddle."""
+    here, z = min(((objective(x, power), x) for x in starts), key=lambda pair: pair[0].value)
     for _ in range(_STEPS):
         slope = here.slope()
         bends, axes = np.linalg.eigh(here.curvature())
@@ -178,13 +194,17 @@ def descend(
     objective: Objective, start: Array, powers: Sequence[int], curved: bool = True
 ) -> tuple[float, Array]:
     """Minimize ever sharper versions of an objective, whose Hessian is known if it is `curved`."""
-    for power in powers:
-        if curved and len(start) <= _MOST_NEWTON_UNKNOWNS:
-            settled = _SETTLED if power == powers[-1] else _ROUGHLY_SETTLED
-            value, start = _newton(objective, start, power, settled)
-        else:
+    if not curved or len(start) > _MOST_NEWTON_UNKNOWNS:
+        for power in powers:
             value, start = _quasi_newton(objective, start, power)
-    return value, start
+        return value, start
+    starts = [start]
+    for k, power in enumerate(powers):
+        settled = _SETTLED if power == powers[-1] else _ROUGHLY_SETTLED
+        value, z = _newton(objective, starts, power, settled)
+        # The optimum moves almost in proportion to 1 / power, which predicts the next one.
+        starts = [z, z + (z - starts[0]) / _SHARPENING] if k else [z]
+    return value, z
 
 
 class Whitened:

@@ -142,13 +142,15 @@ class Plants:
 
         Where the Hamiltonian method agrees with that, the safeguards of `norm` are not needed.
         """
-        if self.band is None and sampled > TINY and g.b.any() and g.c.any():
+        if self.band is not None:
+            return self.norm(g)
+        if sampled > TINY and g.b.any() and g.c.any():
             h = with_even_gains(self.weighted(g).scaled(1 / sampled))
             with suppress(AccuracyError):
                 ratio = peak_gain(h.a, h.b, h.c, h.d, h.discrete)[0]
                 if _CONFIRMED[0] <= ratio <= _CONFIRMED[1]:
                     return ratio * sampled
-        return self.norm(g)
+        return max(self.norm(g), sampled)
 
     def norm(self, g: Realization, h2: bool = False, target: Realization | None = None) -> float:
         """Of the weighted G - target, within the band, in the user's unit of time."""
