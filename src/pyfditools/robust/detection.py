@@ -137,7 +137,7 @@ class _WorstGap(Criterion):
         """The gap in the mean square, for the weakest fault on its own."""
         few, scores = self.signals[:: 1 + len(self.signals) // 4], []
         # At each point, a triangular factor has the same mean squares in fewer numbers.
-        factor = np.linalg.qr(side_by_side(self._unwanted(few)).swapaxes(1, 2), mode="r")
+        factor = np.linalg.qr(side_by_side(self._unwanted(few)).swapaxes(1, 2)).R
         for family in (self.extended(fit.families[row], pole) for pole in poles):
             rows = real_rows(family.responses(factor.swapaxes(1, 2)))
             ridge = self.ridges[fit.start.rung] * np.eye(rows.shape[1])
