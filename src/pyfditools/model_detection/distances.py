@@ -17,13 +17,16 @@ from .._kernels.entry import documented, public
 from .._storage import stored
 from ..diagnosis.measures.gains import block_gain, quotient
 from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
-from ..rational.approximation.nugap import Graph, gap
+from ..rational.approximation.nugap import Graph, gaps
 from ..rational.sides import SHARED as RATIONAL
 from ..systems.norms import h2_norm
 from ..systems.realization import Realization
 from ..systems.reduction import irreducible
 from ..systems.system import System, SystemLike
 from .models import channel, model_set
+
+# A job compares one model with at most this many others, whose peaks are found together.
+_PAIRS_PER_JOB = 25
 
 SHARED = (
     RATIONAL
@@ -87,13 +90,15 @@ class _Metric:
         return [Graph.of(g, self.tol) for g in parts] if self.kind == "nugap" else parts
 
     def __call__(
-        self, first: Graph | Realization, second: Graph | Realization
-    ) -> tuple[float, float]:
-        if isinstance(first, Graph) and isinstance(second, Graph):
-            distance, frequency = gap(first, second, self.omega, self.offset)
-            return float(np.max(distance)), frequency or 0.0
-        assert isinstance(first, Realization)
-        assert isinstance(second, Realization)
+        self, first: Graph | Realization, others: Sequence[Graph | Realization]
+    ) -> list[tuple[float, float]]:
+        """The distance to each of the others, and its frequency."""
+        if isinstance(first, Realization):
+            return [self._norm(first, g) for g in others if isinstance(g, Realization)]
+        found = gaps(first, [g for g in others if isinstance(g, Graph)], self.omega, self.offset)
+        return [(float(np.max(distance)), frequency or 0.0) for distance, frequency in found]
+
+    def _norm(self, first: Realization, second: Realization) -> tuple[float, float]:
         difference = irreducible(first - second, self.tol)
         if self.kind == "2" and self.omega is None:
             return h2_norm(difference), 0.0
@@ -164,12 +169,15 @@ def mddist(
     metric, runner = _Metric.checked(distance, MDFreq, tol, offset), Runner(executor, progress)
     parts = metric.prepared(model_set(sysm), cdinp)
     count, selected = len(parts), arguments.selection(MDSelect, "MDSelect", len(parts), "models")
-    pairs = sorted({(min(i, j), max(i, j)) for i in selected for j in range(count) if i != j})
+    jobs = {}
+    for i in range(count):
+        later = [j for j in range(i + 1, count) if i in selected or j in selected]
+        for start in range(0, len(later), _PAIRS_PER_JOB):
+            others = tuple(later[start : start + _PAIRS_PER_JOB])
+            jobs[i, others] = partial(metric, parts[i], [parts[j] for j in others])
     table = np.zeros((2, count, count))
-    for (i, j), value in runner.run(
-        {(i, j): partial(metric, parts[i], parts[j]) for i, j in pairs}
-    ).items():
-        table[:, i, j] = table[:, j, i] = value
+    for (i, others), values in runner.run(jobs).items():
+        table[:, i, others] = table[:, others, i] = np.transpose(values)
     dist, fpeak = table[:, selected]
     return Distances(dist, fpeak, *ranking(dist, MDIndex))
 
@@ -221,6 +229,6 @@ def mddist2c(
     """
     metric, runner = _Metric.checked(distance, MDFreq, tol, offset), Runner(executor, progress)
     *parts, plant = metric.prepared(model_set(sysm, sys=sys), cdinp)
-    results = runner.run({k: partial(metric, plant, g) for k, g in enumerate(parts)})
-    dist, fpeak = np.array(list(results.values())).T
+    results = runner.run({k: partial(metric, plant, [g]) for k, g in enumerate(parts)})
+    dist, fpeak = np.vstack(list(results.values())).T
     return DistancesTo(dist, fpeak, int(dist.argmin()))

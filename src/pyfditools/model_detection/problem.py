@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NoReturn
 
 import numpy as np
@@ -23,8 +24,10 @@ from ..diagnosis.steps.design import scale
 from ..diagnosis.steps.row_tests import RowTests
 from ..diagnosis.steps.whiten import Treatment
 from ..rational.spaces.staircase_basis import Basis
+from ..systems.modal import stable_peaks
 from ..systems.response import Samples
 from ..systems.system import realization_of
+from .models import channel
 from .performance import gain_row, noise_gain
 
 # Added to the size of a balanced column, so that the rounding in a zero one is no difference.
@@ -57,25 +60,32 @@ class ModelProblem(Problem):
         return (values * rows[:, None] * columns)[:, :, self.compared(j)]
 
     @cached_property
+    def sampled_signals(self) -> dict[int, Array]:
+        """`signals` of each other model, on the grid of ours."""
+        return {j: self.signals(j, self.model.samples.points) for j in self.wanted}
+
+    @cached_property
     def hidden(self) -> list[int]:
         """The models for which rank [Gd, Gu_j - Gu] = rank Gd."""
-        own, samples, hidden = self.model, self.model.samples, []
-        for j in self.wanted:
-            values = self.signals(j, samples.points)[:, : own.plant.outputs]
+        # One test clears most. The rest get another, at the points that suit each of them.
+        return [j for j in self._unseen(self.wanted) if self._unseen([j])]
+
+    def _unseen(self, others: list[int]) -> list[int]:
+        own, samples = self.model, self.model.samples
+        values, sizes, owners = [samples.values], [samples.sizes], []
+        for j in others:
+            difference = self.sampled_signals[j][:, : own.plant.outputs].copy()
             # A difference is judged against the size of its terms.
-            sizes = norms(values, 1) + _LEAST_SIZE
-            values[:, :, own.controls] -= samples.values[:, :, own.controls]
-            sizes[:, own.controls] += samples.sizes[:, own.controls]
-            both = Samples(
-                samples.points,
-                np.dstack([samples.values, values]),
-                np.hstack([samples.sizes, sizes]),
-            )
-            rest = ProjectedColumns.of(both, level=self.options.thresholds.weak).without(
-                own.disturbances
-            )
-            hidden += [] if rest.visible[0, own.plant.inputs :].any() else [j]
-        return hidden
+            size = norms(difference, 1) + _LEAST_SIZE
+            difference[:, :, own.controls] -= samples.values[:, :, own.controls]
+            size[:, own.controls] += samples.sizes[:, own.controls]
+            values.append(difference)
+            sizes.append(size)
+            owners += [j] * size.shape[1]
+        both = Samples(samples.points, np.dstack(values), np.hstack(sizes))
+        start = ProjectedColumns.of(both, level=self.options.thresholds.weak)
+        seen = set(compress(owners, start.without(own.disturbances).visible[0, own.plant.inputs :]))
+        return [j for j in others if j not in seen]
 
     def demand(
         self,
@@ -109,7 +119,12 @@ class _ModelRowTests(RowTests):
         whitened: bool,
     ) -> None:
         super().__init__(problem.yardstick, problem.wanted, thresholds, ranked, whitened)
-        self.signals = [problem.signals(j, self.points) for j in self.wanted]
+        self.signals = [
+            problem.sampled_signals[j]
+            if thresholds.frequencies is None
+            else problem.signals(j, self.points)
+            for j in self.wanted
+        ]
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
         q = values[..., : self.model.width]
@@ -135,6 +150,7 @@ class _ModelRowTests(RowTests):
 
 def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None) -> Outcome:
     """Procedure EMD, or with a `treatment` Procedure AMD. The filter is not yet scaled."""
+    problem = replace(problem)  # so that what it caches is freed with this job
     model, frequencies = problem.model, problem.options.thresholds.frequencies
     problem.require_solvable()
     rank = problem.projected.without(model.noise).rank - problem.projected.rank if treatment else 0
@@ -163,7 +179,11 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
             internal_form(loop, problem.silent if j == index else [])
             for j, loop in enumerate(loops)
         ]
-        gains = gain_row(forms, frequencies, problem.disturbances)[0]
+        if frequencies is None and loops[index].stable:
+            peaks = stable_peaks([channel(r, problem.disturbances) for r in forms])
+            gains = np.array([peak.gain for peak in peaks])
+        else:
+            gains = gain_row(forms, frequencies, problem.disturbances)[0]
         noise = noise_gain(forms[index]) if rank else 0.0
         return replace(outcome, check=replace(outcome.check, gains=seen)).having(
             forms=forms, gains=gains, noise=noise

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._kernels.entry import public
 from ...systems.balancing import rescaled, with_even_gains
+from ...systems.modal import is_clearly_minimal
 from ...systems.realization import Realization
 from ...systems.reduction import minimal
 from ...systems.signals import Signals
@@ -33,7 +34,9 @@ def internal_form(loop: DrivenFilter, silent: Sequence[int] = ()) -> System:
     feed = np.eye(len(model.controls), g.inputs)
     measured = g.with_(c=np.vstack([g.c, np.zeros((len(feed), g.order))]), d=np.vstack([g.d, feed]))
     q: Realization = with_even_gains(loop.filter.scaled(1 / loop.peak))
-    product = minimal(q @ measured.right_multiplied(np.diag(1.0 * kept)))
+    product = q @ measured.right_multiplied(np.diag(1.0 * kept))
+    if not is_clearly_minimal(product):
+        product = minimal(product)
     r = with_even_gains(rescaled(product, loop.peak, model.units[model.width :], 1 / model.time))
     return System(r, model.inputs, Signals(r.outputs).as_group("residuals"))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial, singledispatch
+from functools import cached_property, lru_cache, partial, singledispatch
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -43,6 +43,13 @@ _FADED = 1e-2
 _UNSEEN = 1e-4
 
 
+@lru_cache(maxsize=16)
+def _filter_grid(poles: tuple[complex, ...], discrete: bool) -> tuple[Array, Array]:
+    """The points, and which lie on resonances. Cached, as one filter may meet many models."""
+    points, plain = (grid(np.array(poles), discrete, resonances=x) for x in (True, False))
+    return points, np.arange(len(points)) >= len(plain)
+
+
 class DrivenFilter:
     """A filter in the user's units, driven by the plant on a grid that resolves both."""
 
@@ -63,13 +70,17 @@ class DrivenFilter:
         self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
 
     def _samples(self, poles: Array, omega: Array | None) -> Samples:
-        model, own = self.model, grid(poles, self.model.discrete)
+        model = self.model
+        own, resonant = _filter_grid(tuple(poles.astype(complex)), model.discrete)
         known, wanted = (frequencies_of(x, model.discrete) for x in (model.samples.points, own))
-        resonant = np.arange(len(own)) >= len(grid(poles, model.discrete, resonances=False))
         extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
         parts = [model.samples] + ([model.sample(extra)] if len(extra) else [])
         parts += [] if omega is None else [model.samples_near(omega)]
         return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _moved(self) -> Array:
+        return self.model.moved(self.signals)
 
     @property
     def whole(self) -> Array:
@@ -91,7 +102,7 @@ class DrivenFilter:
         if not (len(decoupled) and len(wanted)):
             return 0.0
         model = self.model
-        sizes = np.maximum(model.moved(self.signals), model.input_sizes)
+        sizes = np.maximum(self._moved, model.input_sizes)
         gains = norms(self.values * self.rows[:, None], 1)
         leaks = (gains / sizes)[:, list(decoupled)].max(axis=1)
         # A lasting fault has a size of its own, however far an integrator lets it move the outputs.
@@ -144,7 +155,7 @@ class DrivenFilter:
         model, inputs = self.model, list(inputs)
         weights = np.r_[model.output_sizes, 1 / model.input_sizes[model.controls]]
         peak = norms(self.response * weights, (1, 2)).max() + TINY
-        sizes = np.maximum(model.moved(self.signals), self.signals.sizes)[:, inputs]
+        sizes = np.maximum(self._moved, self.signals.sizes)[:, inputs]
         sized = norms(self.values[:, :, inputs] * self.rows[:, None], 1) / (peak * sizes)
         return np.maximum(self.gains(inputs), np.nan_to_num(sized).max(axis=0))
 

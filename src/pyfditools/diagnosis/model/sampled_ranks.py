@@ -22,8 +22,23 @@ from ...systems.response import Samples
 _LOG_FLOOR = 1e-16
 # Moves a point off the origin, where its angle is undefined.
 _OFF_ORIGIN = 1e-9
+# A column whose error is below this share of it may be a pivot ahead of clearer ones.
+_CLEAR_PIVOT = 1e-6
+#: Up to this many columns, a search for those that move one output costs more than it saves.
+FEW_COLUMNS = 4
 _POINTS = 12
 _BATCH = 2**18  # complex entries
+
+
+def single_output_columns(present: Array) -> tuple[Array, Array]:
+    """The columns that move just one output, as a sensor fault does, and those outputs.
+
+    `present` has the axes (point, output, column). Each output comes once, with its first column.
+    Projecting such columns out only deletes their outputs.
+    """
+    columns = np.flatnonzero((present.any(axis=0).sum(axis=0) == 1) & present.all(axis=0).any(0))
+    outputs, first = np.unique(np.nonzero(present[0][:, columns].T)[1], return_index=True)
+    return columns[first], outputs
 
 
 @dataclass(frozen=True)
@@ -50,7 +65,7 @@ class ProjectedColumns:
             np.argsort(abs(np.angle(samples.points + _OFF_ORIGIN)) + abs(samples.points)), _POINTS
         )
         chosen = [band[strength[band].argmax()] for band in bands if len(band)]
-        parts = relative[chosen].transpose(2, 0, 1)[None]
+        parts = np.ascontiguousarray(relative[chosen].transpose(2, 0, 1))[None]
         return cls(parts, np.full(parts.shape[:3], tol or ranks.SAMPLED), level)
 
     @cached_property
@@ -85,9 +100,34 @@ class ProjectedColumns:
         )
         return ProjectedColumns(parts, errors, self.level, self.rank + 1)
 
+    @cached_property
+    def _present(self) -> Array:
+        """The nonzero entries of a single set, with the axes (point, output, column)."""
+        return (self.parts[0] != 0).transpose(1, 2, 0)
+
+    def _without_single_outputs(self, columns: Sequence[int]) -> ProjectedColumns:
+        """Add at once those of the columns that move one output, clearly and at every point."""
+        found, outputs = single_output_columns(self._present[:, :, list(columns)])
+        pivots = np.array(columns, int)[found]
+        sizes, errors = abs(self.parts[0, pivots, :, outputs]), self.errors[0, pivots]
+        clear = (sizes * _CLEAR_PIVOT > errors).all(axis=1)
+        if not clear.any():
+            return self
+        shares = np.zeros(self.parts.shape[2:])
+        shares[:, outputs[clear]] = (errors[clear] / sizes[clear]).T
+        return ProjectedColumns(
+            np.where(shares > 0, 0, self.parts),
+            self.errors + np.vecdot(abs(self.parts), shares),
+            self.level,
+            self.rank + int(clear.sum()),
+            (*self.pivots, *pivots[clear].tolist()),
+        )
+
     def without(self, columns: Sequence[int]) -> ProjectedColumns:
         """Add columns to a single set, the clearest first."""
-        result, waiting, pivots = self, list(columns), list(self.pivots)
+        result = self._without_single_outputs(columns) if len(columns) > FEW_COLUMNS else self
+        pivots = list(result.pivots)
+        waiting = [j for j in columns if j not in pivots]
         while waiting:
             clarity = (result.sines / result.errors)[0, waiting].max(axis=1, initial=0)
             if clarity.max() <= 1:

@@ -14,6 +14,7 @@ import numpy as np
 from ..._arguments import TINY, Array
 from ...systems.response import frequencies_of
 from .fault_model import FaultModel
+from .sampled_ranks import FEW_COLUMNS, single_output_columns
 
 #: Least order is given up for filters whose efficiency is at least this.
 USABLE = 1e-2
@@ -29,6 +30,21 @@ _BELOW = 3.0
 
 def norms(values: Array, axis: int | tuple[int, int]) -> Array:
     return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
+
+
+def _projected(left: Array, values: Array, decoupled: Sequence[int], rank: int) -> Array:
+    """What remains of `left` outside the span, of this rank, of some columns of the values."""
+    columns, kept = np.array(decoupled, int), np.ones((values.shape[1], 1))
+    if len(columns) > FEW_COLUMNS:
+        single, outputs = single_output_columns((values != 0)[:, :, columns])
+        if len(single) <= rank:
+            columns, rank, kept[outputs] = np.delete(columns, single), rank - len(single), 0
+    left = left * kept
+    if not rank:
+        return left
+    hidden = values[:, :, columns]
+    u = np.linalg.svd(kept * hidden / (norms(hidden, 1)[:, None] + TINY), full_matrices=False)[0]
+    return left - u[:, :, :rank] @ (u[:, :, :rank].conj().swapaxes(1, 2) @ left)
 
 
 class Yardstick:
@@ -52,9 +68,7 @@ class Yardstick:
         left = values[:, :, self._inputs]
         self._sizes = norms(left, 1)
         if rank:
-            hidden = values[:, :, list(decoupled)]
-            u = np.linalg.svd(hidden / (norms(hidden, 1)[:, None] + TINY), full_matrices=False)[0]
-            left = left - u[:, :, :rank] @ (u[:, :, :rank].conj().swapaxes(1, 2) @ left)
+            left = _projected(left, values, decoupled, rank)
         self._left = left
         #: The best gain of each wanted fault at each point.
         self.best = norms(left, 1)[:, : len(wanted)]

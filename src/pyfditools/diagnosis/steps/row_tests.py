@@ -6,6 +6,7 @@ Values have the axes (..., point, row, column), with any leading axes for candid
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -68,7 +69,12 @@ class RowTests:
 
     def _moved(self, sizes: Array) -> Array:
         """The sizes of the targets once each output counts at its own."""
-        return np.maximum(self.model.moved(self.model.samples)[:, self.wanted], sizes)
+        return np.maximum(self._wanted_moves, sizes)
+
+    @cached_property
+    def _wanted_moves(self) -> Array:
+        samples = self.model.samples
+        return self.model.moved(samples._replace(values=samples.values[:, :, self.wanted]))
 
     def visibility(self, values: Array) -> Array:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""

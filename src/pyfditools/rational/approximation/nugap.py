@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..._storage import stored
 from ...pencils.schur import eigenvalues
 from ...systems.balancing import balance
 from ...systems.cayley import to_continuous
-from ...systems.norms import largest_gains, standard_peak
+from ...systems.modal import stable_peaks
+from ...systems.norms import largest_gains
 from ...systems.realization import Realization
 from ...systems.system import SystemLike, common_time, realization_of
 from ..factorizations.normalized import normalized_factors
@@ -22,6 +24,8 @@ from ..sides import SHARED
 
 # A product of inner factors has gains up to 1, so a singular value below this is zero.
 _SINGULAR = 1e-10
+# A zero this far from the boundary, relative to its matrix, stays on its side when balanced.
+_CLEAR_SIDE = 1e-4
 
 
 class Graph(NamedTuple):
@@ -29,13 +33,17 @@ class Graph(NamedTuple):
 
     image: Realization
     kernel: Realization
+    continuous: Realization  # the image in continuous time
+    conjugate: Realization  # of that
 
     @classmethod
     def of(cls, g: Realization, tol: float) -> Graph:
         p, m = g.d.shape
         turn = np.block([[np.zeros((p, m)), np.eye(p)], [-np.eye(m), np.zeros((m, p))]])
         kernel = normalized_factors(g.dual, tol).dual.right_multiplied(turn)
-        return cls(normalized_factors(g, tol), kernel)
+        image = normalized_factors(g, tol)
+        continuous = to_continuous(image)
+        return cls(image, kernel, continuous, continuous.descriptor_conjugate())
 
 
 @stored
@@ -46,28 +54,37 @@ class NuGap(NamedTuple):
 
 def _fails_winding_condition(first: Graph, second: Graph, offset: float | None) -> bool:
     """Whether det(R2~ R1) vanishes on the boundary or encircles the origin."""
-    other = to_continuous(second.image)
-    product = other.descriptor_conjugate() @ to_continuous(first.image)
+    product = second.conjugate @ first.continuous
     if np.linalg.svd(product.d, compute_uv=False).min(initial=1) < _SINGULAR:
         return True
     # A mode that cancels counts as a pole and as a zero, so no reduction is needed.
-    balanced = balance(
-        product.with_(a=product.a - product.b @ np.linalg.solve(product.d, product.c))
-    )
+    zeros = product.a - product.b @ np.linalg.solve(product.d, product.c)
     # A zero on the boundary makes the gain 1 anyway, so only a given `offset` calls for a band.
-    parts = eigenvalues(balanced.system.a).real * balanced.time
-    return bool((abs(parts) <= (offset or 0)).any() or (parts > 0).sum() != other.order)
+    parts, band = eigenvalues(zeros).real, offset or 0
+    if (abs(parts) <= band + _CLEAR_SIDE * abs(zeros).max(initial=0)).any():
+        balanced = balance(product.with_(a=zeros))
+        parts = eigenvalues(balanced.system.a).real * balanced.time
+    return bool((abs(parts) <= band).any() or (parts > 0).sum() != second.conjugate.order)
 
 
-def gap(first: Graph, second: Graph, omega: Array | None, offset: float | None) -> NuGap:
-    if _fails_winding_condition(first, second, offset):
-        return NuGap(1.0 if omega is None else np.ones(len(omega)), None)
-    product = first.kernel @ second.image
+def gaps(
+    first: Graph, others: Sequence[Graph], omega: Array | None, offset: float | None
+) -> list[NuGap]:
+    """From one system to each of the others."""
+    products = {
+        k: first.kernel @ second.image
+        for k, second in enumerate(others)
+        if not _fails_winding_condition(first, second, offset)
+    }
+    results = [NuGap(1.0 if omega is None else np.ones(len(omega)), None) for _ in others]
     if omega is None:
-        gain, frequency = standard_peak(product)
-        return NuGap(min(gain, 1.0), frequency)
-    gains = np.minimum(largest_gains(product, omega), 1)
-    return NuGap(gains, float(omega[gains.argmax()]))
+        for k, peak in zip(products, stable_peaks(list(products.values())), strict=True):
+            results[k] = NuGap(min(peak.gain, 1.0), peak.frequency)
+    else:
+        for k, product in products.items():
+            gains = np.minimum(largest_gains(product, omega), 1)
+            results[k] = NuGap(gains, float(omega[gains.argmax()]))
+    return results
 
 
 @public
@@ -112,4 +129,4 @@ def gnugap(
         raise ValueError(f"sys1 has shape {first.shape}, but sys2 has {second.shape}")
     tol, omega = arguments.tolerance(tol, high=1), arguments.frequencies(freq, "freq")
     graphs = Graph.of(realization_of(first), tol), Graph.of(realization_of(second), tol)
-    return gap(*graphs, omega, arguments.optional_offset(offset))
+    return gaps(graphs[0], graphs[1:], omega, arguments.optional_offset(offset))[0]
