@@ -119,23 +119,23 @@ class _ModelRowTests(RowTests):
         whitened: bool,
     ) -> None:
         super().__init__(problem.yardstick, problem.wanted, thresholds, ranked, whitened)
-        self.signals = [
+        signals = [
             problem.sampled_signals[j]
             if thresholds.frequencies is None
             else problem.signals(j, self.points)
             for j in self.wanted
         ]
+        # All models side by side, with zero columns for those that have fewer inputs.
+        most = max((x.shape[2] for x in signals), default=0)
+        self.signals = np.zeros((len(self.points), self.model.width, most, len(signals)), complex)
+        for k, x in enumerate(signals):
+            self.signals[:, :, : x.shape[2], k] = x
+        self.sizes = norms(self.signals[: self.grid], (1, 2)) + TINY
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
-        q = values[..., : self.model.width]
-        gains, sizes = (
-            np.zeros((*q.shape[:-2], len(self.wanted))),
-            np.ones((self.grid, len(self.wanted))),
-        )
-        for k, signals in enumerate(self.signals):
-            gains[..., k] = norms(q @ signals, (-2, -1))
-            sizes[:, k] = norms(signals[: self.grid], (-2, -1)) + TINY
-        return gains, sizes
+        points, width, *columns = self.signals.shape
+        responses = values[..., :width] @ self.signals.reshape(points, width, -1)
+        return norms(responses.reshape(*responses.shape[:-1], *columns), (-3, -2)), self.sizes
 
     def _moved(self, sizes: Array) -> Array:
         return sizes / self.model.output_sizes.min(initial=1)

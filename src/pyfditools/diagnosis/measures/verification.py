@@ -76,6 +76,8 @@ class DrivenFilter:
         extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
         parts = [model.samples] + ([model.sample(extra)] if len(extra) else [])
         parts += [] if omega is None else [model.samples_near(omega)]
+        if len(parts) == 1:
+            return parts[0]
         return Samples(*map(np.concatenate, zip(*parts, strict=True)))
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,22 +11,40 @@ from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
 from ..._arguments import Array, Tolerance
+from ..._errors import AccuracyError
 from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils.schur import eigenvalues
-from ...systems.balancing import balance
+from ...systems.balancing import balance, rescaled, with_even_gains
 from ...systems.cayley import to_continuous
-from ...systems.modal import stable_peaks
+from ...systems.modal import is_clearly_minimal, stable_peaks
 from ...systems.norms import largest_gains
 from ...systems.realization import Realization
 from ...systems.system import SystemLike, common_time, realization_of
 from ..factorizations.normalized import normalized_factors
+from ..riccati import made_inner
 from ..sides import SHARED
+from ..spaces.staircase_basis import with_identity
 
 # A product of inner factors has gains up to 1, so a singular value below this is zero.
 _SINGULAR = 1e-10
 # A zero this far from the boundary, relative to its matrix, stays on its side when balanced.
 _CLEAR_SIDE = 1e-4
+# A Riccati equation with this relative residual leaves the general factorization nothing to gain.
+_SOLVED = 1e-13
+
+
+def _inner_graph(g: Realization, tol: float) -> Realization:
+    """As `normalized_factors`. For a minimal standard G, [I; G] is already a basis without zeros."""
+    if g.e is None and not tol:
+        balanced = balance(g)
+        if is_clearly_minimal(balanced.system):
+            with suppress(AccuracyError):
+                graph = with_identity(balanced.with_original_signals)
+                inner, solution = made_inner(graph, slice(None))
+                if solution.residual <= _SOLVED:
+                    return with_even_gains(rescaled(inner, 1.0, 1.0, 1 / balanced.time))
+    return normalized_factors(g, tol)
 
 
 class Graph(NamedTuple):
@@ -40,8 +59,8 @@ class Graph(NamedTuple):
     def of(cls, g: Realization, tol: float) -> Graph:
         p, m = g.d.shape
         turn = np.block([[np.zeros((p, m)), np.eye(p)], [-np.eye(m), np.zeros((m, p))]])
-        kernel = normalized_factors(g.dual, tol).dual.right_multiplied(turn)
-        image = normalized_factors(g, tol)
+        kernel = _inner_graph(g.dual, tol).dual.right_multiplied(turn)
+        image = _inner_graph(g, tol)
         continuous = to_continuous(image)
         return cls(image, kernel, continuous, continuous.descriptor_conjugate())
 
