@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from ..systems.system import System, SystemLike
 from .models import channel, model_set
 
 # A job compares one model with at most this many others, whose peaks are found together.
-_PAIRS_PER_JOB = 25
+_PAIRS_PER_JOB = 64
 
 SHARED = (
     RATIONAL
@@ -105,6 +106,19 @@ class _Metric:
         return block_gain(difference, self.omega)
 
 
+def _counting_pairs(runner: Runner, sizes: list[int]) -> Runner:
+    """With a `progress` function that hears of each pair, though the jobs have these many."""
+    progress, ends = runner.progress, [0, *accumulate(sizes)]
+    if not callable(progress):
+        return runner
+
+    def report(done: int, _: int) -> None:
+        for pair in range(ends[done - 1], ends[done]):
+            progress(pair + 1, ends[-1])
+
+    return replace(runner, progress=report)
+
+
 def ranking(table: Array, index: object) -> tuple[Array, Array]:
     """The order of each row, and its second smallest entry over the `index`-th smallest."""
     count = table.shape[1]
@@ -175,6 +189,7 @@ def mddist(
         for start in range(0, len(later), _PAIRS_PER_JOB):
             others = tuple(later[start : start + _PAIRS_PER_JOB])
             jobs[i, others] = partial(metric, parts[i], [parts[j] for j in others])
+    runner = _counting_pairs(runner, [len(others) for _, others in jobs])
     table = np.zeros((2, count, count))
     for (i, others), values in runner.run(jobs).items():
         table[:, i, others] = table[:, others, i] = np.transpose(values)

@@ -6,7 +6,7 @@ Sets of models give thousands of such systems, and one stack of them costs far f
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from .realization import Realization
 
 # Beyond this order, arithmetic outweighs the calls that a shortcut saves.
 _MOST_STATES = 40
-# The residues of a stack have at most this many entries.
+# The A matrices of a stack, and its residues, have at most this many entries.
 _MOST_ENTRIES = 2**17
 # A mode that B or C reaches by this share is far from what any reduction would remove.
 _CLEAR_REACH = 1e-5
@@ -37,6 +37,22 @@ _MOST_FEEDTHROUGH = 0.999
 _GRID_POINTS, _GRID_MARGIN = 24, 10.0
 # Each refinement narrows the interval around a peak threefold.
 _REFINEMENTS = 12
+
+
+def batches(systems: Sequence[Realization]) -> Iterator[list[int]]:
+    """The positions of systems of one shape and order, as many as one stack should hold."""
+    shapes: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+    for k, g in enumerate(systems):
+        shapes[g.order, g.outputs, g.inputs].append(k)
+    for (n, p, m), members in shapes.items():
+        step = max(_MOST_ENTRIES // max(n * max(p * m, n), 1), 1)
+        for start in range(0, len(members), step):
+            yield members[start : start + step]
+
+
+def stacked_matrices(systems: Sequence[Realization]) -> list[Array]:
+    """A, B, C and D of a batch, with the systems along axis 0."""
+    return [np.array([getattr(g, name) for g in systems]) for name in "abcd"]
 
 
 def is_clearly_minimal(g: Realization) -> bool:
@@ -85,7 +101,7 @@ class _Stack(NamedTuple):
 
     @classmethod
     def of(cls, systems: Sequence[Realization]) -> _Stack:
-        a, b, c, d = (np.array([getattr(g, name) for g in systems]) for name in "abcd")
+        a, b, c, d = stacked_matrices(systems)
         # Complex even if all are real, so that no result depends on the rest of the stack.
         poles, vectors = (x.astype(complex) for x in np.linalg.eig(a))
         residues = (c @ vectors).mT[..., None] * np.linalg.solve(vectors, b)[:, :, None]
@@ -165,19 +181,18 @@ def _confirmed_peaks(systems: Sequence[Realization]) -> list[Peak | None]:
 
 def stable_peaks(systems: Sequence[Realization]) -> list[Peak]:
     """`linf_norm` of each of many stable systems."""
-    shapes: dict[tuple[int, int, int], list[int]] = defaultdict(list)
-    for k, g in enumerate(systems):
-        if g.e is None and g.order <= _MOST_STATES and g.b.any() and g.c.any():
-            shapes[g.order, g.outputs, g.inputs].append(k)
+    small = [
+        k
+        for k, g in enumerate(systems)
+        if g.e is None and g.order <= _MOST_STATES and g.b.any() and g.c.any()
+    ]
     found: dict[int, Peak] = {}
-    for (n, p, m), members in shapes.items():
-        step = max(_MOST_ENTRIES // (n * max(p * m, n)), 1)
-        for start in range(0, len(members), step):
-            chosen = members[start : start + step]
-            peaks = _confirmed_peaks([to_continuous(systems[k]) for k in chosen])
-            for k, peak in zip(chosen, peaks, strict=True):
-                if peak and (dt := systems[k].dt):
-                    found[k] = Peak(peak.gain, 2 * float(np.arctan(peak.frequency)) / dt)
-                elif peak:
-                    found[k] = peak
+    for members in batches([systems[k] for k in small]):
+        chosen = [small[k] for k in members]
+        peaks = _confirmed_peaks([to_continuous(systems[k]) for k in chosen])
+        for k, peak in zip(chosen, peaks, strict=True):
+            if peak and (dt := systems[k].dt):
+                found[k] = Peak(peak.gain, 2 * float(np.arctan(peak.frequency)) / dt)
+            elif peak:
+                found[k] = peak
     return [found.get(k) or linf_norm(g) for k, g in enumerate(systems)]

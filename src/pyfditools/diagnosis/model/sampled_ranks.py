@@ -101,15 +101,15 @@ class ProjectedColumns:
         return ProjectedColumns(parts, errors, self.level, self.rank + 1)
 
     @cached_property
-    def _present(self) -> Array:
-        """The nonzero entries of a single set, with the axes (point, output, column)."""
-        return (self.parts[0] != 0).transpose(1, 2, 0)
+    def _moduli(self) -> Array:
+        """Of a single set, with the axes (point, column, output). The rows of a bank share them."""
+        return np.ascontiguousarray(abs(self.parts[0]).swapaxes(0, 1))
 
     def _without_single_outputs(self, columns: Sequence[int]) -> ProjectedColumns:
         """Add at once those of the columns that move one output, clearly and at every point."""
-        found, outputs = single_output_columns(self._present[:, :, list(columns)])
+        found, outputs = single_output_columns((self._moduli > 0)[:, list(columns)].mT)
         pivots = np.array(columns, int)[found]
-        sizes, errors = abs(self.parts[0, pivots, :, outputs]), self.errors[0, pivots]
+        sizes, errors = self._moduli[:, pivots, outputs].T, self.errors[0, pivots]
         clear = (sizes * _CLEAR_PIVOT > errors).all(axis=1)
         if not clear.any():
             return self
@@ -117,7 +117,7 @@ class ProjectedColumns:
         shares[:, outputs[clear]] = (errors[clear] / sizes[clear]).T
         return ProjectedColumns(
             np.where(shares > 0, 0, self.parts),
-            self.errors + np.vecdot(abs(self.parts), shares),
+            self.errors + (self._moduli @ shares[:, :, None]).T,
             self.level,
             self.rank + int(clear.sum()),
             (*self.pivots, *pivots[clear].tolist()),

@@ -80,7 +80,7 @@ class Problem:
             else ProjectedColumns.of(self.model.samples)
         )
         rest = [j for j in self.decoupled if j not in self.model.disturbances]
-        return replace(start, level=self.options.thresholds.weak).without(rest)
+        return replace(start.without(rest), level=self.options.thresholds.weak)
 
     @property
     def dimension(self) -> int:

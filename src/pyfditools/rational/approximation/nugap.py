@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..._storage import stored
 from ...pencils.schur import eigenvalues
 from ...systems.balancing import balance, rescaled, with_even_gains
 from ...systems.cayley import to_continuous
-from ...systems.modal import is_clearly_minimal, stable_peaks
+from ...systems.modal import batches, is_clearly_minimal, stable_peaks, stacked_matrices
 from ...systems.norms import largest_gains
 from ...systems.realization import Realization
 from ...systems.system import SystemLike, common_time, realization_of
@@ -35,7 +36,7 @@ _SOLVED = 1e-13
 
 
 def _inner_graph(g: Realization, tol: float) -> Realization:
-    """As `normalized_factors`. For a minimal standard G, [I; G] is already a basis without zeros."""
+    """As `normalized_factors`. For a minimal standard G, [I; G] already has no zeros."""
     if g.e is None and not tol:
         balanced = balance(g)
         if is_clearly_minimal(balanced.system):
@@ -71,30 +72,34 @@ class NuGap(NamedTuple):
     fpeak: float | None
 
 
-def _fails_winding_condition(first: Graph, second: Graph, offset: float | None) -> bool:
-    """Whether det(R2~ R1) vanishes on the boundary or encircles the origin."""
-    product = second.conjugate @ first.continuous
-    if np.linalg.svd(product.d, compute_uv=False).min(initial=1) < _SINGULAR:
-        return True
+def _wind_correctly(products: list[Realization], unstable: int, band: float) -> Array:
+    """Whether det(R2~ R1) neither vanishes on the boundary nor encircles the origin.
+
+    The products have one order, and this many `unstable` poles.
+    """
+    a, b, c, d = stacked_matrices(products)
+    regular = np.linalg.svd(d, compute_uv=False).min(axis=1, initial=1) >= _SINGULAR
+    d[~regular] = np.eye(d.shape[1])
     # A mode that cancels counts as a pole and as a zero, so no reduction is needed.
-    zeros = product.a - product.b @ np.linalg.solve(product.d, product.c)
+    zeros = a - b @ np.linalg.solve(d, c)
+    parts = np.linalg.eigvals(zeros).real
+    clear = band + _CLEAR_SIDE * abs(zeros).max(axis=(1, 2), initial=0)
+    for k in np.flatnonzero(regular & (abs(parts) <= clear[:, None]).any(axis=1)):
+        balanced = balance(products[k].with_(a=zeros[k]))
+        parts[k] = eigenvalues(balanced.system.a).real * balanced.time
     # A zero on the boundary makes the gain 1 anyway, so only a given `offset` calls for a band.
-    parts, band = eigenvalues(zeros).real, offset or 0
-    if (abs(parts) <= band + _CLEAR_SIDE * abs(zeros).max(initial=0)).any():
-        balanced = balance(product.with_(a=zeros))
-        parts = eigenvalues(balanced.system.a).real * balanced.time
-    return bool((abs(parts) <= band).any() or (parts > 0).sum() != second.conjugate.order)
+    return regular & (abs(parts) > band).all(axis=1) & ((parts > 0).sum(axis=1) == unstable)
 
 
 def gaps(
     first: Graph, others: Sequence[Graph], omega: Array | None, offset: float | None
 ) -> list[NuGap]:
     """From one system to each of the others."""
-    products = {
-        k: first.kernel @ second.image
-        for k, second in enumerate(others)
-        if not _fails_winding_condition(first, second, offset)
-    }
+    products: dict[int, Realization] = {}
+    for members in batches([second.conjugate for second in others]):
+        loops = [others[k].conjugate @ first.continuous for k in members]
+        correct = _wind_correctly(loops, others[members[0]].conjugate.order, offset or 0)
+        products |= {k: first.kernel @ others[k].image for k in compress(members, correct)}
     results = [NuGap(1.0 if omega is None else np.ones(len(omega)), None) for _ in others]
     if omega is None:
         for k, peak in zip(products, stable_peaks(list(products.values())), strict=True):
