@@ -27,7 +27,7 @@ TINY = 1e-300
 
 def require_manageable(matrix: object, name: str) -> None:
     """Refuse a matrix of too many states, before it is made dense or copied."""
-    shape = getattr(matrix, "shape", ())
+    shape: tuple[int, ...] = getattr(matrix, "shape", ())
     if len(shape) == 2 and min(shape) > MOST_STATES:
         needed = _COPIES * 8 * shape[0] * shape[1] / 2**30
         raise ValueError(

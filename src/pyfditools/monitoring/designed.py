@@ -101,7 +101,7 @@ class DesignedMonitor(Monitor):
         self.reset()
 
     def _parts(self) -> dict[str, object]:
-        parts = {"statistics": asdict(self._statistics), "points": self._points}
+        parts: dict[str, object] = {"statistics": asdict(self._statistics), "points": self._points}
         parts |= {"sensors": self._sensors, "stillness": self._stillness, "early": self._early}
         return parts | {
             "offsets": self._offsets,

@@ -22,7 +22,7 @@ from ..diagnosis.measures.performance import Figure
 from ..diagnosis.measures.usability import pole_complaints
 from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
-from ..diagnosis.procedures.jobs import JOBS, Progress, Runner
+from ..diagnosis.procedures.jobs import JOBS, Callback, Progress, Runner, reporting
 from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..systems.realization import Realization
@@ -237,7 +237,7 @@ class _WorstGap(Criterion):
 
 
 def _detect(
-    plants: Plants, row: Array, settings: Poles, omega: Array | None, progress: Progress | None
+    plants: Plants, row: Array, settings: Poles, omega: Array | None, progress: Callback | None
 ) -> Outcome:
     if not row.any():
         raise NoSolutionError("there is no fault to detect")
@@ -415,11 +415,11 @@ def rfdsyn(
     omega = None if omega is None else plants.local_frequencies(omega)
     rows = specification(SFDI, None, plants.first)[0]
     # A single design reports its poles, unless it runs in a worker, which cannot call back.
-    by_pole = progress if SFDI is None and executor is None else None
-    runner = runner if by_pole is None else Runner()
-    jobs = {
-        i: partial(_detect, plants, row, settings, omega, by_pole) for i, row in enumerate(rows)
-    }
+    if SFDI is None and executor is None:
+        with reporting(progress) as report:
+            outcome = _detect(plants, rows[0], settings, omega, report)
+        return single_result(outcome, RobustDetectionInfo)
+    jobs = {i: partial(_detect, plants, row, settings, omega, None) for i, row in enumerate(rows)}
     if SFDI is None:
         return single_result(runner.run(jobs)[0], RobustDetectionInfo)
     fields = dict.fromkeys(("gains", "leaks", "noise", "gaps", "gap"))

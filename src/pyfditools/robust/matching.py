@@ -19,7 +19,7 @@ from .._storage import stored
 from ..diagnosis.measures.checks import Verification
 from ..diagnosis.model.reference import Reference
 from ..diagnosis.procedures.banks import Synthesis, single_result
-from ..diagnosis.procedures.jobs import Progress, Runner
+from ..diagnosis.procedures.jobs import Progress, Runner, reporting
 from ..diagnosis.procedures.routes import Outcome
 from ..diagnosis.steps.filter_family import Family, real_rows
 from ..pencils.schur import eigenvalues
@@ -239,8 +239,8 @@ def rmmsyn(
     H2syn : bool, optional
         Minimize the H2 norm of the error, and not its peak gain.
     %(order)s
-    progress : callable, optional
-        Called as ``progress(done, total)`` as poles are added.
+    progress : bool or callable, optional
+        True shows a bar. A function is called as ``progress(done, total)`` as poles are added.
 
     Returns
     -------
@@ -279,7 +279,8 @@ def rmmsyn(
         Reference.checked(sysr, "sysr", plants.first).target[:, : plants.inputs.count]
     )
     criterion = _WorstError(plants, target, arguments.flag(H2syn, "H2syn"), settings.fixed)
-    fit = grow(criterion, target.outputs, settings, runner.progress)
+    with reporting(runner.progress) as report:
+        fit = grow(criterion, target.outputs, settings, report)
     errors = criterion.errors(fit.q, plants.driven, criterion.values_of(fit.q))
     outcome = Outcome(
         *plants.published(fit.padded(fit.q), []), {"errors": errors, "error": float(errors.max())}

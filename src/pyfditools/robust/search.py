@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .. import _arguments as arguments
 from .._arguments import Array
 from ..diagnosis.model.options import free_dynamics
-from ..diagnosis.procedures.jobs import Progress
+from ..diagnosis.procedures.jobs import Callback
 from ..diagnosis.steps.filter_family import Family
 from ..pencils.regions import abscissa, with_conjugates
 from ..rational.spaces.least_degree import orthonormal_functions
@@ -222,7 +222,7 @@ def _extended(criterion: Criterion, fit: Fit, row: int, pole: complex) -> Fit:
     return better._replace(q=fit.q, cost=fit.cost, idle=(*fit.idle, pole))
 
 
-def grow(criterion: Criterion, rows: int, poles: Poles, progress: Progress | None = None) -> Fit:
+def grow(criterion: Criterion, rows: int, poles: Poles, progress: Callback | None = None) -> Fit:
     """The filter of the order asked for. Each order from 0 on is one step of `progress`."""
     constant = Family([], criterion.points, criterion.plants.dt)
     fit = criterion.fit([constant] * rows, criterion.first_start())

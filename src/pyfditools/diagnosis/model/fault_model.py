@@ -236,7 +236,7 @@ class FaultModel(Channels):
     def moved(self, samples: Samples) -> Array:
         """How far each input moves the outputs at each point, in units of their sizes."""
         outputs = samples.values[:, : self.plant.outputs]
-        return np.linalg.norm(outputs / self.output_sizes[:, None], axis=1)
+        return np.sqrt(self.output_sizes**-2 @ (outputs.real**2 + outputs.imag**2))
 
     @property
     def _driving(self) -> list[int]:
