@@ -78,7 +78,9 @@ def match_approximately(reference: Reference, settings: Matching) -> Outcome:
     if not settings.h2:
         # The central solution can cancel zeros at infinity so inexactly that M takes the rest.
         each[1:2] = [replace(each[0], nehari=True)]
-    return at_any_speed([partial(_minimize, reference, x) for x in each], overrule=settings.h2)
+    # The scale of M is bounded here, so no later try would do better than a filter that passed.
+    tries = [partial(_minimize, reference, x) for x in each]
+    return at_any_speed(tries, overrule=settings.h2, accuracy=np.inf)
 
 
 def _minimize(reference: Reference, settings: Matching) -> Outcome:

@@ -117,7 +117,9 @@ def _spoiled(outcome: Outcome) -> float:
     return float(max(outcome.miss, outcome.ratio * peaks.max() / peaks.min()))
 
 
-def at_any_speed(tries: Sequence[Callable[[], Outcome]], overrule: bool = False) -> Outcome:
+def at_any_speed(
+    tries: Sequence[Callable[[], Outcome]], overrule: bool = False, accuracy: float = _ACCURATE
+) -> Outcome:
     """With the first poles for M that give an accurate filter, or else with the best.
 
     Poles that are far too slow leave a filter whose gain spans more decades than a double has.
@@ -134,7 +136,7 @@ def at_any_speed(tries: Sequence[Callable[[], Outcome]], overrule: bool = False)
             errors.append(error)
             continue
         outcomes.append(outcome)
-        if outcome.check.passed and _spoiled(outcome) <= _ACCURATE:
+        if outcome.check.passed and _spoiled(outcome) <= accuracy:
             outcomes = [outcome]
             break
     if not outcomes:
