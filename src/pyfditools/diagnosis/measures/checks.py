@@ -68,6 +68,7 @@ class FilterCheck:
     slowest_pole: complex | None = None
     filter_gain: float = np.nan
     _ratio: float = field(default=0.0, repr=False)  # of leak to fault, frequency by frequency
+    _overall_ratio: float = field(default=np.inf, repr=False)  # the same, by their peaks
     _discrete: bool = field(default=False, repr=False)
     _allowed_ratio: float = field(default=_ALLOWED_RATIO, repr=False)
 
@@ -117,6 +118,11 @@ class FilterCheck:
 def rounding_ratio(check: FilterCheck) -> float:
     """Leak to fault by peaks alone. Unlike `leak_to_fault`, it tells how well a route did."""
     return max(check._peak_ratio, check.leak / min(check.gain, 1.0) if check.gain else np.inf)
+
+
+def overall_ratio(check: FilterCheck) -> float:
+    """As `leak_to_fault`, but a leak where the faults have faded counts no more than any other."""
+    return max(check._overall_ratio, check.leak / min(check.gain, 1.0) if check.gain else np.inf)
 
 
 def nearly_passed(check: FilterCheck) -> bool:

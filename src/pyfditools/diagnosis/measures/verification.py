@@ -95,14 +95,14 @@ class DrivenFilter:
             (gains[-self.strong :] if self.strong else gains.max(axis=0)).min(initial=np.inf)
         )
 
-    def leak_to_fault(self, decoupled: Sequence[int], wanted: Sequence[int]) -> float:
-        """The largest ratio at any frequency.
+    def leak_to_fault(self, decoupled: Sequence[int], wanted: Sequence[int]) -> tuple[float, float]:
+        """The largest ratio at any frequency, and that of the peaks.
 
         Every input is sized to move the outputs alike, and at least as far as it usually does. The
         filter's own gain plays no part, so a huge one excuses nothing.
         """
         if not (len(decoupled) and len(wanted)):
-            return 0.0
+            return 0.0, 0.0
         model = self.model
         sizes = np.maximum(self._moved, model.input_sizes)
         gains = norms(self.values * self.rows[:, None], 1)
@@ -117,8 +117,9 @@ class DrivenFilter:
         )
         weakest = self._weakest(faults[band])
         local = np.clip(faults.max(axis=1), _FADED * weakest, weakest)
+        leaks = np.nan_to_num(leaks, nan=np.inf)
         ratios = leaks / (np.where(band, local, weakest) + TINY)
-        return float(np.nan_to_num(ratios, nan=np.inf).max())
+        return float(np.nan_to_num(ratios, nan=np.inf).max()), float(leaks.max() / (weakest + TINY))
 
     def memory(self) -> float:
         """What stays in the residual of an initial state, once the filter has settled."""
@@ -210,6 +211,7 @@ class DrivenFilter:
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)
         gap, slowest, gain = self._figures(wanted)
+        pointwise, overall = self.leak_to_fault(decoupled, wanted)
         return FilterCheck(
             self.order,
             self.stable,
@@ -221,7 +223,8 @@ class DrivenFilter:
             slowest_pole=slowest,
             filter_gain=gain,
             _peak_ratio=float(ratio),
-            _ratio=self.leak_to_fault(decoupled, wanted),
+            _ratio=pointwise,
+            _overall_ratio=overall,
             _discrete=self.model.discrete,
         )
 

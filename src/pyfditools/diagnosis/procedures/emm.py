@@ -90,7 +90,7 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     spread = np.delete(np.eye(model.width + model.plant.inputs), model.columns(range(silent)), 0)
     q, r = model.published(whole.right_multiplied(spread), ("faults", "noise"))
     loop = DrivenFilter(model, realization_of(q))
-    if loop.leak_to_fault(_omitted(reference), reference.wanted) > _NEARLY_MATCHED:
+    if loop.leak_to_fault(_omitted(reference), reference.wanted)[0] > _NEARLY_MATCHED:
         raise AccuracyError(_HIDDEN)
     check = loop.check(_omitted(reference), reference.wanted, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
@@ -167,7 +167,7 @@ def _verified(
         model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
     )
     loop = DrivenFilter(model, realization_of(q))
-    across = loop.leak_to_fault(_omitted(reference), reference.wanted)
+    across = loop.leak_to_fault(_omitted(reference), reference.wanted)[0]
     check = loop.check(_omitted(reference), reference.wanted, r)
     if min(check.leak_to_fault / _CLEAN, across / _NEARLY_MATCHED) > 1:
         raise AccuracyError(_HIDDEN)

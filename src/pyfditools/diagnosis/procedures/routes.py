@@ -12,7 +12,7 @@ from ..._arguments import TINY
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning, warn
 from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
-from ..measures.checks import FilterCheck, nearly_passed, rounding_ratio
+from ..measures.checks import FilterCheck, nearly_passed, overall_ratio, rounding_ratio
 from ..measures.usability import Usability
 from ..steps.compress import WORTH_AN_ORDER
 
@@ -67,10 +67,14 @@ class Outcome:
         return min(pointwise, max(rounding_ratio(self.check), pointwise * _GOOD / _TOLERABLE))
 
     @property
+    def excused(self) -> bool:
+        """Whether the leak is no more than the error of a numerical linearization."""
+        small = self.check.leak <= _MODEL_ERROR and overall_ratio(self.check) <= _TOLERABLE
+        return self.truncated and small
+
+    @property
     def good(self) -> bool:
-        excused = self.truncated and self.check.leak <= _MODEL_ERROR
-        ratio = self.check.leak_to_fault / _TOLERABLE if excused else self.ratio / _GOOD
-        return self.check.passed and ratio <= 1 and not self.miss
+        return self.check.passed and (self.excused or self.ratio <= _GOOD) and not self.miss
 
     @property
     def conceded(self) -> bool:
@@ -85,7 +89,8 @@ class Outcome:
             cost = max(self.ratio, self.miss, _GOOD / _WORTHWHILE) * (
                 _WORTHWHILE if self.conceded else 1
             )
-        return not self.check.passed, self.check.leak_to_fault > _ALARMING, wanting, cost
+        alarming = self.check.leak_to_fault > _ALARMING and not self.excused
+        return not self.check.passed, alarming, wanting, cost
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -156,7 +161,7 @@ def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
     if not check.passed:
         text = f"the filter narrowly fails its verification, as {check.problems[0]}"
         best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
-    elif check.leak_to_fault > _ALARMING:
+    elif check.leak_to_fault > _ALARMING and not best.excused:
         text = f"the leak is as much as {check.leak_to_fault:.0e} of the weakest fault"
         best = best.noting(f"{text}; keep the thresholds above that", AccuracyWarning)
     if best.miss:
