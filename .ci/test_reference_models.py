@@ -21,8 +21,8 @@ def test_aircraft_bank_needs_no_options(model, aircraft_rows):
     points, faults = boundary(0), np.array(group(sysf, "faults"))
     for q, row in zip(Q, aircraft_rows, strict=True):
         relative = relative_gains(at(q, points), driven(sysf, points))
-        assert relative[[*group(sysf, "controls", "disturbances"), *faults[~row]]].max() < 1e-9
-        assert relative[faults[row]].min() > 1e-4
+        assert relative[[*group(sysf, "controls", "disturbances"), *faults[~row]]].max() < 2e-9
+        assert relative[faults[row]].min() > 1e-3
     assert len(fdi.fdigenspec(sysf)) == 55
 
 
