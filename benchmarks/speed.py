@@ -84,7 +84,5 @@ if __name__ == "__main__":
         aircraft(*sys.argv[1:])
     for n in (500, 1000, 2000):
         print(f"efdsyn Dense({n}, 8): {fresh(LARGE.format(n))}")
-    print(
-        f"import: {import_time('pyfditools') / import_time('scipy.linalg, slycot'):.2f} "
-        "of scipy.linalg and slycot"
-    )
+    ours, theirs = import_time("pyfditools; pyfditools.efdsyn"), import_time("scipy.linalg, slycot")
+    print(f"import up to efdsyn: {ours / theirs:.2f} of scipy.linalg and slycot")

@@ -376,9 +376,8 @@ class Monitor:
             The outputs and the controls, with time along axis 0. Frames of pandas, polars or Arrow
             and structured arrays are matched by name, and one may then hold both. Their rows are
             put in the order of their times, and lost rows are filled in as missing.
-            NaN marks a missing sample, as
-            does a value beyond 1e37. A periodic filter starts at its step 0, and ignores what is
-            not due. The result of `simulate` stands for both.
+            NaN marks a missing sample, as does a value beyond 1e37. A periodic filter starts at its
+            step 0, and ignores what is not due. The result of `simulate` stands for both.
         at : array_like or str, optional
             The scheduling signal, or the name of its column, for several operating points.
 

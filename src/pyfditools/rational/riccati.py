@@ -81,7 +81,7 @@ def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
     )
     unit = g.right_multiplied(np.diag(1 / sizes))
     states = _state_scales(unit, balance)
-    equation = _Equation(_with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
+    equation = _Equation(with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
 
     best = None
     for candidate in equation.candidates(balance):
@@ -94,7 +94,7 @@ def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
     return Solution(p, gain, best.factor * sizes, best.residual)
 
 
-def _with_scaled_states(g: Realization, scales: Array) -> Realization:
+def with_scaled_states(g: Realization, scales: Array) -> Realization:
     return g.with_(a=g.a * scales / scales[:, None], b=g.b / scales[:, None], c=g.c * scales)
 
 
@@ -252,7 +252,7 @@ def made_inner(
         g, total = normalized(g, again), _composition(total, again)
     if turn is None:
         return g, _checked_solution(total)
-    g = _with_scaled_states(g, _state_scales(g[rows, :], balance))
+    g = with_scaled_states(g, _state_scales(g[rows, :], balance))
     return g, _checked_solution(total._replace(gain=total.gain @ turn.T))
 
 

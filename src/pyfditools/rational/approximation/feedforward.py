@@ -22,7 +22,7 @@ from ...systems.cayley import from_continuous, to_continuous
 from ...systems.norms import h2_norm, standard_peak
 from ...systems.realization import Realization, side_by_side
 from ...systems.response import Response, boundary_points, frequencies_of, grid
-from ..riccati import LARGE
+from ..riccati import LARGE, with_scaled_states
 from .least_distance import Blocks
 
 # An error this far below the peak gain of F is rounding.
@@ -74,10 +74,15 @@ def _projection(inner: Realization, f: Realization) -> Realization:
     return f.with_(c=c + seen @ f.a, d=d + seen @ f.b) if f.discrete else f.with_(c=c + seen, d=d)
 
 
+def _projected(g: Realization, f: Realization) -> Realization:
+    """G Y for the Y that is nearest in H2."""
+    return with_even_gains(g) @ with_even_gains(_projection(g[g.outputs - f.outputs :, :], f))
+
+
 def nearest_in_h2(g: Realization, f: Realization) -> Match:
     """Gi is the last rows of the stable G. A continuous error must have no feedthrough."""
     rows = slice(g.outputs - f.outputs, None)
-    product = with_even_gains(g) @ with_even_gains(_projection(g[rows, :], f))
+    product = _projected(g, f)
     error = product[rows, :] - f
     norm = h2_norm(error if f.discrete else error.with_(d=0 * error.d))
     return Match(product, norm, norm)
@@ -122,10 +127,7 @@ class _Levels:
         balanced = balance(error)
         scales = balanced.states[1]
         scales = scales * _evening(error.b / scales[:, None], error.c * scales)
-        g, error = (
-            x.with_(a=x.a * scales / scales[:, None], b=x.b / scales[:, None], c=x.c * scales)
-            for x in (g, error)
-        )
+        g, error = with_scaled_states(g, scales), with_scaled_states(error, scales)
         try:
             gain = self._gain(error)
         except (AccuracyError, np.linalg.LinAlgError):
@@ -214,7 +216,7 @@ def _unmatchable(inner: Realization, f: Realization) -> float:
 def _bisect(g: Realization, f: Realization, size: float, reltol: float) -> Match:
     """A level counts as met only once that is measured."""
     rows = slice(g.outputs - f.outputs, None)
-    plain = with_even_gains(g) @ with_even_gains(_projection(g[rows, :], f))
+    plain = _projected(g, f)
     first = high = standard_peak(plain[rows, :] - f).gain
     if high <= _ROUNDING * size:
         return Match(plain, high, high)
