@@ -3,7 +3,8 @@ module lapack
    use, intrinsic :: iso_c_binding, only: dp => c_double
    implicit none(type, external)
    private
-   public :: dp, dgebal, dgemqrt, dgeqrt, dgesvd, dlartg, dposv, drot
+   public :: dp, dgebal, dgehrd, dgemm, dgemqrt, dgeqrt, dgesv, dgesvd, dlartg, dorghr, dormhr
+   public :: dposv, drot, dtrsm, zgetrf
 
    interface
       subroutine dgebal(job, n, a, lda, ilo, ihi, factors, info)
@@ -15,6 +16,72 @@ module lapack
          integer, intent(out) :: ilo, ihi, info
          real(dp), intent(out) :: factors(n)
       end subroutine dgebal
+
+      subroutine dgehrd(n, ilo, ihi, a, lda, tau, work, lwork, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: n, ilo, ihi, lda, lwork
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(out) :: tau(n), work(lwork)
+         integer, intent(out) :: info
+      end subroutine dgehrd
+
+      subroutine dorghr(n, ilo, ihi, a, lda, tau, work, lwork, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: n, ilo, ihi, lda, lwork
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(in) :: tau(n)
+         real(dp), intent(out) :: work(lwork)
+         integer, intent(out) :: info
+      end subroutine dorghr
+
+      subroutine dormhr(side, trans, m, n, ilo, ihi, a, lda, tau, c, ldc, work, lwork, info)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: side, trans
+         integer, intent(in) :: m, n, ilo, ihi, lda, ldc, lwork
+         real(dp), intent(in) :: a(lda, ihi), tau(ihi)
+         real(dp), intent(inout) :: c(ldc, n)
+         real(dp), intent(out) :: work(lwork)
+         integer, intent(out) :: info
+      end subroutine dormhr
+
+      subroutine dgemm(transa, transb, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: transa, transb
+         integer, intent(in) :: m, n, k, lda, ldb, ldc
+         ! allow(assumed-size)
+         real(dp), intent(in) :: alpha, beta, a(lda, *), b(ldb, *)
+         real(dp), intent(inout) :: c(ldc, n)
+      end subroutine dgemm
+
+      subroutine dtrsm(side, uplo, trans, diag, m, n, alpha, a, lda, b, ldb)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: side, uplo, trans, diag
+         integer, intent(in) :: m, n, lda, ldb
+         ! allow(assumed-size)
+         real(dp), intent(in) :: alpha, a(lda, *)
+         real(dp), intent(inout) :: b(ldb, n)
+      end subroutine dtrsm
+
+      subroutine dgesv(n, nrhs, a, lda, pivots, b, ldb, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: n, nrhs, lda, ldb
+         real(dp), intent(inout) :: a(lda, n), b(ldb, nrhs)
+         integer, intent(out) :: pivots(n), info
+      end subroutine dgesv
+
+      subroutine zgetrf(m, n, a, lda, pivots, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, lda
+         complex(dp), intent(inout) :: a(lda, n)
+         integer, intent(out) :: pivots(n), info
+      end subroutine zgetrf
 
       subroutine dposv(uplo, n, nrhs, a, lda, b, ldb, info)
          import :: dp

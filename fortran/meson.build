@@ -31,6 +31,8 @@ py.extension_module(
   'compression.f90',
   'staircase.f90',
   'response.f90',
+  'null_vectors.f90',
+  'sizes.f90',
   'subspaces.f90',
   'recursions.f90',
   'monitor.c',

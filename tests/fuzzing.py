@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import LinAlgWarning
 
 import pyfditools as fdi
-from pyfditools._kernels import equations, periodic, reduction, response, schur, structure
+from pyfditools._kernels import equations, periodic, reduction, response, schur, sizes, structure
 
 EXPECTED = ValueError, TypeError, fdi.NoSolutionError, fdi.AccuracyError
 
@@ -128,11 +128,17 @@ class Draw:
         yield partial(response.h2_norm, stable, b, c, d, discrete)
         yield partial(fdi.periodic.pschur, cycle[0], "iuc")
         yield partial(structure.kronecker_structure, a, np.eye(n), b, c, d, 1e-10)
+        yield partial(response.direct_response, a, np.eye(n), b, c, d, np.array([0, 1j]), discrete)
+        yield partial(sizes.largest_square, b)
+        yield partial(sizes.norms, cycle[1], self.pick(0, 1, -1, (1, 2)))
+        yield partial(fdi.glnull, fdi.dss(a, b, c, d, e, self.dt), simple=True)
         if b.size and c.size:
             yield partial(structure.controllable_part, a, None, b, c, 1e-10)
             yield partial(structure.controllable_part, a, a.T, b, c, 1e-10)
             yield lambda: periodic.reorder(*periodic.schur(cycle[0]), np.arange(n) >= n // 2)
-            yield lambda: response.hessenberg_eigenvalues(response.hessenberg(a)[0])
+            yield lambda: response.hessenberg_eigenvalues(
+                response.hessenberg_form(a, None, b, c)[0]
+            )
             yield partial(reduction.truncation, stable, b, c, discrete, False)
             yield partial(reduction.residualization, stable, b, c, d, discrete, n // 2)
             yield partial(schur.schur, a, e)

@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 EPS = float(np.finfo(float).eps)
 SQRT_EPS = EPS**0.5
+HUGE = float(np.finfo(float).max)
 #: The time of a synthesis grows with the cube of the order, and is hours at this one.
 MOST_STATES = 15_000
 # A synthesis holds about so many copies of A.

@@ -1,7 +1,6 @@
 """Condensed forms for frequency responses, the peak gain and the H2 norm."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
@@ -12,24 +11,24 @@ from .slicot import call, check
 _PEAK_ACCURACY = 1e-10
 
 
-def hessenberg(a: Array) -> tuple[Array, Array]:
-    """H = Q' A Q and Q, whose first column is the first unit vector."""
-    n = len(a)
-    if n < 3:
-        return a.copy(), np.eye(n)
-    reflectors, tau, _ = lapack.dgehrd(a, lwork=70 * n + 4200)
-    return np.triu(reflectors, -1), lapack.dorghr(reflectors, tau, lwork=70 * n)[0]
+def direct_response(
+    a: Array, e: Array, b: Array, c: Array, d: Array, points: Array, refine: bool
+) -> Array:
+    """C (point E - A)^-1 B + D, with the points along axis 0."""
+    if not (a.size and d.size and len(points)):
+        return np.zeros((len(points), 1, 1), complex) + d
+    values: Array = _compiled.direct_response(a, e, b.T, c, d.T, points, refine)
+    return values.T
 
 
 def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Array, ...]:
     """(A, E, B, C) rotated to a Hessenberg A and a triangular E. No empty sizes."""
     if e is None:
-        h, q = hessenberg(a)
-        form = h, np.eye(len(a), order="F"), q.T @ b, c @ q
-    else:
-        *form, info = _compiled.tg01bd(a, e, b, c)
-        check("tg01bd", info)
-    return tuple(np.asfortranarray(x) for x in form)
+        a, b, c = _compiled.hessenberg_similarity(a, b, c)
+        return a, np.eye(len(a)).T, b, c
+    *form, info = _compiled.tg01bd(a, e, b, c)
+    check("tg01bd", info)
+    return tuple(form)
 
 
 def hessenberg_eigenvalues(h: Array) -> Array:
@@ -42,7 +41,7 @@ def hessenberg_eigenvalues(h: Array) -> Array:
 def hessenberg_response(form: tuple[Array, ...], points: Array) -> tuple[Array, Array]:
     """C X and the column norms of X = (point E - A)^-1 B, with the points along axis 0."""
     values, sizes = _compiled.hessenberg_response(*form, points)
-    return np.ascontiguousarray(values.transpose(2, 0, 1)), sizes.T
+    return values.T, sizes.T
 
 
 def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[float, float]:

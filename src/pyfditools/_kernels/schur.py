@@ -19,6 +19,16 @@ def _check(info: int, task: str) -> None:
         raise AccuracyError(f"LAPACK could not {task} (INFO = {info})")
 
 
+def eigenvalues(a: Array) -> Array:
+    if not a.size:
+        return np.zeros(0, complex)
+    _check(not np.isfinite(a).all(), "reduce a matrix that has overflowed")
+    real, imaginary, _, _, info = lapack.dgeev(a, 0, 0, 70 * len(a) + 5000)
+    _check(info, "compute eigenvalues")
+    values: Array = real + 1j * imaginary
+    return values
+
+
 def schur(a: Array, e: Array | None) -> Form:
     _check(not np.isfinite(a).all(), "reduce a matrix that has overflowed")
     work = 70 * len(a) + 5000

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
@@ -12,6 +13,16 @@ from . import _compiled  # type: ignore[attr-defined]
 def _check(info: int) -> None:
     if info:
         raise AccuracyError("a staircase reduction overflowed; the model's entries are too extreme")
+
+
+def rq(x: Array) -> tuple[Array, Array]:
+    """X = [0 R] Q for a wide X. SciPy's function spends most of its time on asking for workspace."""
+    (m, n), work = x.shape, 64 * x.shape[1]
+    factors, tau, _, _ = lapack.dgerqf(x, work)
+    q = np.zeros((n, n), order="F")
+    q[n - m :] = factors
+    factors[np.arange(m)[:, None] > np.arange(m - n, m)] = 0
+    return factors, lapack.dorgrq(q, tau, work)[0]
 
 
 def sweep(

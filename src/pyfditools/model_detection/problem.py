@@ -11,12 +11,13 @@ import numpy as np
 
 from .._arguments import TINY, Array
 from .._errors import NoSolutionError
+from .._kernels.sizes import norms
 from ..diagnosis.measures.internal_form import internal_form
 from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.model.fault_model import FaultModel
 from ..diagnosis.model.options import Options, Thresholds
 from ..diagnosis.model.sampled_ranks import ProjectedColumns
-from ..diagnosis.model.yardstick import Yardstick, norms
+from ..diagnosis.model.yardstick import Yardstick
 from ..diagnosis.procedures.afd import noisy_rows
 from ..diagnosis.procedures.problem import Problem
 from ..diagnosis.procedures.routes import Outcome

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arguments import Array
+from .._kernels.sizes import largest_square
 
 #: Staircase blocks. Rounding grows from step to step, so a multiple of eps is far too tight.
 STAIRCASE = 1e-10
@@ -28,11 +29,7 @@ _LEAST_SQUARE = 1e-280
 
 def size(*matrices: Array) -> float:
     """The largest row or column norm: within sqrt(n) of the 2-norm, and seldom far from it."""
-    largest = 0.0
-    for x in matrices:
-        if x.size:
-            squares = x * x
-            largest = max(largest, squares.sum(axis=0).max(), squares.sum(axis=1).max())
+    largest = max([0.0, *map(largest_square, matrices)])
     if _LEAST_SQUARE < largest < np.inf:
         return float(largest) ** 0.5
     peak = max((float(abs(x).max(initial=0)) for x in matrices), default=0.0)

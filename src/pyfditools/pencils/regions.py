@@ -104,7 +104,9 @@ def stability_bound(value: object, name: str, discrete: bool) -> float | None:
 
 def conjugate_set(value: object, name: str = "poles") -> tuple[complex, ...]:
     """Check a self-conjugate list, and return it with each pair stated once, by its upper half."""
-    poles = arguments.complex_array([] if value is None else value, name).ravel()
+    if value is None:
+        return ()
+    poles = arguments.complex_array(value, name).ravel()
     upper, lower = np.sort(poles[poles.imag > 0]), list(poles[poles.imag < 0].conj())
     for pole in upper:
         distances = [abs(pole - other) for other in lower]
@@ -129,7 +131,7 @@ def describe(pole: complex) -> str:
 
 def with_conjugates(poles: ArrayLike) -> Array:
     upper = np.array(poles, complex)
-    return np.r_[upper, upper[upper.imag > 0].conj()]
+    return np.concatenate([upper, upper[upper.imag > 0].conj()])
 
 
 @dataclass(frozen=True)

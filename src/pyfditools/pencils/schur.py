@@ -33,7 +33,7 @@ def schur_form(pencil: Pencil) -> None:
 def eigenvalues(a: Array, e: Array | None = None) -> Array:
     """Of a pencil with invertible E. Conjugate pairs are exact."""
     if e is None or ranks.is_identity(e):
-        return np.linalg.eigvals(a).astype(complex)
+        return kernels.eigenvalues(a)
     values = scipy.linalg.eigvals(a, e, check_finite=False)
     upper = np.flatnonzero(values.imag[:-1] > 0)
     values[upper + 1] = values[upper].conj()

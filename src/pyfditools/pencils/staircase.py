@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
-import scipy.linalg
 
 from .._arguments import Array
 from .._kernels import staircase as kernels
@@ -120,7 +119,8 @@ def _eliminate(pencil: Pencil, order: int, width: int) -> bool:
     for x in (pencil.m, *pencil.columns):
         x[:order] -= factor @ x[pivots]
     pencil.m[:order, :width] = 0
-    pencil.permute_rows(np.r_[pivots, :order, order + width : pencil.shape[0]])
+    rows = range(pencil.shape[0])
+    pencil.permute_rows(np.array([*rows[pivots], *rows[:order], *rows[order + width :]]))
     return True
 
 
@@ -133,7 +133,7 @@ def normalize(pencil: Pencil, staircase: Staircase) -> None:
     for i in reversed(range(len(columns))):
         if not staircase.rho[i] or staircase.widths[i] == 1:
             continue
-        r, q = scipy.linalg.rq(pencil.m[rows[i], columns[i]], check_finite=False)
+        r, q = kernels.rq(pencil.m[rows[i], columns[i]])
         if i:
             pencil.rotate_states(q.T, rows[i - 1], columns[i])
         else:

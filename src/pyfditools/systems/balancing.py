@@ -7,6 +7,7 @@ lower the large entries that the fit has left.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,7 +28,7 @@ def rescaled(
     g: Realization, outputs: Array | float, inputs: Array | float, time: float = 1.0
 ) -> Realization:
     """diag(outputs) G(time lambda) diag(inputs)."""
-    rows = np.reshape(outputs, (-1, 1))
+    rows = np.asarray(outputs).reshape(-1, 1)
     return Realization(g.a / time, g.b * inputs / time, rows * g.c, rows * g.d * inputs, g.e, g.dt)
 
 
@@ -54,7 +55,7 @@ class Balanced:
 def with_even_gains(g: Realization) -> Realization:
     """Scale all states alike, so that B and C are of one size."""
     b, c = size(g.b), size(g.c)
-    factor = np.exp2(np.round((np.log2(c) - np.log2(b)) / 2)) if b and c else 1.0
+    factor = np.exp2(np.rint((math.log2(c) - math.log2(b)) / 2)) if b and c else 1.0
     return Realization(g.a, g.b * factor, g.c / factor, g.d, g.e, g.dt)
 
 

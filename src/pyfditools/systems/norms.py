@@ -7,6 +7,7 @@ import numpy as np
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
 from .._kernels.response import h2_norm as stable_h2_norm, peak_gain
+from .._kernels.sizes import norms, spectral_norms
 from .._storage import stored
 from ..pencils import ranks, regions
 from ..pencils.schur import eigenvalues
@@ -110,8 +111,8 @@ def _confirmed(g: Realization, gain: float, frequency: float) -> tuple[float, fl
     if not (gain and np.isfinite(frequency)):
         return gain, frequency
     point = boundary_points(np.array([frequency]), float(g.discrete))
-    value = direct_values(g, point, refine=True)[0]
-    exact = float(np.linalg.norm(value, 2)) if np.isfinite(value).all() else gain
+    value = direct_values(g, point, refine=True)
+    exact = float(spectral_norms(value)[0]) if np.isfinite(value).all() else gain
     return exact if exact < gain * (1 - _OVERSTATED) else gain, frequency
 
 
@@ -121,8 +122,8 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
     points = grid(response.poles, g.discrete)
     omega = np.sort(frequencies_of(points, g.discrete))
     for _ in range(_PEAK_REFINEMENTS):
-        values = np.nan_to_num(response(boundary_points(omega, float(g.discrete))))
-        gains = np.linalg.norm(values, 2 if min(g.d.shape) > 1 else None, axis=(1, 2))
+        values = response(boundary_points(omega, float(g.discrete)))
+        gains = spectral_norms(values if np.isfinite(values).all() else np.nan_to_num(values))
         k = int(gains.argmax())
         peak = float(gains[k]), float(omega[k])
         if peak[0] <= found * (1 + _HIGHER_PEAK):
@@ -143,14 +144,12 @@ def smallest_column_peak(g: Realization) -> float:
     """The least peak gain among the columns of a stable standard system with balanced states."""
     # A few values bound each peak from below, which rules most columns out.
     poles = eigenvalues(g.a)
-    points = np.r_[
-        g.discrete, np.exp(1j * abs(np.log(poles + _LOG_SHIFT))) if g.discrete else 1j * abs(poles)
-    ]
+    own = np.exp(1j * abs(np.log(poles + _LOG_SHIFT))) if g.discrete else 1j * abs(poles)
+    points = np.concatenate([[g.discrete], own])
     values = direct_values(g, points[:: 1 + len(points) // 8])
-    values = np.concatenate([values, g.d[None][: not g.discrete]])
-    bounds = np.linalg.norm(values, axis=1).max(axis=0)
+    bounds = norms(np.concatenate([values, g.d[None][: not g.discrete]]), 1).max(axis=0)
     least = np.inf
-    for j in np.argsort(bounds):
+    for j in bounds.argsort():
         if bounds[j] < least:
             least = min(least, _balanced_peak(g[:, [j]])[0])
     return least

@@ -122,7 +122,9 @@ class Realization:
     @property
     def dual(self) -> Realization:
         """The transpose with its states reversed, so that triangular matrices stay upper."""
-        return self.transpose.states(slice(None, None, -1))
+        e = None if self.e is None else self.e[::-1, ::-1].T
+        a, b, c = self.a[::-1, ::-1].T, self.c.T[::-1], self.b[::-1].T
+        return Realization(a, b, c, self.d.T, e, self.dt)
 
     def left_multiplied(self, factor: Array) -> Realization:
         return Realization(self.a, self.b, factor @ self.c, factor @ self.d, self.e, self.dt)
@@ -205,7 +207,7 @@ def side_by_side(parts: Sequence[Realization]) -> Realization:
 
 def stacked(parts: Sequence[Realization]) -> Realization:
     """[G1; G2; ...]."""
-    return side_by_side([g.transpose for g in parts]).transpose
+    return parts[0] if len(parts) == 1 else side_by_side([g.transpose for g in parts]).transpose
 
 
 def diagonal(parts: Sequence[Realization]) -> Realization:

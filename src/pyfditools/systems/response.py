@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import TINY, Array
+from .._arguments import HUGE, TINY, Array
 from .._errors import AccuracyError
-from .._kernels.response import hessenberg_eigenvalues, hessenberg_form, hessenberg_response
+from .._kernels.response import (
+    direct_response,
+    hessenberg_eigenvalues,
+    hessenberg_form,
+    hessenberg_response,
+)
+from .._kernels.sizes import norms
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
@@ -51,17 +58,7 @@ def direct_values(g: Realization, points: Array, refine: bool = False) -> Array:
 
     One step to `refine` the solution makes it respect small entries however G is scaled.
     """
-    if len(points) == 1 or len(points) * g.order**2 < 2**20:
-        try:
-            pencils = points[:, None, None] * g.full_e - g.a
-            states = np.linalg.solve(pencils, g.b[None])
-            if refine:
-                states += np.nan_to_num(np.linalg.solve(pencils, g.b - pencils @ states))
-            return g.c @ states + g.d
-        except np.linalg.LinAlgError:
-            if len(points) == 1:
-                return np.full((1, *g.d.shape), np.inf, complex)
-    return np.concatenate([direct_values(g, half, refine) for half in np.array_split(points, 2)])
+    return direct_response(g.a, g.full_e, g.b, g.c, g.d, points, refine)
 
 
 def values_at(g: Realization, points: Array) -> Array:
@@ -100,6 +97,14 @@ class Samples(NamedTuple):
     def at(self, chosen: Array | slice) -> Samples:
         return Samples(self.points[chosen], self.values[chosen], self.sizes[chosen])
 
+    def joined(self, *others: Samples) -> Samples:
+        return Samples(*map(np.concatenate, zip(self, *others, strict=True))) if others else self
+
+
+@lru_cache(maxsize=64)
+def _probe(order: int) -> Array:
+    return np.cos(np.arange(order)[:, None] ** 2 + 0.5) / math.sqrt(order)
+
 
 class Response:
     """A system in Hessenberg form, whose values cost O(n^2) each."""
@@ -108,33 +113,37 @@ class Response:
         self.system = g
         if g.order and g.d.size:
             # An extra, generic input measures how much the outputs amplify errors in the states.
-            probe = np.cos(np.arange(g.order) ** 2 + 0.5) / np.sqrt(g.order)
-            self._form = hessenberg_form(g.a, g.e, np.column_stack([g.b, probe]), g.c)
+            b = np.concatenate([g.b, _probe(g.order)], axis=1)
+            self._form = hessenberg_form(g.a, g.e, b, g.c)
 
     def with_floors(self, points: Array) -> tuple[Array, Array]:
         """The values, and for each column the floor that `Samples` describes."""
         g = self.system
         if not (g.order and g.d.size and len(points)):
-            floors = np.full((len(points), g.inputs), _FLOOR)
-            return np.zeros((len(points), 1, 1), complex) + g.d, floors
+            return direct_values(g, points), np.full((len(points), g.inputs), _FLOOR)
         values, states = hessenberg_response(self._form, points)
-        reach = 1 + np.linalg.norm(values[:, :, -1], axis=1)
+        reach = 1 + norms(values[:, :, -1], 1)
         if g.e is not None:  # rounding in E is multiplied by the point
             reach *= 1 + abs(points) * ranks.size(g.e)
         return values[:, :, :-1] + g.d, _FLOOR * reach[:, None] * (1 + states[:, :-1])
 
     def __call__(self, points: Array) -> Array:
-        return self.with_floors(points)[0]
+        g = self.system
+        if not (g.order and g.d.size and len(points)):
+            return direct_values(g, points)
+        return hessenberg_response(self._form, points)[0][:, :, :-1] + g.d
 
     def sample(self, points: Array | None = None) -> Samples:
         """On the system's own grid by default. Points that hit a pole are left out."""
         points = grid(self.poles, self.system.discrete) if points is None else points
         values, floors = self.with_floors(points)
-        samples = Samples(points, values, np.linalg.norm(values, axis=1) + floors)
-        finite = np.all(np.isfinite(samples.sizes), axis=1)
-        if len(points) and not finite.any():
+        samples = Samples(points, values, norms(values, 1) + floors)
+        finite = np.isfinite(samples.sizes).all(axis=1)
+        if finite.all():
+            return samples
+        if not finite.any():
             raise AccuracyError("the frequency response overflows at every frequency")
-        return samples if finite.all() else samples.at(finite)
+        return samples.at(finite)
 
     @cached_property
     def poles(self) -> Array:
@@ -167,14 +176,16 @@ def time_scales(poles: Array, discrete: bool) -> Array:
     Rounding scatters k of those by eps^(1/k), but leaves their mean at zero.
     """
     rates = np.log(poles + TINY) if discrete else poles
-    rates = rates[np.isfinite(rates)]
-    rates = rates[np.argsort(abs(rates))]
-    k = np.arange(1, len(rates[:_MOST_INTEGRATORS]) + 1)
-    cluster = (abs(rates[:_MOST_INTEGRATORS].cumsum()) <= _ZERO_RATE * k) & (
-        abs(rates[:_MOST_INTEGRATORS]) <= _ZERO_RATE + ROOT_PERTURBATION ** (1 / k)
-    )
-    rates = rates[k[cluster].max(initial=0) :]
-    return rates[abs(rates) > _ZERO_RATE]
+    moduli = abs(rates)
+    order = moduli.argsort()
+    rates, moduli = rates[order], moduli[order]
+    first, last = moduli.searchsorted((_ZERO_RATE, HUGE), "right").tolist()
+    total = 0.0
+    for k, rate in enumerate(rates[:_MOST_INTEGRATORS].tolist(), 1):
+        total += rate
+        if abs(total) <= _ZERO_RATE * k and abs(rate) <= _ZERO_RATE + ROOT_PERTURBATION ** (1 / k):
+            first = max(first, k)
+    return rates[first:last]
 
 
 def natural_frequencies(poles: Array, discrete: bool) -> Array:
@@ -183,26 +194,36 @@ def natural_frequencies(poles: Array, discrete: bool) -> Array:
     return speeds if len(speeds) else np.ones(1)
 
 
-def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
-    """Points on the stability boundary that span the time scales of these poles and of 1."""
-    speeds = natural_frequencies(poles, discrete)
-    low, high = min(speeds[0], 1) / _MARGIN, 3.1 if discrete else max(speeds[-1], 1) * _MARGIN
-    steps = int(_PER_DECADE * np.log10(high / low)) + 1
+def geometric_mean(speeds: Array) -> float:
+    return math.exp(np.log(speeds).sum() / len(speeds))
+
+
+def grid_frequencies(poles: Array, discrete: bool) -> tuple[Array, list[float]]:
+    """Those that span the time scales of these poles and of 1, and those of sharp resonances."""
+    rates = time_scales(poles, discrete)
+    slowest, fastest = (abs(rates[0]), abs(rates[-1])) if len(rates) else (1, 1)
+    low, high = min(slowest, 1) / _MARGIN, 3.1 if discrete else max(fastest, 1) * _MARGIN
+    steps = int(_PER_DECADE * math.log10(high / low)) + 1
     # The odd factors keep the points away from poles and zeros at round frequencies.
     omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
-    if resonances:
-        s = time_scales(poles, discrete)
-        s = s[s.imag > np.maximum(5 * abs(s.real), _ZERO_RATE)]
-        # Right beside an undamped pole, a value is mostly the rounding of that pole.
-        omega = np.r_[
-            omega, s.imag * np.where(abs(s.real) < _UNDAMPED * s.imag, 1.00137, 1.0000137)
-        ]
-    return boundary_points(omega, float(discrete))
+    # Right beside an undamped pole, a value is mostly the rounding of that pole.
+    peaks = [
+        s.imag * (1.00137 if abs(s.real) < _UNDAMPED * s.imag else 1.0000137)
+        for s in rates.tolist()
+        if s.imag > max(5 * abs(s.real), _ZERO_RATE)
+    ]
+    return omega, peaks
+
+
+def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
+    """Points on the stability boundary at the `grid_frequencies`."""
+    omega, peaks = grid_frequencies(poles, discrete)
+    return boundary_points(np.concatenate([omega, peaks]) if resonances else omega, discrete)
 
 
 def discrepancy(reference: Samples, values: Array) -> float:
     """The largest relative error of a column."""
-    error = np.linalg.norm(values - reference.values, axis=1) / reference.sizes
+    error = norms(values - reference.values, 1) / reference.sizes
     return float(np.nan_to_num(error, nan=np.inf).max(initial=0))
 
 

@@ -76,7 +76,7 @@ class Signals:
         names = None if self.names is None else tuple(self.names[k] for k in chosen)
         groups = {
             key: tuple(i for i, k in enumerate(chosen) if k in members)
-            for key, members in self.groups.items()
+            for key, members in zip(self.groups, map(set, self.groups.values()), strict=True)
         }
         return Signals(len(chosen), names, {key: value for key, value in groups.items() if value})
 

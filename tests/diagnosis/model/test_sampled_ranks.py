@@ -1,5 +1,6 @@
 import numpy as np
 
+from pyfditools.diagnosis.model.fault_model import Whitened
 from pyfditools.diagnosis.model.sampled_ranks import ProjectedColumns
 from pyfditools.diagnosis.model.yardstick import _projected
 from pyfditools.systems.response import Samples
@@ -19,4 +20,6 @@ def test_sensor_faults_at_once_leave_what_they_leave_one_by_one():
 
     hidden = values[:, :, [0, 1, 2, 4, 5]]
     expected = dense - hidden @ np.linalg.pinv(hidden) @ dense
-    np.testing.assert_allclose(_projected(dense, values, range(6), 5), expected, atol=1e-13)
+    np.testing.assert_allclose(
+        _projected(dense, Whitened(values), range(6), 5), expected, atol=1e-13
+    )

@@ -58,7 +58,8 @@ def usability(loop: DrivenFilter, yardstick: Yardstick, options: Options) -> Usa
     complaints = pole_complaints(loop) if options.free_poles else []
     if not wanted:
         return Usability(1.0, not complaints, tuple(complaints))
-    gains, efficiency = yardstick.gains(loop.whole), yardstick.efficiency(loop.whole)
+    gains = yardstick.gains(loop.whole)
+    efficiency = float(yardstick.worst(gains))
     usable, share = efficiency >= _NOISY and not complaints, efficiency
     if model.has_sensor_noise:  # the user's sizes of the faults then mean something too
         units = model.units[model.columns(wanted)]

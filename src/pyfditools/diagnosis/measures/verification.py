@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache, partial, singledispatch
+from functools import cached_property, partial, singledispatch
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -13,18 +13,25 @@ from numpy.typing import ArrayLike
 from ... import _arguments as arguments
 from ..._arguments import TINY, Array
 from ..._kernels.entry import public
+from ..._kernels.sizes import norms, spectral_norms
 from ...pencils import ranks, regions
 from ...pencils.schur import eigenvalues
 from ...systems import display
 from ...systems.balancing import with_balanced_states
 from ...systems.realization import Realization
 from ...systems.reduction import standard_if_proper
-from ...systems.response import Samples, finite_poles, frequencies_of, grid, values_at
+from ...systems.response import (
+    Samples,
+    boundary_points,
+    finite_poles,
+    frequencies_of,
+    grid_frequencies,
+    values_at,
+)
 from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, adapted, as_system, common_time, realization_of
 from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
-from ..model.yardstick import norms
 from .checks import FilterCheck, Verification
 
 # A residual below this share of the filter's peak gain is scaled up before it is judged.
@@ -43,11 +50,9 @@ _FADED = 1e-2
 _UNSEEN = 1e-4
 
 
-@lru_cache(maxsize=16)
-def _filter_grid(poles: tuple[complex, ...], discrete: bool) -> tuple[Array, Array]:
-    """The points, and which lie on resonances. Cached, as one filter may meet many models."""
-    points, plain = (grid(np.array(poles), discrete, resonances=x) for x in (True, False))
-    return points, np.arange(len(points)) >= len(plain)
+def _worst(ratios: Array) -> Array:
+    """The largest at any point. What is not a number counts as infinite."""
+    return np.fmin(ratios.max(axis=0), np.inf)
 
 
 class DrivenFilter:
@@ -64,30 +69,30 @@ class DrivenFilter:
             (np.log(abs(poles) + TINY) if g.discrete else poles.real).max(initial=-np.inf)
         )
         self.stable = g.e is None and self.decay > _STABILITY_MARGIN * model.least_damping
-        self.signals = model.measured(self._samples(poles, omega))
+        self.signals = self._signals(poles, omega)
         self.response = values_at(g, self.signals.points)
         self.peak = max(float(norms(self.response, (1, 2)).max()), TINY)
         self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
 
-    def _samples(self, poles: Array, omega: Array | None) -> Samples:
+    def _signals(self, poles: Array, omega: Array | None) -> Samples:
+        """On the plant's grid, on what the filter's grid adds to that, and near `omega`."""
         model = self.model
-        own, resonant = _filter_grid(tuple(poles.astype(complex)), model.discrete)
-        known, wanted = (frequencies_of(x, model.discrete) for x in (model.samples.points, own))
-        extra = own[resonant | (wanted < known.min() / 2) | (wanted > known.max() * 2)]
-        parts = [model.samples] + ([model.sample(extra)] if len(extra) else [])
+        spread, resonant = grid_frequencies(poles, model.discrete)
+        known = frequencies_of(model.samples.points, model.discrete)
+        beyond = (spread < known.min() / 2) | (spread > known.max() * 2)
+        extra = np.concatenate([spread[beyond], resonant])
+        parts = [model.sample(boundary_points(extra, model.discrete))] if len(extra) else []
         parts += [] if omega is None else [model.samples_near(omega)]
-        if len(parts) == 1:
-            return parts[0]
-        return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+        return model.signals.joined(*map(model.measured, parts))
 
     @cached_property
     def _moved(self) -> Array:
         return self.model.moved(self.signals)
 
-    @property
+    @cached_property
     def whole(self) -> Array:
         """The values of P = [Q | R]."""
-        return np.dstack([self.response, self.values])
+        return np.concatenate([self.response, self.values], axis=2)
 
     def _weakest(self, gains: Array) -> float:
         """From gains with the axes (point, fault): the least peak, or the least at `omega`."""
@@ -105,7 +110,7 @@ class DrivenFilter:
             return 0.0, 0.0
         model = self.model
         sizes = np.maximum(self._moved, model.input_sizes)
-        gains = norms(self.values * self.rows[:, None], 1)
+        gains = norms(self.values, 1, self.rows)
         leaks = (gains / sizes)[:, list(decoupled)].max(axis=1)
         # A lasting fault has a size of its own, however far an integrator lets it move the outputs.
         sizes[len(sizes) - self.strong :] = model.input_sizes
@@ -116,10 +121,9 @@ class DrivenFilter:
             _BAND * model.speeds[-1], omega[len(omega) - self.strong :].max(initial=0)
         )
         weakest = self._weakest(faults[band])
-        local = np.clip(faults.max(axis=1), _FADED * weakest, weakest)
-        leaks = np.nan_to_num(leaks, nan=np.inf)
+        local = np.minimum(np.maximum(faults.max(axis=1), _FADED * weakest), weakest)
         ratios = leaks / (np.where(band, local, weakest) + TINY)
-        return float(np.nan_to_num(ratios, nan=np.inf).max()), float(leaks.max() / (weakest + TINY))
+        return float(_worst(ratios)), float(_worst(leaks) / (weakest + TINY))
 
     def memory(self) -> float:
         """What stays in the residual of an initial state, once the filter has settled."""
@@ -138,7 +142,7 @@ class DrivenFilter:
         model = self.model
         values = self.whole * model.units
         noise, gain = (
-            float(np.linalg.norm(x, 2 if min(x.shape[1:]) > 1 else None, axis=(1, 2)).max())
+            float(spectral_norms(x).max())
             for x in (values[:, :, model.columns(model.noise)], values[:, :, : model.width])
         )
         weakest = self._weakest(norms(values[:, :, model.columns(wanted)], 1))
@@ -149,18 +153,17 @@ class DrivenFilter:
     def gains(self, inputs: Sequence[int], reference: Array | float = 0.0) -> Array:
         """The relative gain of these inputs, or their distance from reference values."""
         inputs = list(inputs)
-        errors = (self.values[:, :, inputs] - reference) * self.rows[:, None]
-        relative = norms(errors, 1) / (self.peak * self.signals.sizes[:, inputs])
-        return np.nan_to_num(relative, nan=np.inf).max(axis=0)
+        errors = norms(self.values[:, :, inputs] - reference, 1, self.rows)
+        return _worst(errors / self.signals.sizes[:, inputs]) / self.peak
 
     def fault_gains(self, inputs: Sequence[int]) -> Array:
         """As `gains`, but an output that balancing has left small does not count against them."""
         model, inputs = self.model, list(inputs)
-        weights = np.r_[model.output_sizes, 1 / model.input_sizes[model.controls]]
-        peak = norms(self.response * weights, (1, 2)).max() + TINY
-        sizes = np.maximum(self._moved, self.signals.sizes)[:, inputs]
-        sized = norms(self.values[:, :, inputs] * self.rows[:, None], 1) / (peak * sizes)
-        return np.maximum(self.gains(inputs), np.nan_to_num(sized).max(axis=0))
+        weights = np.concatenate([model.output_sizes, 1 / model.input_sizes[model.controls]])
+        peak = norms(self.response, (1, 2), weights).max() + TINY
+        sizes = self.signals.sizes
+        bounds = np.fmin(self.peak * sizes, peak * np.maximum(self._moved, sizes))
+        return _worst(norms(self.values, 1, self.rows) / bounds)[inputs]
 
     def even_rows(self, decoupled: Sequence[int]) -> None:
         """Scale small residuals up to the largest, so that their units do not hide their gains."""
@@ -206,7 +209,7 @@ class DrivenFilter:
             for inputs, measure in ((decoupled, self.gains), (wanted, self.fault_gains))
         )
         # Also compare leaks and faults by their peaks, which a resonance of the plant can dominate.
-        peaks = norms(self.values * self.rows[:, None], 1).max(axis=0)
+        peaks = norms(self.values, 1, self.rows).max(axis=0)
         peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arguments import TINY, Array
+from ..._kernels.sizes import norms, whitened
 from ...pencils import ranks, regions
 from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil
@@ -29,13 +31,14 @@ from ...systems.response import (
     direct_values,
     finite_poles,
     frequencies_of,
+    geometric_mean,
     grid,
     natural_frequencies,
     time_scales,
 )
 from ...systems.signals import Signals, inputs_of, outputs_of
 from ...systems.system import System, as_system, realization_of
-from .sampled_ranks import ProjectedColumns
+from .sampled_ranks import ProjectedColumns, single_outputs
 
 # Up to this order, testing each mode on its own for being hidden is affordable.
 MODAL_ORDER = 60
@@ -71,6 +74,17 @@ class LastingModes(NamedTuple):
     states: Array
 
 
+@dataclass(frozen=True)
+class Whitened:
+    """Samples of a plant in units of its noise. The rows of a bank share them."""
+
+    values: Array
+
+    @cached_property
+    def single_outputs(self) -> Array:
+        return single_outputs(self.values)
+
+
 class Channels:
     """The signals of a plant, with its inputs sorted by group."""
 
@@ -92,7 +106,7 @@ class Channels:
         self.width = outputs.count + len(self.controls)
         return [k for group in members for k in group]
 
-    @property
+    @cached_property
     def measurements(self) -> Signals:
         """The inputs of a filter."""
         return Signals.joined([self.outputs.as_group("outputs"), self.inputs.take(self.controls)])
@@ -103,8 +117,11 @@ class Channels:
 
     def label(self, column: int) -> str:
         """Such as "faults[1] (pump fault)"."""
-        key, members = next(item for item in self.inputs.groups.items() if column in item[1])
-        return f"{key}[{members.index(column)}]{self.inputs.label(column)}"
+        return self._places[column] + self.inputs.label(column)
+
+    @cached_property
+    def _places(self) -> dict[int, str]:
+        return {j: f"{key}[{i}]" for key, x in self.inputs.groups.items() for i, j in enumerate(x)}
 
     def fault_indices(self, columns: Iterable[int]) -> list[int]:
         return [self.faults.index(j) for j in columns]
@@ -143,9 +160,9 @@ class FaultModel(Channels):
             self._adopt(by_signal_sizes(self.balanced, self._band, self._driving))
         inputs = self.balanced.inputs
         #: P in the user's units is P in balanced units times these, column by column.
-        self.units = np.r_[self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs]
+        self.units = np.concatenate([self.balanced.outputs, 1 / inputs[self.controls], 1 / inputs])
         self.at_rest = False
-        self._whitened: dict[bytes, Array] = {}
+        self._whitened: dict[bytes, Whitened] = {}
 
     def _adopt(self, balanced: Balanced) -> None:
         """Other units, with the same unit of time."""
@@ -161,7 +178,7 @@ class FaultModel(Channels):
         if not len(rates):  # only the user's unit of time tells what is fast
             return np.array([-min(self.dt, 1.0) if self.discrete else -1.0], complex)
         speeds = np.minimum(abs(rates), np.pi if self.discrete else np.inf)
-        return rates[speeds > _INTEGRATOR * np.exp(np.log(speeds).mean())]
+        return rates[speeds > _INTEGRATOR * geometric_mean(speeds)]
 
     @cached_property
     def poles(self) -> Array:
@@ -173,9 +190,9 @@ class FaultModel(Channels):
         """Their rising moduli, in radians per step or per balanced unit of time."""
         return natural_frequencies(self.poles, self.discrete)
 
-    @property
+    @cached_property
     def typical_speed(self) -> float:
-        return float(np.exp(np.log(self.speeds).mean()))
+        return geometric_mean(self.speeds)
 
     @cached_property
     def least_damping(self) -> float:
@@ -201,10 +218,15 @@ class FaultModel(Channels):
         return self.sample(grid(self.poles, self.discrete))
 
     @cached_property
-    def resonant(self) -> Array:
-        """Which of the samples lie on sharp resonances. They come last."""
-        omega = frequencies_of(self.samples.points, self.discrete)
-        return np.r_[False, np.diff(omega) < 0].cumsum() > 0
+    def signals(self) -> Samples:
+        return self.measured(self.samples)
+
+    def band_from(self, slowest: float, fastest: float = np.inf) -> Array:
+        """The places of the samples between these speeds, but for those on sharp resonances."""
+        omega = frequencies_of(self.samples.points, self.discrete).tolist()
+        # The resonances come last, where the frequency falls back.
+        plain = next((k for k in range(1, len(omega)) if omega[k] < omega[k - 1]), len(omega))
+        return np.array([k for k in range(plain) if slowest <= omega[k] <= fastest], int)
 
     def samples_near(self, omega: Array) -> Samples:
         """At the user's frequencies, or just beside those at which the plant has a pole."""
@@ -216,7 +238,9 @@ class FaultModel(Channels):
     @property
     def _band(self) -> Array:
         """A few points across the plant's time scales."""
-        speeds = _OFF_RESONANCE * np.geomspace(self.speeds[0], np.quantile(self.speeds, 0.75), 5)
+        low, count = self.speeds[0], len(self.speeds)
+        high = np.interp(0.75 * (count - 1), np.arange(count), self.speeds)
+        speeds = _OFF_RESONANCE * low * (high / low) ** (np.arange(5) / 4)
         return boundary_points(speeds, float(self.discrete))
 
     @cached_property
@@ -235,18 +259,19 @@ class FaultModel(Channels):
 
     def moved(self, samples: Samples) -> Array:
         """How far each input moves the outputs at each point, in units of their sizes."""
-        outputs = samples.values[:, : self.plant.outputs]
-        return np.sqrt(self.output_sizes**-2 @ (outputs.real**2 + outputs.imag**2))
+        return norms(samples.values, 1, 1 / self.output_sizes)
 
     @property
     def _driving(self) -> list[int]:
         inputs = self.controls + self.disturbances + self.faults
-        return [j for j in inputs if self.plant.b[:, j].any()]
+        moving = self.plant.b.any(axis=0).tolist()
+        return [j for j in inputs if moving[j]]
 
     @cached_property
     def input_sizes(self) -> Array:
         """How far each input typically moves the outputs, in units of their sizes."""
-        sizes = np.median(np.linalg.norm(self._band_gains / self.output_sizes[:, None], axis=1), 0)
+        gains = np.sort(norms(self._band_gains, 1, 1 / self.output_sizes), axis=0)
+        sizes = (gains[len(gains) // 2] + gains[(len(gains) - 1) // 2]) / 2
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
@@ -261,22 +286,20 @@ class FaultModel(Channels):
         if self.has_sensor_noise:
             columns = self.columns(self.noise)
             weights[columns] = self.units[columns]
-            levels = np.linalg.norm(self.plant.d[:, self.noise] * self.units[columns], axis=1)
+            levels = norms(self.plant.d[:, self.noise], 1, self.units[columns])
             weights[: len(sizes)] *= _LITTLE_NOISE * (levels / sizes)[levels > 0].min()
         return weights
 
-    def whitened(self, omega: Array | None) -> Array:
+    def whitened(self, omega: Array | None) -> Whitened:
         """Samples of `started`, and then those near these frequencies, with white unit noise."""
         key = b"" if omega is None else omega.tobytes()
         if key not in self._whitened:
-            parts = [self.samples] + ([] if omega is None else [self.samples_near(omega)])
-            points, values, _ = map(np.concatenate, zip(*parts, strict=True))
+            near = [] if omega is None else [self.samples_near(omega)]
+            points, values, _ = self.samples.joined(*near)
             values = Response(self.started)(points) if self.initial else values
             p, weights = self.plant.outputs, self.noise_weights
             noise = values[:, :, self.noise] * weights[self.columns(self.noise)]
-            floor = np.broadcast_to(np.diag(weights[:p]), (len(values), p, p))
-            root = np.asarray(np.linalg.qr(np.dstack([noise, floor]).mT, mode="r")).mT
-            self._whitened[key] = np.linalg.solve(root, values)
+            self._whitened[key] = Whitened(whitened(values, noise, weights[:p]))
         return self._whitened[key]
 
     def _lasting(self, poles: Array) -> Array:
@@ -285,9 +308,13 @@ class FaultModel(Channels):
         return regions.sides(poles, self.discrete, width) >= 0
 
     @cached_property
+    def _has_lasting_modes(self) -> bool:
+        return bool(self._lasting(self.response.poles).any())
+
+    @cached_property
     def lasting_modes(self) -> LastingModes:
         g = self.plant
-        if not self._lasting(self.response.poles).any():
+        if not self._has_lasting_modes:
             return LastingModes(np.zeros((0, 0)), np.zeros((g.order, 0)))
         pencil = Pencil(g.a.copy(), g.full_e.copy(), rows=[np.eye(g.order)])
         infinite = sum(deflate_infinite(pencil.flipped(), Levels.relative(pencil, 0)))
@@ -306,13 +333,10 @@ class FaultModel(Channels):
         g = self.plant
         if g.order > _SMALL_ORDER:
             return False
-        entries = abs(np.block([[g.a, g.b], [g.c, g.d]]))
+        entries = abs(np.concatenate([g.a, g.b, g.c, g.d], axis=None))
+        present = np.count_nonzero(entries)
         # Discretization gives tiny entries too, but in more than a tenth of the places.
-        return bool(
-            0
-            < ((entries > 0) & (entries < _LINEARIZATION_NOISE)).sum()
-            <= 0.1 * (entries > 0).sum()
-        )
+        return 0 < present - np.count_nonzero(entries >= _LINEARIZATION_NOISE) <= 0.1 * present
 
     def points(self, omega: Array | None) -> Array:
         """The user's frequencies, as points for the balanced plant."""
@@ -322,14 +346,16 @@ class FaultModel(Channels):
 
     def measured(self, samples: Samples) -> Samples:
         """Samples of [G; I 0], the signals [y; u] that a filter is fed."""
-        feed = np.eye(len(self.controls), samples.values.shape[2])
-        values = np.hstack([samples.values, feed[None].repeat(len(samples.points), axis=0)])
+        count, p, m = samples.values.shape
+        feed = np.eye(len(self.controls), m)
+        values = np.empty((count, p + len(feed), m), complex)
+        values[:, :p], values[:, p:] = samples.values, feed
         return Samples(samples.points, values, np.hypot(samples.sizes, feed.sum(axis=0)))
 
     def _without_hidden_modes(self, g: Realization, samples: Samples | None) -> Realization:
         # A staircase of many steps can miss hidden modes, so then each mode is tested too.
         # A hidden mode that does not die out would stay in the filter, so that is worth more work.
-        most = _LASTING_ORDER if self._lasting(self.response.poles).any() else MODAL_ORDER
+        most = _LASTING_ORDER if self._has_lasting_modes else MODAL_ORDER
         modal = 4 * min(g.d.shape) < g.order <= most
         tests = HiddenModes(observability=modal, modal=modal)
         return reduce_safely(g, tests, self.tolmin, samples).system
@@ -377,11 +403,11 @@ class FaultModel(Channels):
     @cached_property
     def observer(self) -> Realization:
         """P for Q = [I, -Gu], which decouples the controls."""
-        g, mu = self.reduced, len(self.controls)
-        b, d = (np.hstack([-x[:, :mu], 0 * x[:, :mu], x[:, mu:]]) for x in (g.b, g.d))
-        return g.with_(
-            b=np.hstack([np.zeros((g.order, g.outputs)), b]), d=np.hstack([np.eye(g.outputs), d])
-        )
+        g, p, mu = self.reduced, self.plant.outputs, len(self.controls)
+        b, d = np.zeros((g.order, self.width + g.inputs)), np.eye(p, self.width + g.inputs)
+        for whole, own in ((b, g.b), (d, g.d)):
+            whole[:, p : self.width], whole[:, self.width + mu :] = -own[:, :mu], own[:, mu:]
+        return g.with_(b=b, d=d)
 
     def nullspace(self, silent: Sequence[int], tol: float, implied: Sequence[int] = ()) -> Basis:
         """The dual of P for a minimal basis Q that decouples these inputs: all controls or none.
@@ -392,12 +418,16 @@ class FaultModel(Channels):
         if not set(self.controls) <= set(silent):  # the controls themselves are further residuals
             own = np.eye(mu, p.inputs, self.plant.outputs) + np.eye(mu, p.inputs, self.width)
             p = stacked([p, Realization.static(own, self.dt)])
-        kept = np.diag(1.0 - np.isin(np.arange(p.inputs), self.columns(implied)))
+        if implied:
+            kept = 1.0 - np.isin(np.arange(p.inputs), self.columns(implied))
+            p = p.right_multiplied(np.diag(kept))
         rows = self.columns(j for j in silent if j >= mu and j not in implied)
-        return annihilate((p.right_multiplied(kept) if implied else p).dual, rows, tol)
+        return annihilate(p.dual, rows, tol)
 
     def in_user_units(self, design: Realization) -> Realization:
-        units = np.r_[self.units, np.ones(design.inputs)][: design.inputs]  # `initial` has none
+        units = np.concatenate([self.units, [1] * len(self.initial)])[
+            : design.inputs
+        ]  # `initial` has none
         return rescaled(design, 1.0, units, 1 / self.time)
 
     def in_balanced_units(self, g: Realization, columns: Sequence[int] | slice) -> Realization:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -116,7 +117,7 @@ class Options:
             np.inf if tcond is None else arguments.number(tcond, "tcond", 1),
         )
 
-    @property
+    @cached_property
     def free_poles(self) -> bool:
         """Whether the user has left the poles to us."""
         return self.dynamics == Dynamics.stabilizing(self.dynamics.discrete)

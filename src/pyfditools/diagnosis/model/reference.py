@@ -133,7 +133,7 @@ class Reference:
     def require_reachable(self, inputs: list[int]) -> None:
         """Theorem 7 of the survey: whatever the measurements miss, the reference must miss too."""
         model = self.model
-        signals = model.measured(model.samples)
+        signals = model.signals
         sizes = signals.sizes[:, None, inputs]
         _, singular, vh = np.linalg.svd(signals.values[:, :, inputs] / sizes)
         found = (singular > ranks.SAMPLED).sum(axis=1)

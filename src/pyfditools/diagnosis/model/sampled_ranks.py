@@ -15,7 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import Array
+from ..._kernels.sizes import norms
 from ...pencils import ranks
+from ...pencils.staircase import blocks
 from ...systems.response import Samples
 
 # Added to a relative gain, so that a zero column weighs as rounding does in a sum of logarithms.
@@ -30,15 +32,22 @@ _POINTS = 12
 _BATCH = 2**18  # complex entries
 
 
-def single_output_columns(present: Array) -> tuple[Array, Array]:
-    """The columns that move just one output, as a sensor fault does, and those outputs.
+def single_outputs(values: Array) -> Array:
+    """For each column the one output that it moves, as a sensor fault does, or else -1.
 
-    `present` has the axes (point, output, column). Each output comes once, with its first column.
-    Projecting such columns out only deletes their outputs.
+    The values have the axes (point, output, column). Projecting such a column out only deletes
+    its output.
     """
-    columns = np.flatnonzero((present.any(axis=0).sum(axis=0) == 1) & present.all(axis=0).any(0))
-    outputs, first = np.unique(np.nonzero(present[0][:, columns].T)[1], return_index=True)
-    return columns[first], outputs
+    present = values != 0
+    always = present.all(axis=0)
+    single = (present.any(axis=0).sum(axis=0) == 1) & always.any(axis=0)
+    return np.where(single, always.argmax(axis=0), -1)
+
+
+def one_for_each_output(outputs: Array) -> tuple[Array, Array]:
+    """The first place of each of the `single_outputs`, and those outputs."""
+    found, first = np.unique(outputs, return_index=True)
+    return first[found >= 0], found[found >= 0]
 
 
 @dataclass(frozen=True)
@@ -60,23 +69,22 @@ class ProjectedColumns:
         """The empty set."""
         # In each frequency band, take the point at which the product of the gains is largest.
         relative = samples.values / samples.sizes[:, None, :]
-        strength = np.log(np.linalg.norm(relative, axis=1) + _LOG_FLOOR).sum(axis=1)
-        bands = np.array_split(
-            np.argsort(abs(np.angle(samples.points + _OFF_ORIGIN)) + abs(samples.points)), _POINTS
-        )
-        chosen = [band[strength[band].argmax()] for band in bands if len(band)]
+        strength = np.log(norms(relative, 1) + _LOG_FLOOR).sum(axis=1).tolist()
+        order = (abs(np.angle(samples.points + _OFF_ORIGIN)) + abs(samples.points)).argsort()
+        width, wider = divmod(len(order), _POINTS)
+        bands = (order[x].tolist() for x in blocks([width + (k < wider) for k in range(_POINTS)]))
+        chosen = [max(band, key=strength.__getitem__) for band in bands if band]
         parts = np.ascontiguousarray(relative[chosen].transpose(2, 0, 1))[None]
         return cls(parts, np.full(parts.shape[:3], tol or ranks.SAMPLED), level)
 
     @cached_property
     def sines(self) -> Array:
-        squares = np.ascontiguousarray(self.parts).view(float)
-        return np.sqrt(np.einsum("...i,...i->...", squares, squares))
+        return norms(self.parts, -1)
 
     @cached_property
     def visible(self) -> Array:
         """For each set, the columns outside its span."""
-        return np.any(self.sines > np.maximum(self.errors, self.level), axis=2)
+        return (self.sines > np.maximum(self.errors, self.level)).any(axis=2)
 
     def take(self, columns: Sequence[int]) -> ProjectedColumns:
         return ProjectedColumns(
@@ -87,11 +95,11 @@ class ProjectedColumns:
         """Add one visible column to each of these sets."""
         parts, errors = self.parts[sets], self.errors[sets]
         pivot, error = self.parts[sets, columns], self.errors[sets, columns]
-        size = np.linalg.norm(pivot, axis=2)
+        size = norms(pivot, 2)
         resolved = size > error
         size = np.where(resolved, size, 1)
         unit = pivot / size[:, :, None]
-        along = np.einsum("skp,sckp->sck", unit.conj(), parts)
+        along = np.vecdot(unit[:, None], parts)
         parts -= along[..., None] * unit[:, None]
         errors = np.where(
             resolved[:, None],
@@ -105,9 +113,13 @@ class ProjectedColumns:
         """Of a single set, with the axes (point, column, output). The rows of a bank share them."""
         return np.ascontiguousarray(abs(self.parts[0]).swapaxes(0, 1))
 
+    @cached_property
+    def _single_outputs(self) -> Array:
+        return single_outputs(self._moduli.mT)
+
     def _without_single_outputs(self, columns: Sequence[int]) -> ProjectedColumns:
         """Add at once those of the columns that move one output, clearly and at every point."""
-        found, outputs = single_output_columns((self._moduli > 0)[:, list(columns)].mT)
+        found, outputs = one_for_each_output(self._single_outputs[list(columns)])
         pivots = np.array(columns, int)[found]
         sizes, errors = self._moduli[:, pivots, outputs].T, self.errors[0, pivots]
         clear = (sizes * _CLEAR_PIVOT > errors).all(axis=1)
@@ -116,7 +128,7 @@ class ProjectedColumns:
         shares = np.zeros(self.parts.shape[2:])
         shares[:, outputs[clear]] = (errors[clear] / sizes[clear]).T
         return ProjectedColumns(
-            np.where(shares > 0, 0, self.parts),
+            self.parts * (shares == 0),
             self.errors + (self._moduli @ shares[:, :, None]).T,
             self.level,
             self.rank + int(clear.sum()),
@@ -125,9 +137,11 @@ class ProjectedColumns:
 
     def without(self, columns: Sequence[int]) -> ProjectedColumns:
         """Add columns to a single set, the clearest first."""
+        if not len(columns):
+            return self
         result = self._without_single_outputs(columns) if len(columns) > FEW_COLUMNS else self
-        pivots = list(result.pivots)
-        waiting = [j for j in columns if j not in pivots]
+        pivots, taken = list(result.pivots), set(result.pivots)
+        waiting = [j for j in columns if j not in taken]
         while waiting:
             clarity = (result.sines / result.errors)[0, waiting].max(axis=1, initial=0)
             if clarity.max() <= 1:

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ...systems.response import frequencies_of
-from .fault_model import FaultModel
-from .sampled_ranks import FEW_COLUMNS, single_output_columns
+from ..._kernels.sizes import norms
+from .fault_model import FaultModel, Whitened
+from .sampled_ranks import FEW_COLUMNS, one_for_each_output
 
 #: Least order is given up for filters whose efficiency is at least this.
 USABLE = 1e-2
@@ -28,15 +28,12 @@ _LEAST_SHARE = 1e-9
 _BELOW = 3.0
 
 
-def norms(values: Array, axis: int | tuple[int, int]) -> Array:
-    return np.sqrt((values.real**2 + values.imag**2).sum(axis=axis))
-
-
-def _projected(left: Array, values: Array, decoupled: Sequence[int], rank: int) -> Array:
+def _projected(left: Array, whitened: Whitened, decoupled: Sequence[int], rank: int) -> Array:
     """What remains of `left` outside the span, of this rank, of some columns of the values."""
+    values = whitened.values
     columns, kept = np.array(decoupled, int), np.ones((values.shape[1], 1))
     if len(columns) > FEW_COLUMNS:
-        single, outputs = single_output_columns((values != 0)[:, :, columns])
+        single, outputs = one_for_each_output(whitened.single_outputs[columns])
         if len(single) <= rank:
             columns, rank, kept[outputs] = np.delete(columns, single), rank - len(single), 0
     left = left * kept
@@ -64,23 +61,20 @@ class Yardstick:
         self.model, self.wanted = model, list(wanted)
         self.strong = 0 if frequencies is None else len(frequencies)
         self._inputs = [*wanted, *model.controls, *model.initial]
-        values = model.whitened(frequencies)
-        left = values[:, :, self._inputs]
+        whitened = model.whitened(frequencies)
+        left = whitened.values[:, :, self._inputs]
         self._sizes = norms(left, 1)
         if rank:
-            left = _projected(left, values, decoupled, rank)
-        self._left = left
+            left = _projected(left, whitened, decoupled, rank)
+        self._left, self._gains = left, norms(left, 1)
         #: The best gain of each wanted fault at each point.
-        self.best = norms(left, 1)[:, : len(wanted)]
+        self.best = self._gains[:, : len(wanted)]
 
     @cached_property
     def _scales(self) -> Array:
         """The best gain of each input within the plant's band, away from sharp resonances."""
-        model = self.model
-        omega = frequencies_of(model.samples.points, model.discrete)
-        band = np.flatnonzero((omega >= model.speeds[0] / _BELOW) & ~model.resonant)
-        floors = _LEAST_SHARE * self._sizes[band].max(axis=0)
-        scales = np.maximum(norms(self._left[band], 1).max(axis=0), floors)
+        band = self.model.band_from(self.model.speeds[0] / _BELOW)
+        scales = np.maximum(self._gains[band], _LEAST_SHARE * self._sizes[band]).max(axis=0)
         return np.where(scales > 0, scales, np.inf)
 
     @cached_property
@@ -91,15 +85,15 @@ class Yardstick:
         within the band. Beyond it they keep the poles from creeping toward an integrator.
         """
         model, count = self.model, len(self.wanted)
-        controls = model.plant.outputs + np.arange(len(model.controls))
+        controls = range(model.plant.outputs, model.width)
         columns = [*model.columns(self.wanted), *controls, *model.columns(model.initial)]
         weights = model.noise_weights.copy()
         weights[columns] = self._shares(count)
         return weights
 
     def _shares(self, count: int) -> Array:
-        groups = np.arange(len(self._inputs)) < count
-        return 1 / (self._scales * np.sqrt(np.where(groups, count, len(groups) - count)))
+        others = len(self._inputs) - count
+        return 1 / (self._scales * np.sqrt([count] * count + [others] * others))
 
     @cached_property
     def _targets(self) -> Array:
@@ -109,25 +103,22 @@ class Yardstick:
         saturated = (singular / np.hypot(1, singular))[:, :, None] * vh
         return (norms(saturated, 1) / (shares + TINY))[:, : len(self.wanted)] + TINY
 
-    def _worst(self, gains: Array) -> Array:
+    def worst(self, gains: Array) -> Array:
         """The efficiency of the weakest fault, from gains with the axes (..., point, fault)."""
         shares = gains.max(axis=-2) / self._scales[: len(self.wanted)]
         if self.strong:
             shares = np.minimum(
                 shares, (gains[..., -self.strong :, :] / self._targets).min(axis=-2)
             )
-        return np.nan_to_num(shares.min(axis=-1, initial=np.inf), posinf=1.0)
+        return np.fmax(shares.min(axis=-1, initial=np.inf if self.wanted else 1.0), 0)
 
     def promise(self, values: Array) -> Array:
         """The efficiency that rows will have once their poles make them flat."""
-        sizes = norms(values * self.weights, -1)[..., None] + TINY
-        return self._worst(norms(values[..., self.model.columns(self.wanted)] / sizes, -2))
+        sizes = norms(values, -1, self.weights)[..., None] + TINY
+        return self.worst(norms(values[..., self.model.columns(self.wanted)] / sizes, -2))
 
     def gains(self, values: Array) -> Array:
         """Of one filter as it is, with the axes (point, fault)."""
         weights = self.model.noise_weights[: values.shape[-1]]
-        noise = norms(values * weights, -1).max(axis=0)
-        return norms(values[..., self.model.columns(self.wanted)], -2) / (noise.max() + TINY)
-
-    def efficiency(self, values: Array) -> float:
-        return float(self._worst(self.gains(values)))
+        noise = norms(values, -1, weights).max()
+        return norms(values[..., self.model.columns(self.wanted)], -2) / (noise + TINY)

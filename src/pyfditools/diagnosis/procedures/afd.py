@@ -105,7 +105,7 @@ def detect_approximately(problem: Problem, noise: list[int], settings: Attenuati
     # Step 4. Stack them, and measure the gap of the whole.
     whole = _joined(problem, first, second)
     whole = whole.having(
-        gap=_gap(problem, whole.r, noise) if rows else np.inf,
+        gap=_gap(problem, whole.r, noise, settings) if rows else np.inf,
         decouplable=bool(quiet.dimension and quiet.projected.visible[0, problem.wanted].all()),
     )
     return problem.concluded(problem.with_rank_point(whole, noise, "the noise", settings.point))
@@ -215,16 +215,18 @@ def _joined(problem: Problem, first: _Part | None, second: _Part | None) -> Outc
     return Outcome(q, r, check, fields, tuple(note for x in outcomes for note in x.notes))
 
 
-def _gap(problem: Problem, r: System, noise: list[int]) -> Figure:
+def _gap(problem: Problem, r: System, noise: list[int], settings: Attenuation) -> Figure:
     """The gain of the weakest wanted fault over the peak gain of the noise."""
     inputs, g = problem.model.inputs.group("faults", "noise", "aux"), realization_of(r)
     faults = g[:, [inputs.index(j) for j in problem.wanted]]
     beta = weakest_gain(faults, problem.options.thresholds.frequencies)
+    if not settings.exact:  # the rows with noise have been scaled to that gain
+        return quotient(beta, settings.gamma)
     return quotient(beta, standard_peak(g[:, [inputs.index(j) for j in noise]]).gain)
 
 
 def _stacked(parts: list[System]) -> System:
-    whole = vstack(parts)
+    whole = vstack(parts) if len(parts) > 1 else parts[0]
     return System(
         realization_of(whole), inputs_of(whole), Signals(whole.shape[0]).as_group("residuals")
     )

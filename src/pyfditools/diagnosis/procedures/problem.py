@@ -63,11 +63,11 @@ class Problem:
         )
         return cls(model, ignored, wanted, options, tuple(spared))
 
-    @property
+    @cached_property
     def decoupled(self) -> list[int]:
         return [j for j in self.silent if j not in self.model.controls]
 
-    @property
+    @cached_property
     def silent(self) -> list[int]:
         usual = self.model.controls + self.model.disturbances
         return [j for j in usual if j not in self.spared] + self.ignored
@@ -80,7 +80,8 @@ class Problem:
             else ProjectedColumns.of(self.model.samples)
         )
         rest = [j for j in self.decoupled if j not in self.model.disturbances]
-        return replace(start.without(rest), level=self.options.thresholds.weak)
+        projected, level = start.without(rest), self.options.thresholds.weak
+        return replace(projected, level=level) if level else projected
 
     @property
     def dimension(self) -> int:
@@ -88,7 +89,7 @@ class Problem:
         controls = sum(j in self.spared for j in self.model.controls)
         return self.model.plant.outputs - self.projected.rank + controls
 
-    @property
+    @cached_property
     def observer(self) -> bool:
         return uses_observer(self.model, self.decoupled, self.options)
 
@@ -151,7 +152,8 @@ class Problem:
 
         A long staircase can overlook that one input depends on others. So it is then spared those.
         """
-        seen, dependent = [], [j for j in self.decoupled if j not in self.projected.pivots]
+        pivots = set(self.projected.pivots)
+        seen, dependent = [], [j for j in self.decoupled if j not in pivots]
         ladder = ranks.ladder(self.options.tol, loosest_first=self.model.inexact)
         for implied, relative in product(([], dependent) if dependent else ([],), ladder):
             basis = self.model.nullspace(self.silent, relative, implied)

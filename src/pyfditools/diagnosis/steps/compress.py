@@ -8,11 +8,13 @@ the test also asks for an efficiency that makes the filter usable.
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._arguments import HUGE, Array
+from ..._kernels.sizes import norms
 from ...pencils import ranks
 from ...pencils.regions import Dynamics, Targets
 from ...rational.spaces.least_degree import MinimalVectors
@@ -21,7 +23,7 @@ from ...systems.realization import Realization, stacked
 from ...systems.response import values_at
 from ..model.fault_model import FaultModel
 from ..model.options import Options, fitted
-from ..model.yardstick import USABLE, norms
+from ..model.yardstick import USABLE
 from .design import Design, combine, make_coinner, stabilize
 from .filter_family import least_directions, real_rows
 from .row_tests import RowTests
@@ -64,22 +66,25 @@ class Choice(NamedTuple):
 
 def best(demand: RowTests, candidates: Array, complete: bool = True) -> Choice:
     """The candidate to take. Unless `complete`, more rows are still to come."""
-    margins = np.nan_to_num(
-        demand.margin(candidates) if complete else demand.independence(candidates)
-    )
+    margins = demand.margin(candidates) if complete else demand.independence(candidates)
+    margins = np.minimum(np.fmax(margins, 0), HUGE)
     sound = margins >= max(1, _COMPETITIVE * margins.max())
     if not (complete and sound.any()):
         return Choice(int(margins.argmax()), float(margins.max()), 1.0)
-    efficiencies = demand.yardstick.promise(candidates) * sound
+    promise = demand.yardstick.promise(candidates)
+    efficiencies = promise * sound
     eligible = sound & (efficiencies >= min(USABLE, efficiencies.max()))
-    k = int(np.where(eligible, np.nan_to_num(demand.merit(candidates)), -1).argmax())
+    k = int(np.where(eligible, np.fmax(demand.merit(candidates, promise), 0), -1).argmax())
     return Choice(k, float(margins[k]), float(efficiencies[k]))
 
 
+@lru_cache(maxsize=64)
 def draws(count: int, *shape: int) -> Array:
     """Generic matrices, the same in every call, with no entry near zero."""
     values = np.random.default_rng(0).uniform(-1, 1, (count, *shape))
-    return np.round(0.8 * values + 0.2 * np.sign(values), 4)
+    values = np.round(0.8 * values + 0.2 * np.sign(values), 4)
+    values.flags.writeable = False
+    return values
 
 
 def _candidates(
@@ -94,14 +99,17 @@ def _candidates(
     weights = plain
     if len(units) > 1:
         # Vectors can be all but parallel. Drawing from orthonormal ones finds their differences.
-        weighted = (values * demand.yardstick.weights).transpose(0, 2, 1)
-        weighted = np.nan_to_num(weighted / norms(weighted, (1, 2))[:, None, None])
-        sizes, directions = least_directions(real_rows(weighted))
+        metric = demand.yardstick.weights
+        weighted = values * (metric / norms(values, (1, 2), metric)[:, None, None])
+        weighted[~np.isfinite(weighted)] = 0
+        sizes, directions = least_directions(real_rows(weighted[:, :, metric > 0].mT))
         spread = directions / np.maximum(sizes, _PARALLEL * sizes[-1])[:, None]
-        weights = np.vstack([plain, generic[_DRAWS:] @ units.T @ spread])
+        weights = np.concatenate([plain, generic[_DRAWS:] @ units.T @ spread])
     weights = weights / abs(weights).max(axis=1, keepdims=True)
-    rows = (weights @ values).transpose(1, 0, 2)[:, :, None]
-    return weights @ units, rows / abs(rows).max(axis=(1, 2, 3), keepdims=True)
+    # Real and imaginary parts side by side make this one real product.
+    rows = weights @ values.transpose(1, 0, 2).reshape(len(units), -1).view(float)
+    rows *= 1 / np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
+    return weights @ units, rows.view(complex).reshape(len(rows), len(values), 1, -1)
 
 
 def _lowest_rows(
@@ -112,10 +120,11 @@ def _lowest_rows(
     chosen = np.zeros((0, len(degrees)))
     values = np.zeros((len(demand.points), 0, vectors.basis.system.outputs))
     for i, generic in enumerate(draws(rows, _DRAWS + _SPREAD_DRAWS, len(degrees))):
-        options, lowest = [], max(degrees[i], vectors.degree(np.any(chosen, axis=0)))
-        for degree in np.unique(degrees[degrees >= lowest]):
-            weights, row = _candidates(vectors, degree, generic, demand)
-            stack = np.concatenate([np.broadcast_to(values, (len(row), *values.shape)), row], 2)
+        options, lowest = [], max(degrees[i], vectors.degree(chosen.any(axis=0)))
+        for degree in (k for k in vectors.basis.distinct_degrees if k >= lowest):
+            weights, stack = _candidates(vectors, degree, generic, demand)
+            if i:
+                stack = np.concatenate([values[None].repeat(len(stack), axis=0), stack], axis=2)
             choice = best(demand, stack, complete=i == rows - 1)
             options.append((choice, weights[choice.position], stack[choice.position]))
             if choice.margin >= 1 and (choice.efficiency >= USABLE or not usable):
@@ -128,14 +137,14 @@ def _lowest_rows(
             enough = USABLE
         _, weight, values = next(x for x in sound if x[0].efficiency >= enough)
         excess = vectors.degree(weight) - vectors.degree(sound[0][1])
-        chosen = np.vstack([chosen, weight])
+        chosen = np.concatenate([chosen, weight[None]])
     return chosen, sum(map(vectors.degree, chosen)) - excess if excess else None
 
 
 def _echelon(h: Array, degrees: Array) -> tuple[Array, Array]:
     """H = T K, where as few rows of K as possible reach each degree."""
     t, k, waiting = np.eye(len(h)), h.copy(), list(range(len(h)))
-    for degree in np.unique(degrees)[::-1]:
+    for degree in sorted(set(degrees.tolist()), reverse=True):
         columns = degrees == degree
         active = [i for i in waiting if k[i, columns].any()]
         if len(active) > 1:
@@ -154,7 +163,7 @@ def _realize(
 ) -> tuple[Realization, Array]:
     """The rows with these weights, each on its own states, and their values on natural poles."""
     t, weights = (np.eye(len(weights)), weights) if simple else _echelon(weights, vectors.degrees)
-    targets, parts, trials = Targets(dynamics), [], []
+    targets, parts, trials, apart = Targets(dynamics), [], [], ranks.is_identity(t)
     for weight in weights:
         natural = vectors.natural_poles(weight)
         poles = (Targets(dynamics) if simple else targets).assign(
@@ -162,12 +171,9 @@ def _realize(
         )
         trial = vectors.combine(weight, natural)
         row = (trial if poles == natural else vectors.combine(weight, poles)).realization().dual
-        size = ranks.size(row.b, row.d) if ranks.is_identity(t) else 1.0
+        size = ranks.size(row.b, row.d) if apart else 1.0
         parts.append(row.scaled(1 / size))
-        trials.append(
-            trial.values(points)
-            / (ranks.size(trial.coefficients[0]) if ranks.is_identity(t) else 1.0)
-        )
+        trials.append(trial.values(points) / (ranks.size(trial.coefficients[0]) if apart else 1.0))
     return stacked(parts).left_multiplied(t), t @ np.concatenate(trials, axis=1)
 
 
@@ -188,8 +194,9 @@ def by_least_order(
         h = lowest @ leading
     else:
         h = draws(rows, count) @ leading
-    weights = np.linalg.solve(leading.T, h.T).T
+    weights = h
     if observer:
+        weights = np.linalg.solve(leading.T, h.T).T
         weights[abs(weights) < ranks.SAMPLED * abs(weights).max(axis=1, keepdims=True)] = 0
 
     dynamics = options.dynamics.in_time_unit(model.time)

@@ -23,7 +23,7 @@ from ...systems.response import boundary_points, frequencies_of, grid, time_scal
 def real_rows(x: Array) -> Array:
     """Complex equations in real unknowns, which run along the last axis, as real ones."""
     flat = x.reshape(math.prod(x.shape[:-1]), x.shape[-1])
-    return np.vstack([flat.real, flat.imag])
+    return np.concatenate([flat.real, flat.imag])
 
 
 def fitting_grid(poles: Array, discrete: bool, order: int) -> Array:

@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import TINY, Array
+from ..._kernels.sizes import norms
 from ...pencils import ranks
 from ..model.options import Thresholds
-from ..model.yardstick import Yardstick, norms
+from ..model.yardstick import Yardstick
 
 # A filter counts as at least this share of its peak, since its rounding errors scale with that.
 _PEAK_FLOOR = 1e-9
@@ -50,10 +51,11 @@ class RowTests:
         self.model = model = yardstick.model
         self.ranked, self.whitened = ranked, whitened
         self.grid = len(model.samples.points)
-        self.points = np.r_[model.samples.points, model.points(thresholds.frequencies)]
+        self.points = np.concatenate([model.samples.points, model.points(thresholds.frequencies)])
 
-    def _filter_size(self, values: Array, units: Array | float = 1.0) -> Array:
-        size = norms(values[..., : self.grid, :, : self.model.plant.outputs] * units, (-2, -1))
+    def _filter_size(self, values: Array, units: Array | None = None) -> Array:
+        units = np.ones(self.model.plant.outputs) if units is None else units
+        size = norms(values, (-2, -1), units)[..., : self.grid]
         return size + _RANGE * _typical(size) + _PEAK_FLOOR * size.max(axis=-1, keepdims=True)
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
@@ -73,8 +75,7 @@ class RowTests:
 
     @cached_property
     def _wanted_moves(self) -> Array:
-        samples = self.model.samples
-        return self.model.moved(samples._replace(values=samples.values[:, :, self.wanted]))
+        return self.model.moved(self.model.samples)[:, self.wanted]
 
     def visibility(self, values: Array) -> Array:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""
@@ -102,12 +103,12 @@ class RowTests:
         return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
 
     def missed(self, values: Array) -> list[int]:
-        seen = np.all(self.seen(values), axis=0)
+        seen = self.seen(values).all(axis=0)
         return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
 
     def structure(self, values: Array) -> Array:
         """The structure matrix of the rows, with a page for each frequency if there are several."""
-        pages = self.seen(values.transpose(1, 0, 2)[:, :, None, :]).transpose(0, 2, 1)
+        pages = self.seen(values.transpose(1, 0, 2).copy()[:, :, None, :]).transpose(0, 2, 1)
         return pages[:, :, 0] if pages.shape[2] == 1 else pages
 
     def independence(self, values: Array) -> Array:
@@ -139,18 +140,26 @@ class RowTests:
             self.independence(values), self.visibility(values).min(axis=(-2, -1), initial=np.inf)
         )
 
-    def merit(self, values: Array) -> Array:
+    def _whitened(self, values: Array) -> Array:
+        columns = self.model.columns(self.ranked or [])
+        noise = values[..., columns] * self.model.units[columns]
+        noise[~np.isfinite(noise)] = 0
+        if values.shape[-2] == 1:
+            singular = norms(noise, -1)
+        else:
+            u, singular, _ = np.linalg.svd(noise, full_matrices=False)
+            values = u.conj().swapaxes(-1, -2) @ values
+        floor = _NOISE_FLOOR * singular.max(axis=(-2, -1), keepdims=True) + TINY
+        return values * (1 / np.hypot(singular, floor))[..., None]
+
+    def merit(self, values: Array, promise: Array) -> Array:
         """What is to be large among candidates that pass: some measure of the gap."""
         if self.yardstick.wanted and not self.whitened:
-            return self.yardstick.promise(values)
+            return promise
         if not self.wanted:
             return self.independence(values)
         if self.whitened:
-            columns = self.model.columns(self.ranked or [])
-            noise = np.nan_to_num(values[..., columns] * self.model.units[columns])
-            u, singular, _ = np.linalg.svd(noise, full_matrices=False)
-            floor = _NOISE_FLOOR * singular.max(axis=(-2, -1), keepdims=True) + TINY
-            values = u.conj().swapaxes(-1, -2) @ values / np.hypot(singular, floor)[..., None]
+            values = self._whitened(values)
         gains = self._gains(values)[0]
         if self.thresholds.frequencies is None:
             gains = gains.max(axis=-2, keepdims=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import _arguments as arguments
 from ..._errors import AccuracyError
+from ..._kernels.sizes import norms
 from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...pencils.schur import eigenvalues
@@ -24,11 +25,11 @@ from ...systems.nondynamic import residualized
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, stacked
 from ...systems.reduction import minimal
-from ...systems.response import frequencies_of, values_at
+from ...systems.response import values_at
 from ...systems.structure import inverse
 from ..model.fault_model import FaultModel
 from ..model.options import Options
-from ..model.yardstick import FAST, SLOW, norms
+from ..model.yardstick import FAST, SLOW
 from .design import Design
 
 # The plant's band reaches this factor beyond its slowest and fastest poles.
@@ -128,9 +129,7 @@ def _within_band(g: Realization, model: FaultModel, noise: list[int]) -> Realiza
     Within the plant's band that trace changes next to nothing. Where the noise vanishes, it takes
     over, and so keeps the poles off the stability boundary and away from infinity.
     """
-    slowest, fastest = model.speeds[0] / _REACH, model.speeds[-1] * _REACH
-    omega = frequencies_of(model.samples.points, model.discrete)
-    band = (omega >= slowest) & (omega <= fastest) & ~model.resonant
+    band = model.band_from(model.speeds[0] / _REACH, model.speeds[-1] * _REACH)
     values = values_at(g, model.samples.points[band])
     others = np.setdiff1d(np.arange(g.outputs), [*noise, *model.columns(model.aux)])
     gains = norms(values[:, others] @ np.linalg.pinv(values[:, noise]), 2).max(axis=0)
@@ -163,7 +162,7 @@ def whiten(
     units = np.ones(design.system.inputs)
     units[columns] = model.units[columns]
     g = rescaled(design.system.without_e(), 1.0, units).dual
-    if not absolute:
+    if treatment.method == 2 and not absolute:  # its weight is relative to the noise
         g = g.scaled(1 / standard_peak(g[columns, :]).gain)
     automatic, white, standard = treatment.method is None and options.free_poles, None, False
     with suppress(*(AccuracyError, np.linalg.LinAlgError) * automatic):

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ...pencils.dislocation import place
 from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil, basic_form
 from ...pencils.regions import Dynamics
-from ...pencils.staircase import Staircase, deflate, normalize
+from ...pencils.staircase import Staircase, blocks, deflate, normalize
 from ...systems.modes import drop_finite_modes
 from ...systems.realization import Realization
 from ...systems.response import Response, sampled_rank, values_at
@@ -23,6 +25,8 @@ from ..accuracy import product_error, verified
 
 # In this many steps, rounding cannot grow enough to hide a zero.
 _SHORT_STAIRCASE = 3
+# Pivots only estimate that growth, so they must clear the threshold by this factor.
+_CLEAR = 1e4
 # Beyond this order, modes that are merely weak are too many to test.
 _MOST_MODES = 60
 
@@ -39,6 +43,27 @@ class Basis:
     def degrees(self) -> list[int]:
         return self.staircase.indices
 
+    @property
+    def distinct_degrees(self) -> list[int]:
+        return sorted(set(self.degrees))
+
+    @cached_property
+    def pivots(self) -> list[float]:
+        """The smallest pivot of each step."""
+        g, steps = self.system, self.staircase
+        whole = np.concatenate([g.b, g.a], axis=1)
+        return [
+            min(map(abs, whole[rows, columns][::-1, ::-1].diagonal().tolist()), default=np.inf)
+            for rows, columns in zip(blocks(steps.rho), steps.column_blocks, strict=True)
+        ]
+
+    def could_hide_zeros(self, level: float) -> bool:
+        """Errors of this level grow by the size of the system over the pivot, at each step."""
+        if len(self.staircase.rho) <= _SHORT_STAIRCASE:
+            return False
+        size = ranks.size(self.system.a, self.system.b)
+        return size * math.prod(min(x / size, 1) for x in self.pivots) <= _CLEAR * level
+
 
 def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
     """G N for a balanced G, where N is a minimal proper basis of the right nullspace of some rows.
@@ -46,18 +71,18 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
     Those rows come out as exact zeros. The others are carried through the reduction, so no product
     is formed and nothing has to cancel.
     """
-    carried = np.hstack([g.d, g.c])
+    carried = np.concatenate([g.d, g.c], axis=1)
     carried[list(rows)] = 0
     whole = g[list(rows), :].system_pencil()
     pencil = Pencil(whole.m, whole.n, rows=[carried])
     levels = Levels.relative(pencil, tol)
 
     # Drop the left and infinite structure, and then the finite zeros.
-    order = basic_form(pencil, Levels.relative(pencil, 0).n)
+    order = basic_form(pencil, ranks.descriptor_threshold(0, pencil.n))
     mixed = deflate(pencil.flipped(), order, levels.m, orthogonal=False)
     rest = pencil.flipped().block(*mixed.shape).flipped()
     basis = _controllable(rest, order - mixed.order, levels.m, g.dt)
-    if len(basis.staircase.rho) > _SHORT_STAIRCASE and basis.system.order <= _MOST_MODES:
+    if basis.system.order <= _MOST_MODES and basis.could_hide_zeros(levels.m):
         # A long staircase can overlook a zero, which the test of its own mode does not. A generic
         # feedback first moves the free poles away from it.
         gain = np.cos(np.arange(basis.system.b.size) ** 2 + 0.5).reshape(-1, basis.system.order)
