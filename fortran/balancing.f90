@@ -211,6 +211,18 @@ contains
       if (total > 0) inverse_norm = -octaves(total)/2
    end function inverse_norm
 
+   !> The intrinsic SUM would stride through memory.
+   pure function row_sums(x) result(totals)
+      real(dp), intent(in) :: x(:, :)
+      real(dp) :: totals(size(x, 1))
+      integer :: j
+
+      totals = 0
+      do j = 1, size(x, 2)
+         totals = totals + x(:, j)
+      end do
+   end function row_sums
+
    !> From the row `first` on.
    pure subroutine scale_rows(s, first, exponents)
       type(squares), intent(inout) :: s
@@ -270,7 +282,7 @@ contains
       allocate (border(n + 1, n + 1))
       sweeps = osborne_sweeps*(1 - int(least))  ! time falls by part of an octave in each
       do sweep = 1, sweeps
-         speed = max(maxval(sum(s%values(:n, :n), 1)), maxval(sum(s%values(:n, :n), 2)))
+         speed = max(maxval(sum(s%values(:n, :n), 1)), maxval(row_sums(s%values(:n, :n))))
          if (speed > 0) then
             step = max(whole(octaves(speed)/2), least - time)
             call scale_rows(s, 1, spread(-step, 1, n))
@@ -303,7 +315,7 @@ contains
       p = max(size(s%rows) - n, 1)
       do sweep = 1, sinkhorn_sweeps
          call normalize_signals(s)
-         step = inverse_norm(sum(s%values(:n, :n), 2) + sum(s%values(:n, n + 1:), 2)/m)
+         step = inverse_norm(row_sums(s%values(:n, :n)) + row_sums(s%values(:n, n + 1:))/m)
          call scale_rows(s, 1, step)
          step = inverse_norm(sum(s%values(:n, :n), 1) + sum(s%values(n + 1:, :n), 1)/p)
          call scale_columns(s, 1, step)
@@ -315,11 +327,12 @@ contains
    pure function scaled(x, rows, columns) result(y)
       real(dp), intent(in) :: x(:, :), rows(:), columns(:)
       real(dp), allocatable :: y(:, :)
-      integer :: j
+      integer :: shifts(size(rows)), j
 
-      y = x
+      allocate (y, mold=x)
+      shifts = nint(rows)
       do j = 1, size(x, 2)
-         y(:, j) = scale(x(:, j), nint(rows) + nint(columns(j)))
+         y(:, j) = scale(x(:, j), shifts + nint(columns(j)))
       end do
    end function scaled
 

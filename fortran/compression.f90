@@ -3,10 +3,10 @@
 !> The routines act on a pencil M - lambda N. The array w holds M in its top left corner. Further
 !> columns of w undergo the row transformations, and further rows the column transformations.
 module compression
-   use lapack, only: dp, dgemqrt, dgeqrt, dgesvd, dlartg, drot
+   use lapack, only: dp, dgemqrt, dgeqr2, dgeqrt, dgerq2, dgesvd, dlartg, dorg2r, dorgr2, drot
    implicit none(type, external)
    private
-   public :: compress_rows, rotate_rows, singular_vectors, success, svd_failed
+   public :: compress_rows, qr, rq, rotate_rows, singular_vectors, success, svd_failed
 
    integer, parameter :: success = 0, svd_failed = 1
 
@@ -34,6 +34,42 @@ contains
       call dgesvd(jobu, jobv, m, n, copy, m, s, u, m, vt, size(vt, 1), work, size(work), info)
       if (info /= 0) info = svd_failed
    end subroutine singular_vectors
+
+   !> X = Q R for a square X, which R replaces.
+   subroutine qr(x, q)
+      real(dp), intent(inout) :: x(:, :)
+      real(dp), allocatable, intent(out) :: q(:, :)
+      real(dp) :: tau(size(x, 1)), work(size(x, 1))
+      integer :: j, n, info
+
+      n = size(x, 1)
+      q = x
+      call dgeqr2(n, n, q, n, tau, work, info)
+      x = 0
+      do j = 1, n
+         x(:j, j) = q(:j, j)
+      end do
+      call dorg2r(n, n, n, q, n, tau, work, info)
+   end subroutine qr
+
+   !> X = [0 R] Q for a wide X, which [0 R] replaces.
+   subroutine rq(x, q)
+      real(dp), intent(inout) :: x(:, :)
+      real(dp), allocatable, intent(out) :: q(:, :)
+      real(dp) :: tau(size(x, 1)), work(size(x, 2))
+      integer :: i, m, n, info
+
+      m = size(x, 1)
+      n = size(x, 2)
+      allocate (q(n, n), source=0.0_dp)
+      q(n - m + 1:, :) = x
+      call dgerq2(m, n, q(n - m + 1, 1), n, tau, work, info)
+      x = 0
+      do i = 1, m
+         x(i, n - m + i:) = q(n - m + i, n - m + i:)
+      end do
+      call dorgr2(n, n, m, q, n, tau, work, info)
+   end subroutine rq
 
    !> Rotate rows i - 1 and i so that guide(2) vanishes. Columns left of jw (je) are zero in w (e).
    subroutine rotate_rows(nr, nc, w, er, ec, e, i, jw, je, guide)

@@ -4,7 +4,7 @@ module lapack
    implicit none(type, external)
    private
    public :: dp, dgebal, dgehrd, dgemm, dgemqrt, dgeqrt, dgesv, dgesvd, dlartg, dorghr, dormhr
-   public :: dposv, drot, dtrsm, zgetrf
+   public :: dgeqr2, dgerq2, dorg2r, dorgr2, dposv, drot, dtrsm, zgetrf
 
    interface
       subroutine dgebal(job, n, a, lda, ilo, ihi, factors, info)
@@ -82,6 +82,44 @@ module lapack
          complex(dp), intent(inout) :: a(lda, n)
          integer, intent(out) :: pivots(n), info
       end subroutine zgetrf
+
+      subroutine dgeqr2(m, n, a, lda, tau, work, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, lda
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(out) :: tau(min(m, n)), work(min(m, n))
+         integer, intent(out) :: info
+      end subroutine dgeqr2
+
+      subroutine dgerq2(m, n, a, lda, tau, work, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, lda
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(out) :: tau(min(m, n)), work(min(m, n))
+         integer, intent(out) :: info
+      end subroutine dgerq2
+
+      subroutine dorg2r(m, n, k, a, lda, tau, work, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, k, lda
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(in) :: tau(k)
+         real(dp), intent(out) :: work(n)
+         integer, intent(out) :: info
+      end subroutine dorg2r
+
+      subroutine dorgr2(m, n, k, a, lda, tau, work, info)
+         import :: dp
+         implicit none(type, external)
+         integer, intent(in) :: m, n, k, lda
+         real(dp), intent(inout) :: a(lda, n)
+         real(dp), intent(in) :: tau(k)
+         real(dp), intent(out) :: work(n)
+         integer, intent(out) :: info
+      end subroutine dorgr2
 
       subroutine dposv(uplo, n, nrhs, a, lda, b, ldb, info)
          import :: dp

@@ -1,10 +1,11 @@
-!> Norms of small arrays, each of which takes NumPy several passes and temporaries.
+!> Norms and projections for stacks of small matrices, on each of which NumPy makes many passes.
 module sizes
+   use, intrinsic :: ieee_arithmetic, only: ieee_positive_inf, ieee_value
    use, intrinsic :: iso_c_binding, only: c_int
    use lapack, only: dp
    implicit none(type, external)
    private
-   public :: largest_square, weighted_norms, whiten
+   public :: largest_square, project_out, remove_pivots, weighted_norms, whiten
 
 contains
 
@@ -48,6 +49,82 @@ contains
       end do
       norms = sqrt(norms)
    end subroutine weighted_norms
+
+   !> On each page, remove from the columns of X what lies in the span of those of V.
+   !>
+   !> The arrays hold X and V transposed. The columns of V count alike, whatever their sizes, and
+   !> Gram-Schmidt takes the `rank` clearest of them.
+   subroutine project_out(m, p, k, pages, x, v, rank) bind(c)
+      integer(c_int), intent(in) :: m, p, k, pages, rank
+      complex(dp), intent(inout) :: x(m, p, pages)
+      complex(dp), intent(in) :: v(k, p, pages)
+      complex(dp), allocatable :: rest(:, :)
+      complex(dp) :: unit(p)
+      real(dp) :: lengths(k)
+      integer :: page, pivot, step
+
+      do page = 1, pages
+         rest = v(:, :, page)
+         lengths = sqrt(sum(square(1.0_dp, rest), 2)) + tiny(1.0_dp)
+         rest = rest*spread(1/lengths, 2, p)
+         do step = 1, rank
+            lengths = sqrt(sum(square(1.0_dp, rest), 2))
+            pivot = max(maxloc(lengths, 1), 1)
+            if (.not. lengths(pivot) > 0) exit
+            unit = rest(pivot, :)*(1/lengths(pivot))
+            call remove(unit, x(:, :, page))
+            ! Twice, so that what is left of a nearly dependent column is orthogonal too.
+            call remove(unit, rest)
+            call remove(unit, rest)
+         end do
+      end do
+   end subroutine project_out
+
+   !> For each set and point, project one pivot out of all m columns, and update their errors.
+   !>
+   !> Where a pivot is no larger than its own error, nothing is known, and those become infinite.
+   subroutine remove_pivots(p, points, m, sets, x, errors, pivots, bounds) bind(c)
+      integer(c_int), intent(in) :: p, points, m, sets
+      complex(dp), intent(inout) :: x(p, points, m, sets)
+      real(dp), intent(inout) :: errors(points, m, sets)
+      complex(dp), intent(in) :: pivots(p, points, sets)
+      real(dp), intent(in) :: bounds(points, sets)
+      complex(dp) :: unit(p), along
+      real(dp) :: length
+      integer :: j, k, set
+
+      do set = 1, sets
+         do k = 1, points
+            length = sqrt(sum(square(1.0_dp, pivots(:, k, set))))
+            if (.not. length > bounds(k, set)) then
+               errors(k, :, set) = ieee_value(length, ieee_positive_inf)
+               cycle
+            end if
+            unit = pivots(:, k, set)*(1/length)
+            do j = 1, m
+               along = dot_product(unit, x(:, k, j, set))
+               x(:, k, j, set) = x(:, k, j, set) - along*unit
+               errors(k, j, set) = errors(k, j, set) + &
+                                   sqrt(square(bounds(k, set)/length, along))
+            end do
+         end do
+      end do
+   end subroutine remove_pivots
+
+   pure subroutine remove(unit, x)
+      complex(dp), intent(in) :: unit(:)
+      complex(dp), intent(inout) :: x(:, :)
+      complex(dp) :: along(size(x, 1))
+      integer :: i
+
+      along = 0
+      do i = 1, size(unit)
+         along = along + conjg(unit(i))*x(:, i)
+      end do
+      do i = 1, size(unit)
+         x(:, i) = x(:, i) - unit(i)*along
+      end do
+   end subroutine remove
 
    !> X := L^-1 X on each page, where L L^H = I + V V^H. The arrays hold X and V transposed.
    !>

@@ -9,11 +9,11 @@
 !> stable, cost O(n^3) for m, p <= n, and never stop or print.
 module staircase
    use, intrinsic :: iso_c_binding, only: c_int
-   use lapack, only: dp
-   use compression, only: compress_rows, rotate_rows, singular_vectors, success
+   use lapack, only: dp, dgemm
+   use compression, only: compress_rows, qr, rq, rotate_rows, singular_vectors, success
    implicit none(type, external)
    private
-   public :: triangular_sweep, householder_sweep, two_chain_sweep
+   public :: triangular_sweep, householder_sweep, two_chain_sweep, normalize_steps
 
 contains
 
@@ -159,4 +159,49 @@ contains
          end do
       end do
    end subroutine two_chain_sweep
+
+   !> Make each step of a controllability staircase [0 R], with R upper triangular. Here p = 0.
+   subroutine normalize_steps(nr, nc, w, n, m, e, steps, rho) bind(c)
+      integer(c_int), intent(in) :: nr, nc, n, m, steps, rho(steps)
+      real(dp), intent(inout) :: w(nr, nc), e(n, m + n)
+      real(dp), allocatable :: q(:, :), r(:, :)
+      integer :: widths(steps + 1), i, i0, j0, j1, k, step
+      logical :: identity
+
+      widths = [m, rho]
+      do step = steps, 1, -1
+         k = widths(step)
+         if (rho(step) == 0 .or. k == 1) cycle
+         i0 = sum(rho(:step - 1))
+         j1 = m + i0
+         j0 = j1 - k
+         r = w(i0 + 1:i0 + rho(step), j0 + 1:j1)
+         call rq(r, q)
+         q = transpose(q)
+         call rotate_columns(nr, k, w(:, j0 + 1:j1), q)
+         w(i0 + 1:i0 + rho(step), j0 + 1:j1) = r
+         if (step == 1) exit
+         ! These columns are states, whose diagonal block of E has to stay as it is.
+         r = e(i0 - k + 1:i0, j0 + 1:j1)
+         identity = count(r /= 0) == k .and. all([(r(i, i) == 1, i=1, k)])
+         call rotate_columns(n, k, e(:, j0 + 1:j0 + k), q)
+         if (.not. identity) then
+            r = e(i0 - k + 1:i0, j0 + 1:j0 + k)
+            call qr(r, q)
+         end if
+         w(i0 - k + 1:i0, :) = matmul(transpose(q), w(i0 - k + 1:i0, :))
+         e(i0 - k + 1:i0, :) = matmul(transpose(q), e(i0 - k + 1:i0, :))
+         e(i0 - k + 1:i0, j0 + 1:j0 + k) = r
+      end do
+   end subroutine normalize_steps
+
+   subroutine rotate_columns(n, k, x, z)
+      integer, intent(in) :: n, k
+      real(dp), intent(inout) :: x(n, k)
+      real(dp), intent(in) :: z(k, k)
+      real(dp), allocatable :: before(:, :)
+
+      allocate (before, source=x)
+      call dgemm("N", "N", n, k, k, 1.0_dp, before, n, z, k, 0.0_dp, x, n)
+   end subroutine rotate_columns
 end module staircase

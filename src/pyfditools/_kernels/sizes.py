@@ -1,7 +1,8 @@
-"""Norms along the axes of an array. See fortran/sizes.f90."""
+"""Norms and projections for stacks of small matrices. See fortran/sizes.f90."""
 
 from __future__ import annotations
 
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -15,6 +16,9 @@ def largest_square(x: Array) -> float:
     return _compiled.largest_square(x if x.flags.f_contiguous else x.T) if x.size else 0.0
 
 
+_ones = lru_cache(maxsize=256)(np.ones)
+
+
 def norms(values: Array, axis: int | tuple[int, int], weights: Array | None = None) -> Array:
     """Euclidean norms along one axis, or two adjacent ones.
 
@@ -23,9 +27,7 @@ def norms(values: Array, axis: int | tuple[int, int], weights: Array | None = No
     shape = values.shape
     first, last = (axis, axis) if isinstance(axis, int) else axis
     before, after = shape[:first], shape[last:][1:]
-    if weights is None:
-        weights = np.empty(shape[last])
-        weights.fill(1)
+    weights = _ones(shape[last]) if weights is None else weights
     if not (values.size and len(weights)):
         return np.zeros(before + after)
     pages = values.reshape(prod(before), -1, shape[last], prod(after))
@@ -46,3 +48,23 @@ def whitened(values: Array, noise: Array, floor: Array) -> Array:
     if result.size and noise.any():
         _compiled.whiten(result.T, (noise / floor[:, None]).T)
     return result
+
+
+def projected(values: Array, span: Array, rank: int) -> Array:
+    """At each point, what is left of the columns outside the span, of this rank, of others."""
+    if not (rank and values.size and span.size):
+        return values
+    result: Array = _compiled.project_out(values.T, span.T, rank)
+    return result.T
+
+
+def extended_sets(parts: Array, errors: Array, sets: Array, columns: Array) -> tuple[Array, Array]:
+    """Those sets, each with one column projected out of all, and the new bounds on their errors.
+
+    `parts` has the axes (set, column, point, output), and `errors` the first three.
+    """
+    pivots, bounds = parts[sets, columns], errors[sets, columns]
+    parts, errors = np.ascontiguousarray(parts[sets]), np.ascontiguousarray(errors[sets])
+    if parts.size:
+        _compiled.remove_pivots(parts.T, errors.T, pivots.T, bounds.T)
+    return parts, errors

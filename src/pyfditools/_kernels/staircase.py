@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._arguments import Array
 from .._errors import AccuracyError
@@ -13,16 +12,6 @@ from . import _compiled  # type: ignore[attr-defined]
 def _check(info: int) -> None:
     if info:
         raise AccuracyError("a staircase reduction overflowed; the model's entries are too extreme")
-
-
-def rq(x: Array) -> tuple[Array, Array]:
-    """X = [0 R] Q for a wide X. SciPy's function spends most of its time on asking for workspace."""
-    (m, n), work = x.shape, 64 * x.shape[1]
-    factors, tau, _, _ = lapack.dgerqf(x, work)
-    q = np.zeros((n, n), order="F")
-    q[n - m :] = factors
-    factors[np.arange(m)[:, None] > np.arange(m - n, m)] = 0
-    return factors, lapack.dorgrq(q, tau, work)[0]
 
 
 def sweep(
@@ -61,3 +50,12 @@ def two_chain_sweep(
     )
     _check(info)
     return w, e, sizes[:blocks].tolist()
+
+
+def normalize_steps(w: Array, e: Array, rho: Sequence[int]) -> tuple[Array, Array]:
+    """Return w and e, for a staircase of these steps that fills all of e."""
+    order = len(e)
+    if not order:
+        return w, e
+    w, e = _compiled.normalize_steps(w, order, e.shape[1] - order, e, rho)
+    return w, e

@@ -109,9 +109,11 @@ class Pencil:
         i, j = height, width = self.shape
         places = [(self.m, w[:i, :j])]
         for x in self.columns:
-            places.append((x, w[:height, j : (j := j + x.shape[1])]))
+            if x.size:
+                places.append((x, w[:height, j : (j := j + x.shape[1])]))
         for x in self.rows:
-            places.append((x, w[i : (i := i + len(x)), :width]))
+            if x.size:
+                places.append((x, w[i : (i := i + len(x)), :width]))
         return places
 
 

@@ -61,4 +61,4 @@ def rank(x: Array, level: float) -> int:
 
 def is_identity(x: Array) -> bool:
     n = len(x)
-    return bool(x.shape == (n, n) and (x.diagonal() == 1).all() and np.count_nonzero(x) == n)
+    return x.shape == (n, n) and x.diagonal().tolist() == [1] * n and np.count_nonzero(x) == n

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._kernels import staircase as kernels
+from .._kernels.dense import complete_qr
 from .pencil import Pencil
 from .ranks import is_identity, size
 
@@ -109,7 +110,7 @@ def deflate(
 
 def _eliminate(pencil: Pencil, order: int, width: int) -> bool:
     """Clear B with a D of full column rank and move the pivot rows to the top, if that is safe."""
-    q, r = np.linalg.qr(pencil.m[order:, :width], mode="complete")
+    q, r = complete_qr(pencil.m[order:, :width])
     pencil.transform_rows(q, slice(order, None))
     pencil.m[order:, :width] = r
     factor = np.linalg.solve(r[:width].T, pencil.m[:order, :width].T).T
@@ -129,16 +130,9 @@ def normalize(pencil: Pencil, staircase: Staircase) -> None:
 
     Column j of B then belongs to the right index `staircase.indices[j]`.
     """
-    columns, rows = staircase.column_blocks, blocks(staircase.rho)
-    for i in reversed(range(len(columns))):
-        if not staircase.rho[i] or staircase.widths[i] == 1:
-            continue
-        r, q = kernels.rq(pencil.m[rows[i], columns[i]])
-        if i:
-            pencil.rotate_states(q.T, rows[i - 1], columns[i])
-        else:
-            pencil.transform_columns(q.T, columns[i])
-        pencil.m[rows[i], columns[i]] = r
+    if max(staircase.widths, default=0) > 1:
+        e = np.array(pencil.n, order="F")
+        pencil.unborder(*kernels.normalize_steps(pencil.bordered(), e, staircase.rho))
 
 
 def two_chains(pencil: Pencil, first: int, level: float) -> list[int]:

@@ -75,14 +75,14 @@ def balance(g: Realization, carried: Sequence[int] = (), rate: float = 1.0) -> B
     speed = 1.0 if g.discrete else 2.0**time
     if passengers:
         extra = _scaled(
-            np.vstack([g.b / speed, g.d])[:, list(carried)], rows, np.zeros(len(carried))
+            np.concatenate([g.b / speed, g.d])[:, list(carried)], rows, np.zeros(len(carried))
         )
         columns[passengers] = -np.frexp(abs(extra).max(axis=0, initial=0))[1]
 
-    a, e = (x if x is None else _scaled(x, rows[:n], columns[:n]) for x in (g.a, g.e))
-    b, c = _scaled(g.b, rows[:n], columns[n:]), _scaled(g.c, rows[n:], columns[:n])
-    assert a is not None
-    system = Realization(a / speed, b / speed, c, _scaled(g.d, rows[n:], columns[n:]), e, g.dt)
+    shifts = np.rint(rows).astype(np.intc)[:, None] + np.rint(columns).astype(np.intc)
+    a, b = np.ldexp(g.a, shifts[:n, :n]) / speed, np.ldexp(g.b, shifts[:n, n:]) / speed
+    c, d = np.ldexp(g.c, shifts[n:, :n]), np.ldexp(g.d, shifts[n:, n:])
+    system = Realization(a, b, c, d, None if g.e is None else np.ldexp(g.e, shifts[:n, :n]), g.dt)
     if not system.is_finite:
         return Balanced(g, np.ones(g.outputs), np.ones(g.inputs), 1.0, (np.ones(n), np.ones(n)))
     states = np.exp2(rows[:n]), np.exp2(columns[:n])

@@ -10,7 +10,6 @@ from .._kernels.response import h2_norm as stable_h2_norm, peak_gain
 from .._kernels.sizes import norms, spectral_norms
 from .._storage import stored
 from ..pencils import ranks, regions
-from ..pencils.schur import eigenvalues
 from .balancing import balance, with_even_gains
 from .cayley import to_continuous
 from .realization import Realization
@@ -24,8 +23,6 @@ _HIGHER_PEAK = 1e-9
 _OVERSTATED = 1e-3
 # Each refinement narrows the grid around a peak fivefold.
 _PEAK_REFINEMENTS = 8
-# Keeps the logarithm of a discrete pole at the origin finite.
-_LOG_SHIFT = 1e-9
 
 
 @stored
@@ -91,7 +88,8 @@ def standard_peak(g: Realization) -> Peak:
     return Peak(gain, frequency / g.dt if g.discrete else frequency * balanced.time)
 
 
-def _balanced_peak(g: Realization) -> tuple[float, float]:
+def _balanced_peak(g: Realization, sampled: float = np.inf) -> tuple[float, float]:
+    """If the peak on the grid has been `sampled`, only a lower result has it searched again."""
     scale = max(ranks.size(g.b) * ranks.size(g.c), ranks.size(g.d))
     if not (g.order and scale):
         return float(np.linalg.norm(g.d, 2)), 0.0
@@ -101,8 +99,9 @@ def _balanced_peak(g: Realization) -> tuple[float, float]:
     except AccuracyError:  # its QR iteration can stall on a flat gain, where the grid does well
         gain, frequency = 0.0, 0.0
     if np.isfinite(gain):
-        known = _confirmed(h, gain, frequency)
-        gain, frequency = max(known, _confirmed(h, *_grid_peak(h, known[0])))
+        gain, frequency = _confirmed(h, gain, frequency)
+        if not sampled <= gain * scale * (1 + _HIGHER_PEAK):
+            gain, frequency = max((gain, frequency), _confirmed(h, *_grid_peak(h, gain)))
     return gain * scale, frequency
 
 
@@ -142,14 +141,11 @@ def largest_gains(g: Realization, omega: Array) -> Array:
 
 def smallest_column_peak(g: Realization) -> float:
     """The least peak gain among the columns of a stable standard system with balanced states."""
-    # A few values bound each peak from below, which rules most columns out.
-    poles = eigenvalues(g.a)
-    own = np.exp(1j * abs(np.log(poles + _LOG_SHIFT))) if g.discrete else 1j * abs(poles)
-    points = np.concatenate([[g.discrete], own])
-    values = direct_values(g, points[:: 1 + len(points) // 8])
-    bounds = norms(np.concatenate([values, g.d[None][: not g.discrete]]), 1).max(axis=0)
+    # The grid bounds each peak from below, which rules most columns out.
+    response = Response(g)
+    bounds = norms(response(grid(response.poles, g.discrete)), 1).max(axis=0)
     least = np.inf
     for j in bounds.argsort():
-        if bounds[j] < least:
-            least = min(least, _balanced_peak(g[:, [j]])[0])
+        if not bounds[j] >= least:
+            least = min(least, _balanced_peak(g[:, j : j + 1], bounds[j])[0])
     return least

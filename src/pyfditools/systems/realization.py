@@ -77,8 +77,8 @@ class Realization:
 
     @property
     def is_finite(self) -> bool:
-        parts = self.a, self.b, self.c, self.d, self.e
-        return all(x is None or np.isfinite(x).all() for x in parts)
+        parts = [x for x in (self.a, self.b, self.c, self.d, self.e) if x is not None]
+        return bool(np.isfinite(np.concatenate(parts, axis=None)).all())
 
     def with_(self, **changes: Any) -> Realization:
         return replace(self, **changes)

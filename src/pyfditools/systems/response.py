@@ -190,7 +190,11 @@ def time_scales(poles: Array, discrete: bool) -> Array:
 
 def natural_frequencies(poles: Array, discrete: bool) -> Array:
     """The sorted time scales of some poles, in radians per step if discrete. Never empty."""
-    speeds = np.minimum(abs(time_scales(poles, discrete)), np.pi if discrete else np.inf)
+    return speeds_of(time_scales(poles, discrete), discrete)
+
+
+def speeds_of(rates: Array, discrete: bool) -> Array:
+    speeds = np.minimum(abs(rates), np.pi) if discrete else abs(rates)
     return speeds if len(speeds) else np.ones(1)
 
 

@@ -34,6 +34,7 @@ from ...systems.response import (
     geometric_mean,
     grid,
     natural_frequencies,
+    speeds_of,
     time_scales,
 )
 from ...systems.signals import Signals, inputs_of, outputs_of
@@ -177,7 +178,7 @@ class FaultModel(Channels):
         rates = time_scales(self.response.poles, self.discrete)
         if not len(rates):  # only the user's unit of time tells what is fast
             return np.array([-min(self.dt, 1.0) if self.discrete else -1.0], complex)
-        speeds = np.minimum(abs(rates), np.pi if self.discrete else np.inf)
+        speeds = speeds_of(rates, self.discrete)
         return rates[speeds > _INTEGRATOR * geometric_mean(speeds)]
 
     @cached_property

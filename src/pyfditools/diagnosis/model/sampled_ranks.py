@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import Array
-from ..._kernels.sizes import norms
+from ..._kernels.sizes import extended_sets, norms
 from ...pencils import ranks
 from ...pencils.staircase import blocks
 from ...systems.response import Samples
@@ -93,19 +93,7 @@ class ProjectedColumns:
 
     def extended(self, sets: Array, columns: Array) -> ProjectedColumns:
         """Add one visible column to each of these sets."""
-        parts, errors = self.parts[sets], self.errors[sets]
-        pivot, error = self.parts[sets, columns], self.errors[sets, columns]
-        size = norms(pivot, 2)
-        resolved = size > error
-        size = np.where(resolved, size, 1)
-        unit = pivot / size[:, :, None]
-        along = np.vecdot(unit[:, None], parts)
-        parts -= along[..., None] * unit[:, None]
-        errors = np.where(
-            resolved[:, None],
-            errors + abs(along) * np.where(resolved, error / size, 0)[:, None],
-            np.inf,
-        )
+        parts, errors = extended_sets(self.parts, self.errors, sets, columns)
         return ProjectedColumns(parts, errors, self.level, self.rank + 1)
 
     @cached_property

@@ -12,7 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ..._kernels.sizes import norms
+from ..._kernels.sizes import norms, projected
+from ...rational.spaces.staircase_basis import Basis
+from ...systems.realization import Realization
 from .fault_model import FaultModel, Whitened
 from .sampled_ranks import FEW_COLUMNS, one_for_each_output
 
@@ -36,12 +38,7 @@ def _projected(left: Array, whitened: Whitened, decoupled: Sequence[int], rank: 
         single, outputs = one_for_each_output(whitened.single_outputs[columns])
         if len(single) <= rank:
             columns, rank, kept[outputs] = np.delete(columns, single), rank - len(single), 0
-    left = left * kept
-    if not rank:
-        return left
-    hidden = values[:, :, columns]
-    u = np.linalg.svd(kept * hidden / (norms(hidden, 1)[:, None] + TINY), full_matrices=False)[0]
-    return left - u[:, :, :rank] @ (u[:, :, :rank].conj().swapaxes(1, 2) @ left)
+    return projected(left * kept, values[:, :, columns] * kept, rank)
 
 
 class Yardstick:
@@ -59,6 +56,8 @@ class Yardstick:
         frequencies: Array | None = None,
     ) -> None:
         self.model, self.wanted = model, list(wanted)
+        #: Each basis with the poles that flatten it. Several routes start from that.
+        self.flattened: dict[Basis, Realization] = {}
         self.strong = 0 if frequencies is None else len(frequencies)
         self._inputs = [*wanted, *model.controls, *model.initial]
         whitened = model.whitened(frequencies)

@@ -19,8 +19,9 @@ from ..._kernels.entry import documented, public
 from ..._storage import stored
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
+from ...systems.balancing import balance
 from ...systems.connections import vstack
-from ...systems.norms import standard_peak
+from ...systems.norms import smallest_column_peak, standard_peak
 from ...systems.signals import Signals, inputs_of
 from ...systems.system import System, SystemLike, realization_of
 from ..measures.checks import Verification
@@ -219,7 +220,10 @@ def _gap(problem: Problem, r: System, noise: list[int], settings: Attenuation) -
     """The gain of the weakest wanted fault over the peak gain of the noise."""
     inputs, g = problem.model.inputs.group("faults", "noise", "aux"), realization_of(r)
     faults = g[:, [inputs.index(j) for j in problem.wanted]]
-    beta = weakest_gain(faults, problem.options.thresholds.frequencies)
+    if (omega := problem.options.thresholds.frequencies) is None and faults.inputs:
+        beta = smallest_column_peak(balance(faults).with_original_signals)
+    else:
+        beta = weakest_gain(faults, omega)
     if not settings.exact:  # the rows with noise have been scaled to that gain
         return quotient(beta, settings.gamma)
     return quotient(beta, standard_peak(g[:, [inputs.index(j) for j in noise]]).gain)

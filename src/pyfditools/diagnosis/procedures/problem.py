@@ -25,7 +25,7 @@ from ..model.options import Options, Thresholds
 from ..model.sampled_ranks import ProjectedColumns
 from ..model.yardstick import Yardstick
 from ..steps.compress import Compressed, compress, uses_observer
-from ..steps.design import Design, make_coinner, stabilize
+from ..steps.design import coinner_basis, stabilize
 from ..steps.fit import by_fitting
 from ..steps.row_tests import RowTests
 from .routes import Outcome, first_verified
@@ -279,7 +279,7 @@ class Problem:
     def blind_spots(self, basis: Basis, dynamics: Dynamics | None = None) -> list[int]:
         """The wanted faults that no stable filter sees at all the frequencies asked for."""
         demand = self.demand()
-        trial = make_coinner(Design(basis.system.dual), self.yardstick)
+        trial = coinner_basis(basis, self.yardstick)
         if dynamics:
             trial = stabilize(trial, dynamics.in_time_unit(self.model.time))
         return demand.missed(values_at(trial.system, demand.points))

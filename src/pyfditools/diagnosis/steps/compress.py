@@ -24,7 +24,7 @@ from ...systems.response import values_at
 from ..model.fault_model import FaultModel
 from ..model.options import Options, fitted
 from ..model.yardstick import USABLE
-from .design import Design, combine, make_coinner, stabilize
+from .design import Design, coinner_basis, combine, make_coinner, stabilize
 from .filter_family import least_directions, real_rows
 from .row_tests import RowTests
 
@@ -95,7 +95,7 @@ def _candidates(
     units = np.eye(len(degrees))[degrees <= degree]
     plain = (generic[:_DRAWS] * np.where(degrees < degree, _LOWER, 1)) @ units.T
     plain = plain if len(units) > 1 else np.ones((1, 1))
-    values = vectors.combine(units, vectors.natural_poles(plain[0] @ units)).values(demand.points)
+    values = vectors.up_to(plain[0] @ units).values(demand.points)
     weights = plain
     if len(units) > 1:
         # Vectors can be all but parallel. Drawing from orthonormal ones finds their differences.
@@ -108,7 +108,7 @@ def _candidates(
     weights = weights / abs(weights).max(axis=1, keepdims=True)
     # Real and imaginary parts side by side make this one real product.
     rows = weights @ values.transpose(1, 0, 2).reshape(len(units), -1).view(float)
-    rows *= 1 / np.maximum(rows.max(axis=1), -rows.min(axis=1))[:, None]
+    rows *= 1 / abs(rows).max(axis=1, keepdims=True)
     return weights @ units, rows.view(complex).reshape(len(rows), len(values), 1, -1)
 
 
@@ -216,11 +216,7 @@ def by_constant(
     model: FaultModel, basis: Basis, rows: int, demand: RowTests, options: Options, observer: bool
 ) -> Compressed:
     """Multiply the basis by a constant H. The order stays that of the basis, in general."""
-    design = (
-        Design(model.observer)
-        if observer
-        else make_coinner(Design(basis.system.dual), demand.yardstick)
-    )
+    design = Design(model.observer) if observer else coinner_basis(basis, demand.yardstick)
     count, values = design.system.outputs, values_at(design.system, demand.points)
     units = model.units[:count] if observer else np.ones(count)
     if options.h is not None:

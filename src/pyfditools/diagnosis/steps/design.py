@@ -12,7 +12,7 @@ from ..._arguments import Array
 from ..._errors import AccuracyError
 from ...pencils.regions import Dynamics
 from ...rational.riccati import made_inner
-from ...rational.spaces.staircase_basis import with_poles
+from ...rational.spaces.staircase_basis import Basis, with_poles
 from ...systems.balancing import rescaled
 from ...systems.norms import smallest_column_peak
 from ...systems.realization import Realization
@@ -46,6 +46,12 @@ def make_coinner(design: Design, yardstick: Yardstick) -> Design:
             inner = made_inner(rescaled(dual, factors, 1.0), np.flatnonzero(chosen).tolist())[0]
             return design.then(rescaled(inner, 1 / factors, 1.0).dual)
     return stabilize(design, Dynamics.stabilizing(dual.discrete))
+
+
+def coinner_basis(basis: Basis, yardstick: Yardstick) -> Design:
+    if basis not in yardstick.flattened:
+        yardstick.flattened[basis] = make_coinner(Design(basis.system.dual), yardstick).system
+    return Design(yardstick.flattened[basis])
 
 
 def stabilize(design: Design, dynamics: Dynamics, greedy: bool = False) -> Design:

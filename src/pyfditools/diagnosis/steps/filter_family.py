@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import Array
+from ..._kernels.dense import right_singular_vectors
 from ...pencils.regions import Dynamics, Targets, with_conjugates
 from ...rational.spaces.least_degree import orthonormal_functions, spread_poles
 from ...systems.realization import Realization, stacked
@@ -85,7 +86,5 @@ class Family:
 
 def least_directions(rows: Array) -> tuple[Array, Array]:
     """The singular values of a tall matrix, smallest first, and their right vectors as rows."""
-    square = np.zeros((rows.shape[1],) * 2)
-    square[: len(rows)] = np.linalg.qr(rows, mode="r")
-    _, values, vt = np.linalg.svd(square)
+    values, vt = right_singular_vectors(rows)
     return values[::-1], vt[::-1]

@@ -53,9 +53,12 @@ class RowTests:
         self.grid = len(model.samples.points)
         self.points = np.concatenate([model.samples.points, model.points(thresholds.frequencies)])
 
-    def _filter_size(self, values: Array, units: Array | None = None) -> Array:
-        units = np.ones(self.model.plant.outputs) if units is None else units
-        size = norms(values, (-2, -1), units)[..., : self.grid]
+    def _filter_sizes(self, values: Array) -> Array:
+        """In balanced units, and then with each output at its own size."""
+        own = self.model.output_sizes
+        size = np.array([norms(values, (-2, -1), x) for x in (np.ones(len(own)), own)])[
+            ..., : self.grid
+        ]
         return size + _RANGE * _typical(size) + _PEAK_FLOOR * size.max(axis=-1, keepdims=True)
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
@@ -65,9 +68,8 @@ class RowTests:
 
     def _bound(self, values: Array, sizes: Array) -> Array:
         """On each gain, in whichever units keep an output from being small merely by its scale."""
-        plain = self._filter_size(values)[..., None] * sizes
-        sized = self._filter_size(values, self.model.output_sizes)[..., None]
-        return np.minimum(plain, sized * self._moved(sizes))
+        plain, sized = self._filter_sizes(values)[..., None]
+        return np.minimum(plain * sizes, sized * self._moved(sizes))
 
     def _moved(self, sizes: Array) -> Array:
         """The sizes of the targets once each output counts at its own."""
@@ -116,7 +118,7 @@ class RowTests:
         if self.ranked is None and values.shape[-2] == 1:  # one row is independent enough
             return np.full(values.shape[:-3], 1 / _CLEARLY_SEEN)
         rows = values[..., : self.grid, :, :]
-        sizes = self._filter_size(np.moveaxis(values, -2, 0)[..., None, :])
+        sizes = self._filter_sizes(np.moveaxis(values, -2, 0)[..., None, :])[0]
         rows = rows / np.moveaxis(sizes, 0, -1)[..., None]
         if self.ranked is None:
             rows = rows[..., : self.model.plant.outputs]

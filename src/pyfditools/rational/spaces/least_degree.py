@@ -33,7 +33,7 @@ from ...systems.response import (
     boundary_points,
     geometric_mean,
     grid,
-    natural_frequencies,
+    speeds_of,
     time_scales,
     values_at,
 )
@@ -146,7 +146,8 @@ class MinimalVectors:
     def __init__(self, basis: Basis, poles: Array, weights: Array) -> None:
         self.basis, self._metric = basis, weights / weights.max()
         discrete = basis.system.discrete
-        self.rates, self.speeds = time_scales(poles, discrete), natural_frequencies(poles, discrete)
+        self.rates = time_scales(poles, discrete)
+        self.speeds = speeds_of(self.rates, discrete)
         self.poles, speeds = poles, self.speeds
         self._natural: dict[bytes, list[complex]] = {}
         self.degrees = np.array(basis.degrees, int)
@@ -190,6 +191,15 @@ class MinimalVectors:
     def combine(self, weights: Array, poles: Poles) -> Vectors:
         """One vector for each row of weights. Its value at infinity is `weights @ at_infinity`."""
         return self._solve(weights.reshape(-1, len(self.degrees)) / self._levels[1], poles)
+
+    def up_to(self, weights: Array) -> Vectors:
+        """All vectors up to the degree of a combination, on poles that make it about flat."""
+        degree = self.degree(weights)
+        narrow = degree * math.log(self.speeds[-1] / self.speeds[0]) < math.log(_ONE_STEP_SPREAD)
+        if narrow and degree == self.basis.degrees[0] <= _LOW_DEGREE:  # the default poles do that
+            return self._levels[0][0]
+        units = np.eye(len(self.degrees))[self.degrees <= degree]
+        return self.combine(units, self.natural_poles(weights))
 
     def natural_poles(self, weights: Array) -> list[complex]:
         """Poles that make the gain of a combination about the same at all frequencies."""

@@ -1,0 +1,39 @@
+"""QR and singular value decompositions, straight from LAPACK.
+
+On small matrices, the checks of NumPy's and SciPy's functions cost more than the work.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._arguments import Array
+
+# Workspace for each column, which lets LAPACK work in blocks.
+_BLOCK = 64
+
+
+def _triangle(factors: Array) -> Array:
+    rows, columns = factors.shape
+    return factors * (np.arange(rows)[:, None] <= np.arange(columns))
+
+
+def complete_qr(x: Array) -> tuple[Array, Array]:
+    """A square Q and the R of a tall X."""
+    rows, columns = x.shape
+    factors, tau, _, _ = lapack.dgeqrf(x, _BLOCK * columns)
+    q = np.zeros((rows, rows), order="F")
+    q[:, :columns] = factors
+    return lapack.dorgqr(q, tau, _BLOCK * rows, overwrite_a=True)[0], _triangle(factors)
+
+
+def right_singular_vectors(x: Array) -> tuple[Array, Array]:
+    """A singular value for each column of X, largest first, and their vectors as rows."""
+    columns = x.shape[1]
+    square = np.zeros((columns, columns))
+    if not x.size:
+        return np.zeros(columns), np.eye(columns)
+    square[: len(x)] = _triangle(lapack.dgeqrf(x, _BLOCK * columns)[0][:columns])
+    _, values, vt, info = lapack.dgesdd(square) if np.isfinite(square).all() else (0, 0, 0, 1)
+    if info:
+        raise np.linalg.LinAlgError("a singular value decomposition did not converge")
+    return values, vt
