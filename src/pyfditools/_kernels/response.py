@@ -1,5 +1,7 @@
 """Condensed forms for frequency responses, the peak gain and the H2 norm."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._arguments import Array
@@ -9,6 +11,19 @@ from .slicot import call, check
 
 # The relative accuracy at which AB13DD stops refining the peak gain.
 _PEAK_ACCURACY = 1e-10
+# Complex multiplications that take about a tenth of a second.
+_WORK_OF_A_CALL = 10**8
+
+
+def _batches(points: Array, work: int) -> list[Array]:
+    """Few enough points for each call that Ctrl-C is heard soon. Each takes this much work."""
+    count = max(_WORK_OF_A_CALL // work, 1)
+    return [points[k : k + count] for k in range(0, len(points), count)]
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    """Fortran's results, with the points along axis 0."""
+    return parts[0].T if len(parts) == 1 else np.concatenate([x.T for x in parts])
 
 
 def direct_response(
@@ -17,8 +32,8 @@ def direct_response(
     """C (point E - A)^-1 B + D, with the points along axis 0."""
     if not (a.size and d.size and len(points)):
         return np.zeros((len(points), 1, 1), complex) + d
-    values: Array = _compiled.direct_response(a, e, b.T, c, d.T, points, refine)
-    return values.T
+    batches = _batches(points, a.size * sum(b.shape))
+    return _joined([_compiled.direct_response(a, e, b.T, c, d.T, x, refine) for x in batches])
 
 
 def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Array, ...]:
@@ -40,8 +55,9 @@ def hessenberg_eigenvalues(h: Array) -> Array:
 
 def hessenberg_response(form: tuple[Array, ...], points: Array) -> tuple[Array, Array]:
     """C X and the column norms of X = (point E - A)^-1 B, with the points along axis 0."""
-    values, sizes = _compiled.hessenberg_response(*form, points)
-    return values.T, sizes.T
+    batches = _batches(points, form[0].size * form[2].shape[1])
+    values, sizes = zip(*(_compiled.hessenberg_response(*form, x) for x in batches), strict=True)
+    return _joined(values), _joined(sizes)
 
 
 def peak_gain(a: Array, b: Array, c: Array, d: Array, discrete: bool) -> tuple[float, float]:
