@@ -1,9 +1,15 @@
-"""Lyapunov and Riccati equations, by SLICOT."""
+"""Lyapunov and Riccati equations, by SLICOT and LAPACK."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._arguments import Array
 from .slicot import call
+
+# Each step at worst halves the error, and the scaling makes a dozen enough for most.
+_MOST_SIGN_STEPS = 40
+# Convergence is quadratic, so a relative change below this leaves only rounding.
+_LAST_SIGN_STEP = 1e-8
 
 
 def _mode(discrete: bool) -> str:
@@ -32,11 +38,40 @@ def riccati(a: Array, b: Array, q: Array, r: Array, s: Array, discrete: bool) ->
 
 def hamiltonian_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
     """As `riccati` in continuous time, by SB02MD. Several times faster, but it inverts R."""
-    gain, spread = np.split(np.linalg.solve(r, np.hstack([s.T, b.T])), 2, axis=1)
+    gain, spread = np.linalg.solve(r, s.T), np.linalg.solve(r, b.T)
     blocks = a - b @ gain, b @ spread, q - s @ gain
     if not all(np.isfinite(x).all() for x in blocks):
         raise np.linalg.LinAlgError("R is singular")
     return call("sb02md", len(a), *blocks, "C", ldwork=140 * len(a))[0]
+
+
+def _sign(z: Array) -> Array:
+    """The matrix sign function, by Newton's iteration with the determinant scaled to 1."""
+    for _ in range(_MOST_SIGN_STEPS):
+        lu, pivots, info = lapack.dgetrf(z)
+        if info:
+            break
+        scale = np.exp(np.log(abs(lu.diagonal())).mean())
+        inverse = lapack.dgetri(lu, pivots, lwork=64 * len(z), overwrite_lu=True)[0]
+        z, before = z * (0.5 / scale) + inverse * (0.5 * scale), z
+        if not np.linalg.norm(z - before) > _LAST_SIGN_STEP * np.linalg.norm(z):
+            return z
+    raise np.linalg.LinAlgError("an eigenvalue lies too near the imaginary axis")
+
+
+def sign_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
+    """As `riccati` in discrete time, by the sign function. Several times faster, but less exact."""
+    n, m = b.shape
+    unit = np.eye(n)
+    # Eliminate the input from the extended pencil, and map the unit disc to the left half plane.
+    free = np.linalg.qr(np.vstack([b, -s, r]), mode="complete").Q[:, m:].T
+    now = np.block([[a, 0 * a], [-q, unit], [s.T, 0 * s.T]])
+    later = np.block([[unit, 0 * a], [0 * a, a.T], [0 * s.T, -b.T]])
+    z = np.linalg.solve(free @ (now + later), free @ (now - later))
+    # The stable subspace [I; P] is the kernel of this.
+    kernel = _sign(z) + np.eye(2 * n)
+    basis, triangle = np.linalg.qr(kernel[:, n:])
+    return np.linalg.solve(triangle, -basis.T @ kernel[:, :n])
 
 
 def lyapunov(a: Array, w: Array, discrete: bool) -> Array:

@@ -13,9 +13,8 @@ from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
 from ..pencils.dislocation import place
-from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
-from ..systems.response import grid, values_at
+from ..systems.response import Response, grid
 
 #: From this order on, a solver that is faster but less robust gets the first try.
 LARGE = 30
@@ -132,28 +131,19 @@ class _Equation:
             lambda: equations.riccati(*data, self.s, g.discrete),
             lambda: fallback(*data, s=self.s, balanced=balance),
         ]
-        if not g.discrete and g.order >= LARGE:
-            solvers.insert(0, lambda: equations.hamiltonian_riccati(*data, self.s))
+        if g.order >= LARGE:
+            fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
+            solvers.insert(0, lambda: fast(*data, self.s))
         solvers += [self._kleinman] * (self.sign > 0)
         for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
             try:
                 p = solver()
                 for _ in range(_NEWTON_TRIALS):
                     solution, defect = self._assess((p + p.T) / 2)
-                    distortion = (
-                        _DISTORTION_WEIGHT * self._distortion(solution) if self.sign > 0 else 0.0
-                    )
-                    yield solution._replace(residual=max(solution.residual, distortion))
+                    yield self._confirmed(solution)
                     p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
             except (AccuracyError, np.linalg.LinAlgError, ValueError):
                 continue
-
-    def _closed_loop(self, gain: Array) -> Realization:
-        """G under a feedback, which has to stabilize it."""
-        g = self.g.with_feedback(gain)
-        if not (regions.excess(eigenvalues(g.a), g.discrete) < -4 * EPS * ranks.size(g.a)).all():
-            raise RiccatiError
-        return g
 
     def _kleinman(self) -> Array:
         """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
@@ -179,11 +169,18 @@ class _Equation:
                 break
         return p
 
-    def _distortion(self, solution: Solution) -> float:
-        """How far from inner the normalized G is. Small entries of P can hide in the residual."""
-        g = normalized(self.g, solution)
-        points = grid(eigenvalues(g.a), g.discrete, resonances=False)[2::4]
-        return inner_error(values_at(g, points))
+    def _confirmed(self, solution: Solution) -> Solution:
+        """It has to stabilize G, and make it inner. Small entries of P can hide in the residual."""
+        if not self.g.inputs:
+            return solution
+        response = Response(normalized(self.g, solution))
+        g, poles = response.system, response.poles
+        if not (regions.excess(poles, g.discrete) < -4 * EPS * ranks.size(g.a)).all():
+            raise RiccatiError
+        if self.sign < 0:
+            return solution
+        distortion = inner_error(response(grid(poles, g.discrete, resonances=False)[2::4]))
+        return solution._replace(residual=max(solution.residual, _DISTORTION_WEIGHT * distortion))
 
     def _assess(self, p: Array) -> tuple[Solution, Array]:
         g = self.g
@@ -201,7 +198,6 @@ class _Equation:
         gain = -self.sign * np.linalg.solve(factor, half)
         if not g.inputs:
             return Solution(p, gain, factor, 0.0), p
-        self._closed_loop(gain)
         terms += [self.q, -self.sign * half.T @ half]
         defect = np.sum(terms, axis=0)
         scale = sum(np.linalg.norm(term) for term in terms) + _RESIDUAL_FLOOR * ranks.size(g.a)

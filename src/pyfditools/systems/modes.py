@@ -10,16 +10,9 @@ import numpy as np
 import scipy.linalg
 
 from .._arguments import Array
-from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
-from ..pencils.schur import (
-    deflate_infinite,
-    diagonal_eigenvalues,
-    ordered_schur_form,
-    reorder,
-    schur_form,
-)
+from ..pencils.schur import deflate_infinite, diagonal_eigenvalues, reorder, schur_form
 from ..pencils.staircase import deflate
 from .realization import Realization
 
@@ -33,63 +26,84 @@ _CLUSTER = 1e-3
 _INVERTIBLE = 1e3
 
 
-def _in_cluster(values: Array, others: Array, discrete: bool) -> Array:
-    """Which of the others, or their conjugates, are in the cluster of each value."""
-    values, others = (x.real + 1j * abs(x.imag) for x in (values, others))
+def _near(values: Array, others: Array, discrete: bool) -> Array:
+    """Which of the others are in the cluster of each value."""
     radius = _CLUSTER * np.maximum(abs(values - discrete), _SLOWEST_RATE)
     return abs(values[:, None] - others) <= radius[:, None]
 
 
-def _suspect_eigenvalues(a: Array, e: Array, b: Array, level: float, discrete: bool) -> Array:
-    """The eigenvalues that are repeated, or whose left eigenvectors B barely reaches."""
-    if not (a.size and np.isfinite(a).all()):
-        return np.zeros(0)
-    if ranks.is_identity(e):
-        values, vectors = np.linalg.eig(a.T)
-    elif np.linalg.cond(e) < _INVERTIBLE:
-        values, vectors = np.linalg.eig(np.linalg.solve(e.T, a.T))
+def _in_cluster(values: Array, others: Array, discrete: bool) -> Array:
+    """The same, where a conjugate counts too."""
+    values, others = (x.real + 1j * abs(x.imag) for x in (values, others))
+    return _near(values, others, discrete)
+
+
+def _barely_reached(values: Array, reach: Array, level: float, discrete: bool) -> Array:
+    """The eigenvalues in whose cluster some combination of the rows of `reach` nearly vanishes."""
+    near = _near(values, values, discrete)
+    sizes = near.sum(axis=1)
+    least = np.linalg.norm(reach, axis=1) * (sizes <= reach.shape[1])
+    for size in set(sizes[(sizes > 1) & (least > 0)].tolist()):
+        members = np.nonzero(near[sizes == size])[1].reshape(-1, size)
+        least[sizes == size] = np.linalg.svd(reach[members], compute_uv=False)[:, -1] / size
+    return values[least <= _SUSPECT_FACTOR * level]
+
+
+def suspect_modes(g: Realization, level: float) -> tuple[Array, Array]:
+    """The eigenvalues that may be uncontrollable, and those that may be unobservable.
+
+    They are judged by their eigenvectors. E must be invertible.
+    """
+    if not (g.order and np.isfinite(g.a).all()):
+        return np.zeros(0), np.zeros(0)
+    if g.e is None or np.linalg.cond(g.e) >= _INVERTIBLE:
+        values, left, right = scipy.linalg.eig(g.a, g.e, left=True, check_finite=False)
     else:
-        values, vectors = scipy.linalg.eig(a.T, e.T)
-    reach = np.linalg.norm(vectors.T @ b, axis=1) / np.linalg.norm(vectors, axis=0)
-    alone = np.where(
-        abs(values.imag) > _CLUSTER * np.maximum(abs(values - discrete), _SLOWEST_RATE), 2, 1
+        values, left, right = scipy.linalg.eig(g.without_e().a, left=True, check_finite=False)
+        left = np.linalg.solve(g.e.T, left)
+    reached, seen = (
+        _barely_reached(values, (x / np.linalg.norm(x, axis=0)).T @ b, level, g.discrete)
+        for x, b in ((left, g.b), (right, g.c.T))
     )
-    return values[
-        (reach <= _SUSPECT_FACTOR * level)
-        | (_in_cluster(values, values, discrete).sum(axis=1) > alone)
-    ]
+    return reached, seen
 
 
-def drop_finite_modes(g: Realization, level: float) -> Realization:
-    """Test each cluster of finite eigenvalues on its own, at the bottom of a Schur form."""
+def drop_finite_modes(g: Realization, level: float, suspects: Array | None = None) -> Realization:
+    """Test each cluster of finite eigenvalues on its own, at the bottom of a Schur form.
+
+    Only the `suspects` are tested, which a caller may know already.
+    """
     pencil = g.state_pencil()
     start = 0 if g.e is None else sum(deflate_infinite(pencil, Levels.relative(pencil, 0)))
     stop = g.order
-    finite = pencil.diagonal(start, stop)
-    suspects = _suspect_eigenvalues(
-        finite.m, finite.n, pencil.columns[0][start:], level, g.discrete
-    )
+    if suspects is None:
+        finite = Realization.from_pencil(pencil, g.d, g.dt).states(slice(start, stop))
+        suspects = suspect_modes(finite, level)[0]
     if not len(suspects):
         return g
-    untested = ordered_schur_form(
-        finite, lambda x: np.any(_in_cluster(x, suspects, g.discrete), axis=1)
-    )
-    values = diagonal_eigenvalues(finite)
-    while untested:
-        cluster = np.zeros(stop - start, bool)
-        candidates = values[:untested]
-        cluster[:untested] = _in_cluster(candidates[-1:], candidates, g.discrete)[0]
-        cluster[untested - 1] = True  # even if it is not a number
-        cluster[1:] |= cluster[:-1] & (pencil.m.diagonal(-1)[start : stop - 1] != 0)
-        count = int(cluster.sum())
-        values, untested = values[:untested][~cluster[:untested]], untested - count
+    schur_form(pencil.diagonal(start, stop))
+    values = diagonal_eigenvalues(pencil.diagonal(start, stop))
+    untested = _in_cluster(values, suspects, g.discrete).any(axis=1)
+    while untested.any():
+        last = np.flatnonzero(untested)[-1]
+        cluster = _in_cluster(values[[last]], values, g.discrete)[0] & untested
+        cluster[last] = True  # even if it is not a number
+        pairs = np.flatnonzero(pencil.m.diagonal(-1)[start:])
+        cluster[pairs] = cluster[pairs + 1] = cluster[pairs] | cluster[pairs + 1]
         reorder(pencil.diagonal(start, stop), ~cluster)
+        count = int(cluster.sum())
         first = stop - count
         kept = _controllable_tail(pencil, first, stop, level)
         if kept < count:
             stop = first + kept
+            (b,), (c,) = pencil.columns, pencil.rows
+            pencil = Pencil(
+                pencil.m[:stop, :stop], pencil.n[:stop, :stop], [b[:stop]], [c[:, :stop]]
+            )
             schur_form(pencil.diagonal(first, stop))
-    return Realization.from_pencil(pencil, g.d, g.dt).states(slice(stop))
+        values = np.concatenate([values[~cluster], values[cluster][:kept]])
+        untested = np.concatenate([untested[~cluster], np.zeros(kept, bool)])
+    return Realization.from_pencil(pencil, g.d, g.dt)
 
 
 def drop_infinite_modes(g: Realization, level: float) -> Realization:
@@ -108,6 +122,8 @@ def _controllable_tail(pencil: Pencil, first: int, stop: int, level: float) -> i
     """Order the last block as [controllable, uncontrollable], and return the first order."""
     block, b = slice(first, stop), pencil.columns[0][first:stop]
     count, m = b.shape
+    if np.linalg.norm(b) <= level:
+        return 0
     tail = Pencil.accumulating(
         np.hstack([b, pencil.m[block, block]]), np.hstack([0 * b, pencil.n[block, block]])
     )

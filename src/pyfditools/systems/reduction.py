@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..pencils.kronecker import Levels
 from ..pencils.schur import SingularPencilError, deflate_infinite
 from .balancing import balance
 from .fidelity import value_and_sensitivity
-from .modes import drop_finite_modes, drop_infinite_modes
+from .modes import drop_finite_modes, drop_infinite_modes, suspect_modes
 from .nondynamic import eliminate_nondynamic, residualized, with_unit_e
 from .realization import Realization
 from .response import Response, Samples, discrepancy
@@ -63,11 +64,15 @@ class Reduction(NamedTuple):
     unobservable: int
 
 
-def _one_side(g: Realization, level: float, tests: HiddenModes) -> Realization:
+def _one_side(
+    g: Realization, level: float, tests: HiddenModes, suspects: Array | None = None
+) -> Realization:
+    """Without uncontrollable modes. The `suspects` are those of `suspect_modes`, if known."""
     passes: list[Callable[[Realization, float], Realization]] = []
     passes += [_drop_finite] * tests.finite + [_drop_infinite] * tests.infinite
     if tests.modal:
-        passes += [drop_infinite_modes] * tests.infinite + [drop_finite_modes] * tests.finite
+        passes += [drop_infinite_modes] * tests.infinite
+        passes += [partial(drop_finite_modes, suspects=suspects)] * tests.finite
     for drop in passes:
         try:
             smaller = drop(g, level) if g.order else g
@@ -123,8 +128,15 @@ def _reductions(g: Realization, tol: float, tests: HiddenModes) -> Iterator[Redu
     the same tolerance first, and then, in case those dynamics were real, at its usual one.
     """
     level = ranks.threshold(tol, g.a, g.b, g.c, g.full_e)
-    controllable = _one_side(g, level, tests) if tests.controllability else g
-    both = _one_side(controllable.dual, level, tests).dual if tests.observability else controllable
+    unreached = unseen = None
+    if tests == ALL and g.e is None:  # one eigendecomposition serves both sides
+        unreached, unseen = suspect_modes(g, level)
+    controllable = _one_side(g, level, tests, unreached) if tests.controllability else g
+    if controllable is not g and unseen is not None and len(unseen):
+        unseen = None  # a repeated eigenvalue is suspect on both sides until its copy has gone
+    both = controllable
+    if tests.observability:
+        both = _one_side(controllable.dual, level, tests, unseen).dual
     if both.order == g.order:
         return
     removed = g.order - controllable.order, controllable.order - both.order
@@ -157,14 +169,25 @@ def _agrees(g: Realization, smaller: Realization, reference: Samples) -> bool:
 
 
 def reduce_safely(
-    g: Realization, tests: HiddenModes = ALL, first: float = 0.0, reference: Samples | None = None
+    g: Realization,
+    tests: HiddenModes = ALL,
+    first: float = 0.0,
+    reference: Samples | None = None,
+    through: Realization | None = None,
 ) -> Reduction:
-    """Reduce a balanced system with the loosest tolerance that preserves its response."""
+    """Reduce a balanced system with the loosest tolerance that preserves its response.
+
+    That is judged `through` a further system, if one follows G.
+    """
+
+    def seen(h: Realization) -> Realization:
+        return h if through is None else through @ h
+
     for tol in filter(None, (first, *ranks.REDUCTION)):
         candidate = None
         for candidate in _reductions(g, tol, tests):
-            reference = reference or Response(g).sample()
-            if _agrees(g, candidate.system, reference):
+            reference = reference or Response(seen(g)).sample()
+            if _agrees(seen(g), seen(candidate.system), reference):
                 return candidate
         if candidate is None:
             break

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TypedDict, Unpack, overload
 
 import numpy as np
@@ -31,7 +31,7 @@ from ...rational.spaces.staircase_basis import Basis
 from ...systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, diagonal, side_by_side, stacked
-from ...systems.reduction import irreducible, minimal_balanced
+from ...systems.reduction import ALL, connected, irreducible, minimal_balanced
 from ...systems.response import finite_poles
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
@@ -111,7 +111,8 @@ def _minimize(reference: Reference, settings: Matching) -> Outcome:
         if not regular:
             # Step 5. Zeros on the boundary become poles of X, which M removes.
             g = parts.extended[np.r_[:width, g.outputs : g.outputs + parts.rank], :]
-            y = minimal_balanced(with_balanced_states(first.product[: parts.rank, :]))
+            y = connected(first.product[: parts.rank, :], ALL).system
+            y = minimal_balanced(with_balanced_states(y))
             if nonstandard:
                 x, more, condition = follow_stably(g, y, model, settings.updating, least)
                 m = _diagonal_product(m, more)
@@ -180,6 +181,11 @@ class _Goal:
         """Whether the reference responds to all faults and nothing else, as in the book."""
         return bool(self.problem.wanted)
 
+    @cached_property
+    def size(self) -> float:
+        """The peak gain of the target."""
+        return standard_peak(self.target).gain
+
     @property
     def compress(self) -> bool:
         """Whether the options ask for fewer rows than the basis has."""
@@ -237,7 +243,7 @@ class _Goal:
         """M: a low pass if the H2 error would be infinite, or else I."""
         model, rows, settings = self.problem.model, self.reference.rows, self.settings
         target = self._dual(self.target)
-        if self.continuous_h2 and unmatched_at_infinity(inner[-target.outputs :, :], target):
+        if self.continuous_h2 and unmatched_at_infinity(inner, target):
             degree = settings.options.dynamics.degree or 0.0
             return _roll_off(rows, settings.speed or -degree / model.time)
         return Realization.identity(rows, model.dt)
@@ -300,9 +306,7 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     }
     outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
     outcome = with_pole_complaints(outcome, loop, goal.settings, "a plant with more sensor noise")
-    outcome = _compared_with_optimum(
-        outcome, *map(goal.in_user_time, (first.error, standard_peak(goal.target).gain))
-    )
+    outcome = _compared_with_optimum(outcome, *map(goal.in_user_time, (first.error, goal.size)))
     if goal.traced:
         text = "a trace of input noise was assumed, so that the filter forgets the initial state"
         outcome = outcome.noting(text, None)
@@ -356,10 +360,7 @@ def _concluded(outcome: Outcome, goal: _Goal, notes: list[str]) -> Outcome:
         outcome = outcome.noting(
             "HDesign, simple and regmin act only on a reference of all faults and nothing else"
         )
-    if (
-        not settings.h2
-        and outcome.fields["gammaopt0"] > (1 - _NO_BETTER) * standard_peak(goal.target).gain > 0
-    ):
+    if not settings.h2 and outcome.fields["gammaopt0"] > (1 - _NO_BETTER) * goal.size > 0:
         outcome = outcome.noting(
             "the reference is out of reach: Q = 0 has the same error; a slower one may help"
         )

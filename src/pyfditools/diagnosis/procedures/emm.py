@@ -25,6 +25,7 @@ from ..model.fault_model import MODAL_ORDER, FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
+from ..steps.design import Design
 from ..steps.follow import follow_stably, normalizer, published_apart
 from .banks import FilterBank, OneFilter
 from .efd import detect_exactly
@@ -108,7 +109,10 @@ def _invert(reference: Reference, settings: Matching) -> Outcome:
 
     def attempt(compress: bool, least: bool, basis: Basis, own: Options) -> Outcome:
         # Step 2. Keep just enough rows to invert, or all of them.
-        design, h = kept_rows(problem, basis, own, reference, compress)
+        if compress or not _unique(problem, reference):
+            design, h = kept_rows(problem, basis, own, reference, compress)
+        else:  # the poles of the basis cancel, wherever they are
+            design, h = Design(basis.system.dual), np.eye(reference.rows)
 
         # Step 3. Solve X R = Mr, and carry Q and the noise along. The diagonal M then makes each
         # row stable and proper.
@@ -150,6 +154,11 @@ def _decoupling(reference: Reference, options: Options) -> tuple[Problem, list[i
 def _inverts(reference: Reference, options: Options) -> bool:
     """Whether as many rows as there are faults are chosen and inverted: Procedure EMMS."""
     return not options.minimal and reference.only_faults and reference.invertible
+
+
+def _unique(problem: Problem, reference: Reference) -> bool:
+    """Whether only one filter matches the reference."""
+    return reference.only_faults and reference.invertible and problem.dimension == reference.rows
 
 
 def _verified(
@@ -197,13 +206,7 @@ def _plans(
     if options.minimal:
         plans.append(plan(problem, compress=False, least=True))
     # Least order fixes the poles, and unstable ones enlarge M. The general solution can move them.
-    unique = (
-        plans
-        and reference.only_faults
-        and reference.invertible
-        and problem.dimension == reference.rows
-    )
-    if not unique and (not inversion or options.h is None):
+    if not (plans and _unique(problem, reference)) and (not inversion or options.h is None):
         plans.append(plan(problem, compress=False, least=False))
     return plans
 

@@ -16,12 +16,7 @@ from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
 from ...pencils.schur import eigenvalues
 from ...rational.equations.generator import Solutions, constrained, least_order
-from ...rational.equations.updating_factor import (
-    INFINITE,
-    LeastChange,
-    column_updates,
-    joined_columns,
-)
+from ...rational.equations.updating_factor import INFINITE, LeastChange, stabilized_columns
 from ...systems.balancing import balance_inputs, rescaled, unit_factors
 from ...systems.cayley import warped
 from ...systems.norms import standard_peak
@@ -128,7 +123,7 @@ def follow(
         x, condition, gain = least_order(every, tol)
     else:
         every = every.with_inner_basis().with_poles(dynamics)
-        x, condition, gain = minimal_balanced(every.particular), 1.0, every.gain
+        x, condition, gain = minimal_balanced(every.standard_particular()), 1.0, every.gain
     return Followed(rescaled(x, 1.0, 1 / given.inputs), max(condition, gain))
 
 
@@ -212,13 +207,13 @@ def follow_stably(
         center = float(np.exp(-model.typical_speed))
         g, target, rule = warped(g, center), warped(target, center), _Warped.of(rule, center)
     x, condition = follow(g, target, rule, least, 0.0)
-    update = column_updates(x, rule, balanced=True)
-    scalars = [_unwarped(m, center) for m in update.scalars]
+    x, scalars = stabilized_columns(x, rule)
+    scalars = [_unwarped(m, center) for m in scalars]
     factors = [
         normalizer(rescaled(m, 1.0, 1.0, 1 / model.time), updating.normalize, i)
         for i, m in enumerate(scalars)
     ]
-    x = joined_columns(x, update.scaled(factors), balanced=True)[0]
+    x = x.right_multiplied(np.diag(factors))
     m = diagonal([m.scaled(factor) for m, factor in zip(scalars, factors, strict=True)])
     return Stabilized(warped(x, -center) if center else x, m, condition)
 

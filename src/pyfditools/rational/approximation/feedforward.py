@@ -55,10 +55,11 @@ class Match(NamedTuple):
     error: float  # that of this Y
 
 
-def unmatched_at_infinity(inner: Realization, f: Realization) -> bool:
-    """Whether every error has feedthrough."""
-    rest = f.d - inner.d @ (inner.d.T @ f.d)
-    return bool(abs(rest).max(initial=0) > _ZERO_FEEDTHROUGH * standard_peak(f).gain)
+def unmatched_at_infinity(g: Realization, f: Realization) -> bool:
+    """Whether every error has feedthrough. Gi is the last rows of G."""
+    inner = g.d[g.outputs - f.outputs :]
+    rest = abs(f.d - inner @ (inner.T @ f.d)).max(initial=0)
+    return bool(rest and rest > _ZERO_FEEDTHROUGH * standard_peak(f).gain)
 
 
 def _projection(inner: Realization, f: Realization) -> Realization:

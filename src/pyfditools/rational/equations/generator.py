@@ -28,6 +28,8 @@ from ..spaces.staircase_basis import with_identity
 
 # Stable in either kind of time, and unlikely to coincide with a pole or zero of a model.
 _LAG_POLE = -0.7319
+# Dividing by an E with a smaller condition number leaves the rounding far below any rank decision.
+_INVERTIBLE = 1e3
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,24 @@ class Solutions:
     @property
     def particular(self) -> Realization:
         return self.generator[:, : self.width]
+
+    def standard_particular(self) -> Realization:
+        """X0, in standard form if its infinite states are constant multiples of the input.
+
+        That is much faster to reduce.
+        """
+        g, k = self.particular, self.free + self.finite
+        e = g.full_e
+        if g.e is None or (k and np.linalg.cond(e[:k, :k]) > _INVERTIBLE):
+            return g
+        rest = -np.linalg.solve(g.a[k:, k:], g.b[k:])
+        rates = np.linalg.norm(e[k:, k:] @ rest, axis=0)
+        if (rates > ranks.descriptor_threshold(0, e) * np.linalg.norm(rest, axis=0)).any():
+            return g
+        # The finite states absorb a multiple of the input, whose derivative then drops out.
+        shift = np.linalg.solve(e[:k, :k], e[:k, k:] @ rest)
+        direct, finite = np.vstack([-shift, rest]), g.states(slice(k))
+        return finite.with_(b=finite.b + g.a[:k] @ direct, d=g.d + g.c @ direct).without_e()
 
     @property
     def unique(self) -> bool:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arguments import SQRT_EPS, Array
-from ..._errors import AccuracyError
+from ..._arguments import Array
 from ...pencils import ranks, regions
 from ...pencils.dislocation import Placement
+from ...pencils.kronecker import Levels
 from ...pencils.regions import Dynamics
-from ...pencils.schur import SingularPencilError, eigenvalues
+from ...pencils.schur import deflate_infinite, ordered_schur_form
 from ...systems.balancing import balance, balance_inputs, rescaled, with_even_gains
 from ...systems.fractions import Fraction
+from ...systems.nondynamic import eliminate_nondynamic, with_unit_e
 from ...systems.realization import Realization, diagonal, side_by_side
-from ...systems.reduction import minimal, minimal_balanced
-from ...systems.response import grid, values_at
-from ...systems.splitting import split
+from ...systems.reduction import HiddenModes, minimal, minimal_balanced, reduce_safely
 from ..factorizations.coprime import factor
 
 #: `Placement` passes an infinite pole as a finite number above this.
@@ -29,8 +29,6 @@ _ON_BOUNDARY = 1e-3
 _BOUNDARY_DAMPING = 0.1
 # A roll-off starts this many times above the fastest time scale, to leave the gains alone.
 _ROLL_OFF = 10
-# Two realizations of X M agree if they differ by this share of each column's peak.
-_AGREEMENT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -103,77 +101,97 @@ class ColumnUpdates(NamedTuple):
         )
 
 
-def cancel_bad_poles(
-    x: Realization,
-    dynamics: Dynamics,
-    offset: float | None = None,
-    balanced: bool = False,
-    reduce: bool = True,
-) -> tuple[Realization, Realization]:
-    """X M and M, for the M of least order that removes the bad poles of X.
-
-    If X was computed from `balanced` data, its states are left as they are. A minimal X needs no
-    `reduce`.
-    """
-    scaled = balance_inputs(x) if balanced else balance(x)
-    local, width = dynamics.in_time_unit(scaled.time), regions.band(offset, scaled.time)
+def _good_poles(dynamics: Dynamics, time: float, offset: float | None) -> Callable[[Array], Array]:
+    """The test for the poles that may stay, in this unit of time."""
+    local, width = dynamics.in_time_unit(time), regions.band(offset, time)
     default = dynamics.margin == regions.default_margin(dynamics.discrete)
 
     def is_good(values: Array) -> Array:
-        stable = (regions.sides(values, x.discrete, width) < 0) & ~local.unwanted(values)
+        stable = (regions.sides(values, dynamics.discrete, width) < 0) & ~local.unwanted(values)
         return stable if default else stable & ~local.moving(values)
 
-    g = minimal_balanced(scaled.system) if reduce else scaled.system
-    factors = factor(g, is_good, _Cancellation(local), 0.0, ranks.ROUNDING).without_nondynamic()
-    m = rescaled(
-        factors.denominator().without_e(), scaled.inputs, 1 / scaled.inputs, 1 / scaled.time
+    return is_good
+
+
+def _cancelled(
+    g: Realization, is_good: Callable[[Array], Array], dynamics: Dynamics
+) -> tuple[Realization, Realization]:
+    """G M and M, for a minimal, balanced G."""
+    if not g.order:
+        return g, Realization.identity(g.inputs, g.dt)
+    factors = factor(g, is_good, _Cancellation(dynamics), 0.0, ranks.ROUNDING).without_nondynamic()
+    return factors.numerator.without_e(), factors.denominator().without_e()
+
+
+def cancel_bad_poles(
+    x: Realization, dynamics: Dynamics, offset: float | None = None, reduce: bool = True
+) -> tuple[Realization, Realization]:
+    """X M and M, for the M of least order that removes the bad poles of X.
+
+    A minimal X needs no `reduce`.
+    """
+    scaled = balance(x)
+    product, m = _cancelled(
+        minimal_balanced(scaled.system) if reduce else scaled.system,
+        _good_poles(dynamics, scaled.time, offset),
+        dynamics.in_time_unit(scaled.time),
     )
-    return scaled.restore(factors.numerator.without_e()), with_even_gains(m)
+    m = rescaled(m, scaled.inputs, 1 / scaled.inputs, 1 / scaled.time)
+    return scaled.restore(product), with_even_gains(m)
 
 
 def column_updates(
-    x: Realization, dynamics: Dynamics, offset: float | None = None, balanced: bool = False
+    x: Realization, dynamics: Dynamics, offset: float | None = None
 ) -> ColumnUpdates:
     """Each column is offered all the poles of `dynamics`."""
-    pairs = [cancel_bad_poles(x[:, [j]], dynamics, offset, balanced) for j in range(x.inputs)]
+    pairs = [cancel_bad_poles(x[:, [j]], dynamics, offset) for j in range(x.inputs)]
     return ColumnUpdates([column for column, _ in pairs], [scalar for _, scalar in pairs])
 
 
-def joined_columns(
-    x: Realization, update: ColumnUpdates, balanced: bool = False
-) -> tuple[Realization, Realization]:
+def joined_columns(x: Realization, update: ColumnUpdates) -> tuple[Realization, Realization]:
     """X M and M. Columns share their states again, as far as they can."""
     if not update.scalars:
         return minimal(x), Realization.identity(0, x.dt)
     m = diagonal(update.scalars)
     if update.trivial and x.e is None:
         return x.right_multiplied(m.d), m
-    whole = side_by_side(update.columns)
-    if balanced and m.inputs > 1:
-        whole = _stable_product(x, m, update.columns) or whole
-    scaled = balance_inputs(whole) if balanced else balance(whole)
+    scaled = balance(side_by_side(update.columns))
     return scaled.restore(minimal_balanced(scaled.system)), m
 
 
-def _stable_product(
-    x: Realization, m: Realization, columns: list[Realization]
-) -> Realization | None:
-    """X M without the poles that M cancels, if that is as accurate as the separate columns.
+def _cascade(x: Realization, is_good: Callable[[Array], Array]) -> tuple[Realization, Realization]:
+    """X = X1 X2, where the standard X1 has the good poles and X2 all others."""
+    pencil = x.state_pencil()
+    infinite = sum(deflate_infinite(pencil.flipped(), Levels.relative(pencil, 0)))
+    k = ordered_schur_form(pencil.diagonal(0, x.order - infinite), is_good)
+    g = Realization.from_pencil(pencil, x.d, x.dt)
+    a, b, c = g.a[:k], g.b[:k], g.c
+    if g.e is not None:
+        # The first states absorb a multiple of the others, whose derivatives then drop out.
+        a, b, e = (np.linalg.solve(g.e[:k, :k], y) for y in (a, b, g.e[:k, k:]))
+        a, c = (np.hstack([y[:, :k], y[:, k:] - y[:, :k] @ e]) for y in (a, c))
+    wires = np.eye(k + x.outputs)
+    first = Realization(a[:, :k], wires[:k], c[:, :k], wires[k:], None, x.dt)
+    second = g.states(slice(k, None))
+    return first, second.with_(c=np.vstack([a, c])[:, k:], d=np.vstack([b, x.d]))
 
-    Those hold a copy each of the other poles, which a reduction often fails to merge.
+
+def stabilized_columns(x: Realization, dynamics: Dynamics) -> tuple[Realization, list[Realization]]:
+    """X M and the diagonal of M, for a minimal X that was computed from balanced data.
+
+    The columns never get copies of the good poles, which a reduction would often fail to merge.
     """
-    product = balance_inputs(with_even_gains(x) @ with_even_gains(m))
-    try:
-        part, _ = split(product.system, lambda v: regions.sides(v, x.discrete, SQRT_EPS) < 0)
-    except (AccuracyError, SingularPencilError):
-        return None
-    g = product.restore(part.without_e()).with_(d=np.hstack([column.d for column in columns]))
-    points = grid(eigenvalues(g.a), g.discrete)
-    exact = np.concatenate([values_at(column, points) for column in columns], axis=2)
-    errors, peaks = (
-        np.linalg.norm(v, axis=1).max(0) for v in (values_at(g, points) - exact, exact)
-    )
-    return g if (errors <= _AGREEMENT * peaks).all() else None
+    scaled, is_good = balance_inputs(x), _good_poles(dynamics, 1.0, None)
+    good, bad = _cascade(scaled.system, is_good)
+    if not bad.order:
+        return x.without_e(), [Realization.identity(1, x.dt)] * x.inputs
+    columns, scalars = [], []
+    for j in range(x.inputs):
+        own = reduce_safely(bad[:, [j]], HiddenModes(observability=False), through=good).system
+        column, m = _cancelled(with_unit_e(*eliminate_nondynamic(own)), is_good, dynamics)
+        columns.append(column)
+        scalars.append(with_even_gains(m))
+    return scaled.restore(good @ side_by_side(columns)), scalars
 
 
 def roll_off(update: ColumnUpdates, wanted: Array, dynamics: Dynamics) -> ColumnUpdates:
