@@ -6,8 +6,8 @@ from scipy.linalg import lapack
 from .._arguments import Array
 from .slicot import call
 
-# Each step at worst halves the error, and the scaling makes a dozen enough for most.
-_MOST_SIGN_STEPS = 40
+# A dozen steps are enough unless rounding keeps the iteration from settling.
+_MOST_SIGN_STEPS = 20
 # Convergence is quadratic, so a relative change below this leaves only rounding.
 _LAST_SIGN_STEP = 1e-8
 

@@ -71,7 +71,9 @@ def _checked_solution(solution: Solution) -> Solution:
     return solution
 
 
-def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
+def _best_solution(
+    g: Realization, gamma: float, balance: bool, nearly_inner: bool = False
+) -> Solution:
     # Inputs of unit weight keep the blocks of the extended pencil comparable.
     weight = np.vstack([g.d, gamma * np.eye(g.inputs), *([g.c @ g.b] if g.discrete else [])])
     sizes = np.linalg.norm(weight, axis=0)
@@ -83,7 +85,7 @@ def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
     equation = _Equation(with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
 
     best = None
-    for candidate in equation.candidates(balance):
+    for candidate in equation.candidates(equation.solvers(balance, nearly_inner)):
         best = candidate if best is None or candidate.residual < best.residual else best
         if best.residual <= _GOOD:
             break
@@ -120,9 +122,13 @@ class _Equation:
         self.g, self.sign = g, -1 if shift.any() else 1
         self.q, self.r, self.s = g.c.T @ g.c, g.d.T @ g.d - shift, g.c.T @ g.d
 
-    def candidates(self, balance: bool) -> Iterator[Solution]:
-        """Stabilizing solutions from one solver after another, each followed by Newton steps."""
+    def solvers(self, balance: bool, nearly_inner: bool) -> list[Callable[[], Array]]:
+        """In the order in which to try them."""
         g = self.g
+        if not g.b.size:
+            return [lambda: np.zeros_like(g.a)]
+        if nearly_inner and g.order >= LARGE:  # a few steps then do what the others do slowly
+            return [lambda: self._kleinman(0 * g.b.T)]
         fallback = (
             scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
         )
@@ -134,8 +140,12 @@ class _Equation:
         if g.order >= LARGE:
             fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
             solvers.insert(0, lambda: fast(*data, self.s))
-        solvers += [self._kleinman] * (self.sign > 0)
-        for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
+        return solvers + [lambda: self._kleinman(self._starting_gain())] * (self.sign > 0)
+
+    def candidates(self, solvers: list[Callable[[], Array]]) -> Iterator[Solution]:
+        """Stabilizing solutions from one solver after another, each followed by Newton steps."""
+        g = self.g
+        for solver in solvers:
             try:
                 p = solver()
                 for _ in range(_NEWTON_TRIALS):
@@ -145,12 +155,15 @@ class _Equation:
             except (AccuracyError, np.linalg.LinAlgError, ValueError):
                 continue
 
-    def _kleinman(self) -> Array:
-        """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
-        g, p = self.g, self.q
+    def _starting_gain(self) -> Array:
+        g = self.g
         speed = _STARTING_MARGIN * (1 if g.discrete else ranks.size(g.a))
         edge = 1 - speed if g.discrete else -speed
-        gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+        return place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+
+    def _kleinman(self, gain: Array) -> Array:
+        """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
+        g, p = self.g, self.q
         stalls = -1  # the first step is no descent
         for _ in range(_MOST_STEPS):
             closed = g.with_feedback(gain)
@@ -240,7 +253,7 @@ def made_inner(
         if total.residual <= 10 * _GOOD:
             break
         try:
-            again = _best_solution(g[rows, :], 0.0, balance)
+            again = _best_solution(g[rows, :], 0.0, balance, nearly_inner=True)
         except RiccatiError:
             break
         if again.residual > total.residual / 2 and total.residual <= _ACCEPTABLE:
