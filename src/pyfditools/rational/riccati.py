@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
 from ..pencils.dislocation import place
+from ..systems.modes import drop_lasting_modes
 from ..systems.realization import Realization
 from ..systems.response import Response, grid
 
@@ -20,6 +22,8 @@ from ..systems.response import Response, grid
 LARGE = 30
 # A relative residual that ends the search over solvers.
 _GOOD = 1e-11
+# One that ends it on a large equation, where a further solver takes long and gains little.
+_FAIR = 1e-9
 # The worst relative residual that is accepted.
 _ACCEPTABLE = 1e-7
 # Kleinman's iteration converges only linearly while it is far from the solution.
@@ -84,13 +88,7 @@ def _best_solution(
     states = _state_scales(unit, balance)
     equation = _Equation(with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
 
-    best = None
-    for candidate in equation.candidates(equation.solvers(balance, nearly_inner)):
-        best = candidate if best is None or candidate.residual < best.residual else best
-        if best.residual <= _GOOD:
-            break
-    if best is None:
-        raise RiccatiError(_FAILURE)
+    best = equation.best(balance, nearly_inner)
     p, gain = best.p / states / states[:, None], best.gain / states / sizes[:, None]
     return Solution(p, gain, best.factor * sizes, best.residual)
 
@@ -122,38 +120,55 @@ class _Equation:
         self.g, self.sign = g, -1 if shift.any() else 1
         self.q, self.r, self.s = g.c.T @ g.c, g.d.T @ g.d - shift, g.c.T @ g.d
 
-    def solvers(self, balance: bool, nearly_inner: bool) -> list[Callable[[], Array]]:
-        """In the order in which to try them."""
-        g = self.g
-        if not g.b.size:
-            return [lambda: np.zeros_like(g.a)]
-        if nearly_inner and g.order >= LARGE:  # a few steps then do what the others do slowly
-            return [lambda: self._kleinman(0 * g.b.T)]
-        fallback = (
-            scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
-        )
-        data = g.a, g.b, self.q, self.r
-        solvers: list[Callable[[], Array]] = [
-            lambda: equations.riccati(*data, self.s, g.discrete),
-            lambda: fallback(*data, s=self.s, balanced=balance),
-        ]
-        if g.order >= LARGE:
-            fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
-            solvers.insert(0, lambda: fast(*data, self.s))
-        return solvers + [lambda: self._kleinman(self._starting_gain())] * (self.sign > 0)
+    def best(self, balance: bool, nearly_inner: bool) -> Solution:
+        """From one solver after another, until the residual is good."""
+        large, found = self.g.order >= LARGE, list[Solution]()
+        for solver in self._solvers(balance, nearly_inner, found):
+            for candidate in self._candidates(solver):
+                if candidate.residual <= _GOOD:
+                    return candidate
+                found.append(candidate)
+            found.sort(key=lambda x: x.residual)
+            if large and found and found[0].residual <= _FAIR:
+                break
+        if not found:
+            raise RiccatiError(_FAILURE)
+        return found[0]
 
-    def candidates(self, solvers: list[Callable[[], Array]]) -> Iterator[Solution]:
-        """Stabilizing solutions from one solver after another, each followed by Newton steps."""
+    def _solvers(
+        self, balance: bool, nearly_inner: bool, found: list[Solution]
+    ) -> Iterator[Callable[[], Array]]:
+        """The cheapest first. The caller keeps the solutions so far in `found`, the best first."""
+        g, definite = self.g, self.sign > 0
+        data = g.a, g.b, self.q, self.r
+        if not g.b.size:
+            yield lambda: np.zeros_like(g.a)
+            return
+        if g.order >= LARGE:
+            if nearly_inner:
+                yield lambda: self._kleinman(0 * g.b.T)
+                return
+            fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
+            yield lambda: fast(*data, self.s)
+            if found and definite:
+                yield lambda: self._kleinman(found[0].gain)
+            elif drop_lasting_modes(g, ranks.threshold(ranks.TIGHT, g.b)).order < g.order:
+                return  # no feedback stabilizes G
+        yield lambda: equations.riccati(*data, self.s, g.discrete)
+        other = scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
+        yield lambda: other(*data, s=self.s, balanced=balance)
+        if definite:
+            yield lambda: self._kleinman(self._starting_gain())
+
+    def _candidates(self, solver: Callable[[], Array]) -> Iterator[Solution]:
+        """Its solution, and that after each Newton step, as long as they stabilize."""
         g = self.g
-        for solver in solvers:
-            try:
-                p = solver()
-                for _ in range(_NEWTON_TRIALS):
-                    solution, defect = self._assess((p + p.T) / 2)
-                    yield self._confirmed(solution)
-                    p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
-            except (AccuracyError, np.linalg.LinAlgError, ValueError):
-                continue
+        with suppress(AccuracyError, np.linalg.LinAlgError, ValueError):
+            p = solver()
+            for _ in range(_NEWTON_TRIALS):
+                solution, defect = self._assess((p + p.T) / 2)
+                yield self._confirmed(solution)
+                p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
 
     def _starting_gain(self) -> Array:
         g = self.g

@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from .._arguments import Array
+from .._arguments import SQRT_EPS, Array
+from ..pencils import regions
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
 from ..pencils.schur import deflate_infinite, diagonal_eigenvalues, reorder, schur_form
@@ -104,6 +105,17 @@ def drop_finite_modes(g: Realization, level: float, suspects: Array | None = Non
         values = np.concatenate([values[~cluster], values[cluster][:kept]])
         untested = np.concatenate([untested[~cluster], np.zeros(kept, bool)])
     return Realization.from_pencil(pencil, g.d, g.dt)
+
+
+def drop_lasting_modes(g: Realization, level: float) -> Realization:
+    """Test only the modes that do not die out, of a G with an invertible E.
+
+    One of those that is uncontrollable defeats every stabilization, while a stable one is harmless.
+    """
+    suspects = suspect_modes(g, level)[0]
+    lasting = suspects[regions.sides(suspects, g.discrete, SQRT_EPS) >= 0]
+    smaller = drop_finite_modes(g, level, lasting)
+    return smaller if smaller.order < g.order else g
 
 
 def drop_infinite_modes(g: Realization, level: float) -> Realization:

@@ -25,7 +25,6 @@ from ..model.fault_model import MODAL_ORDER, FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
-from ..steps.design import Design
 from ..steps.follow import follow_stably, normalizer, published_apart
 from .banks import FilterBank, OneFilter
 from .efd import detect_exactly
@@ -34,6 +33,7 @@ from .matching import (
     MATCHING_TEXTS,
     Matching,
     MatchingInfo,
+    all_rows,
     at_any_speed,
     kept_rows,
     match_each,
@@ -112,7 +112,7 @@ def _invert(reference: Reference, settings: Matching) -> Outcome:
         if compress or not _unique(problem, reference):
             design, h = kept_rows(problem, basis, own, reference, compress)
         else:  # the poles of the basis cancel, wherever they are
-            design, h = Design(basis.system.dual), np.eye(reference.rows)
+            design, h = all_rows(basis), np.eye(reference.rows)
 
         # Step 3. Solve X R = Mr, and carry Q and the noise along. The diagonal M then makes each
         # row stable and proper.
