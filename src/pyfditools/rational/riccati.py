@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,16 @@ from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
 from ..pencils.dislocation import place
-from ..pencils.schur import eigenvalues
+from ..systems.modes import drop_lasting_modes
 from ..systems.realization import Realization
-from ..systems.response import grid, values_at
+from ..systems.response import Response, grid
 
 #: From this order on, a solver that is faster but less robust gets the first try.
 LARGE = 30
 # A relative residual that ends the search over solvers.
 _GOOD = 1e-11
+# One that ends it on a large equation, where a further solver takes long and gains little.
+_FAIR = 1e-9
 # The worst relative residual that is accepted.
 _ACCEPTABLE = 1e-7
 # Kleinman's iteration converges only linearly while it is far from the solution.
@@ -72,7 +75,9 @@ def _checked_solution(solution: Solution) -> Solution:
     return solution
 
 
-def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
+def _best_solution(
+    g: Realization, gamma: float, balance: bool, nearly_inner: bool = False
+) -> Solution:
     # Inputs of unit weight keep the blocks of the extended pencil comparable.
     weight = np.vstack([g.d, gamma * np.eye(g.inputs), *([g.c @ g.b] if g.discrete else [])])
     sizes = np.linalg.norm(weight, axis=0)
@@ -83,13 +88,7 @@ def _best_solution(g: Realization, gamma: float, balance: bool) -> Solution:
     states = _state_scales(unit, balance)
     equation = _Equation(with_scaled_states(unit, states), np.diag((gamma / sizes) ** 2))
 
-    best = None
-    for candidate in equation.candidates(balance):
-        best = candidate if best is None or candidate.residual < best.residual else best
-        if best.residual <= _GOOD:
-            break
-    if best is None:
-        raise RiccatiError(_FAILURE)
+    best = equation.best(balance, nearly_inner)
     p, gain = best.p / states / states[:, None], best.gain / states / sizes[:, None]
     return Solution(p, gain, best.factor * sizes, best.residual)
 
@@ -121,46 +120,65 @@ class _Equation:
         self.g, self.sign = g, -1 if shift.any() else 1
         self.q, self.r, self.s = g.c.T @ g.c, g.d.T @ g.d - shift, g.c.T @ g.d
 
-    def candidates(self, balance: bool) -> Iterator[Solution]:
-        """Stabilizing solutions from one solver after another, each followed by Newton steps."""
-        g = self.g
-        fallback = (
-            scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
-        )
+    def best(self, balance: bool, nearly_inner: bool) -> Solution:
+        """From one solver after another, until the residual is good."""
+        large, found = self.g.order >= LARGE, list[Solution]()
+        for solver in self._solvers(balance, nearly_inner, found):
+            for candidate in self._candidates(solver):
+                if candidate.residual <= _GOOD:
+                    return candidate
+                found.append(candidate)
+            found.sort(key=lambda x: x.residual)
+            if large and found and found[0].residual <= _FAIR:
+                break
+        if not found:
+            raise RiccatiError(_FAILURE)
+        return found[0]
+
+    def _solvers(
+        self, balance: bool, nearly_inner: bool, found: list[Solution]
+    ) -> Iterator[Callable[[], Array]]:
+        """The cheapest first. The caller keeps the solutions so far in `found`, the best first."""
+        g, definite = self.g, self.sign > 0
         data = g.a, g.b, self.q, self.r
-        solvers: list[Callable[[], Array]] = [
-            lambda: equations.riccati(*data, self.s, g.discrete),
-            lambda: fallback(*data, s=self.s, balanced=balance),
-        ]
-        if not g.discrete and g.order >= LARGE:
-            solvers.insert(0, lambda: equations.hamiltonian_riccati(*data, self.s))
-        solvers += [self._kleinman] * (self.sign > 0)
-        for solver in solvers if g.b.size else [lambda: np.zeros_like(g.a)]:
-            try:
-                p = solver()
-                for _ in range(_NEWTON_TRIALS):
-                    solution, defect = self._assess((p + p.T) / 2)
-                    distortion = (
-                        _DISTORTION_WEIGHT * self._distortion(solution) if self.sign > 0 else 0.0
-                    )
-                    yield solution._replace(residual=max(solution.residual, distortion))
-                    p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
-            except (AccuracyError, np.linalg.LinAlgError, ValueError):
-                continue
+        if not g.b.size:
+            yield lambda: np.zeros_like(g.a)
+            return
+        if g.order >= LARGE:
+            if nearly_inner:
+                yield lambda: self._kleinman(0 * g.b.T)
+                return
+            fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
+            yield lambda: fast(*data, self.s)
+            if found and definite:
+                yield lambda: self._kleinman(found[0].gain)
+            elif drop_lasting_modes(g, ranks.threshold(ranks.TIGHT, g.b)).order < g.order:
+                return  # no feedback stabilizes G
+        yield lambda: equations.riccati(*data, self.s, g.discrete)
+        other = scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
+        yield lambda: other(*data, s=self.s, balanced=balance)
+        if definite:
+            yield lambda: self._kleinman(self._starting_gain())
 
-    def _closed_loop(self, gain: Array) -> Realization:
-        """G under a feedback, which has to stabilize it."""
-        g = self.g.with_feedback(gain)
-        if not (regions.excess(eigenvalues(g.a), g.discrete) < -4 * EPS * ranks.size(g.a)).all():
-            raise RiccatiError
-        return g
+    def _candidates(self, solver: Callable[[], Array]) -> Iterator[Solution]:
+        """Its solution, and that after each Newton step, as long as they stabilize."""
+        g = self.g
+        with suppress(AccuracyError, np.linalg.LinAlgError, ValueError):
+            p = solver()
+            for _ in range(_NEWTON_TRIALS):
+                solution, defect = self._assess((p + p.T) / 2)
+                yield self._confirmed(solution)
+                p = p + equations.lyapunov(g.a + g.b @ solution.gain, defect, g.discrete)
 
-    def _kleinman(self) -> Array:
-        """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
-        g, p = self.g, self.q
+    def _starting_gain(self) -> Array:
+        g = self.g
         speed = _STARTING_MARGIN * (1 if g.discrete else ranks.size(g.a))
         edge = 1 - speed if g.discrete else -speed
-        gain = place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+        return place(g.a, g.full_e, g.b, regions.Dynamics.stabilizing(g.discrete, None, edge)).F
+
+    def _kleinman(self, gain: Array) -> Array:
+        """Newton's method from any stabilizing gain. It avoids forming C'C - S R^-1 S'."""
+        g, p = self.g, self.q
         stalls = -1  # the first step is no descent
         for _ in range(_MOST_STEPS):
             closed = g.with_feedback(gain)
@@ -179,11 +197,18 @@ class _Equation:
                 break
         return p
 
-    def _distortion(self, solution: Solution) -> float:
-        """How far from inner the normalized G is. Small entries of P can hide in the residual."""
-        g = normalized(self.g, solution)
-        points = grid(eigenvalues(g.a), g.discrete, resonances=False)[2::4]
-        return inner_error(values_at(g, points))
+    def _confirmed(self, solution: Solution) -> Solution:
+        """It has to stabilize G, and make it inner. Small entries of P can hide in the residual."""
+        if not self.g.inputs:
+            return solution
+        response = Response(normalized(self.g, solution))
+        g, poles = response.system, response.poles
+        if not (regions.excess(poles, g.discrete) < -4 * EPS * ranks.size(g.a)).all():
+            raise RiccatiError
+        if self.sign < 0:
+            return solution
+        distortion = inner_error(response(grid(poles, g.discrete, resonances=False)[2::4]))
+        return solution._replace(residual=max(solution.residual, _DISTORTION_WEIGHT * distortion))
 
     def _assess(self, p: Array) -> tuple[Solution, Array]:
         g = self.g
@@ -201,7 +226,6 @@ class _Equation:
         gain = -self.sign * np.linalg.solve(factor, half)
         if not g.inputs:
             return Solution(p, gain, factor, 0.0), p
-        self._closed_loop(gain)
         terms += [self.q, -self.sign * half.T @ half]
         defect = np.sum(terms, axis=0)
         scale = sum(np.linalg.norm(term) for term in terms) + _RESIDUAL_FLOOR * ranks.size(g.a)
@@ -244,7 +268,7 @@ def made_inner(
         if total.residual <= 10 * _GOOD:
             break
         try:
-            again = _best_solution(g[rows, :], 0.0, balance)
+            again = _best_solution(g[rows, :], 0.0, balance, nearly_inner=True)
         except RiccatiError:
             break
         if again.residual > total.residual / 2 and total.residual <= _ACCEPTABLE:
