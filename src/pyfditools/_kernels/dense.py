@@ -37,3 +37,9 @@ def right_singular_vectors(x: Array) -> tuple[Array, Array]:
     if info:
         raise np.linalg.LinAlgError("a singular value decomposition did not converge")
     return values, vt
+
+
+def least_singular_value(x: Array) -> float:
+    """Of a tall matrix, within a factor of about the square root of its width."""
+    r = _triangle(lapack.dgeqrf(x, _BLOCK * x.shape[1])[0][: x.shape[1]])
+    return float(lapack.dtrcon(r)[0] * abs(r).sum(axis=0).max())

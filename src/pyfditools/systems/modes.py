@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from .._arguments import SQRT_EPS, Array
+from .._kernels.dense import least_singular_value
 from ..pencils import regions
 from ..pencils.kronecker import Levels
 from ..pencils.pencil import Pencil
@@ -116,6 +117,20 @@ def drop_lasting_modes(g: Realization, level: float) -> Realization:
     lasting = suspects[regions.sides(suspects, g.discrete, SQRT_EPS) >= 0]
     smaller = drop_finite_modes(g, level, lasting)
     return smaller if smaller.order < g.order else g
+
+
+def drop_constant_modes(g: Realization, level: float) -> Realization:
+    """Test only s = 0 or z = 1, which takes no Schur form. E must be invertible."""
+    while g.order:
+        whole = np.concatenate([g.b, g.a - g.discrete * g.full_e], axis=1)
+        if least_singular_value(whole.T) > _SUSPECT_FACTOR * level:
+            break
+        q, values, _ = np.linalg.svd(whole)
+        if (kept := int((values > level).sum())) == g.order:
+            break
+        e, zt = (None, q.T) if g.e is None else scipy.linalg.rq(q.T @ g.e)
+        g = Realization(q.T @ g.a @ zt.T, q.T @ g.b, g.c @ zt.T, g.d, e, g.dt).states(slice(kept))
+    return g
 
 
 def drop_infinite_modes(g: Realization, level: float) -> Realization:

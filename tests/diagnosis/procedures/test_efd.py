@@ -285,3 +285,16 @@ def test_scattered_integrators_set_no_time_scale():
     plant = fdi.dss(z @ np.eye(3, k=1) @ z.T, z[:, 2], z[:, 0])
     Q = fdi.efdsyn(fdi.fdimodset(plant, controls=0, faults=0, faults_sen=0)).Q
     assert abs(Q.poles()).min() > 0.01
+
+
+def test_a_long_staircase_overlooks_no_zero_at_rest():
+    """Sensors of velocity give the disturbance a zero at frequency 0, which costs no order."""
+    count = 32
+    rng, speeds = np.random.default_rng(0), np.geomspace(1, 30, count)
+    a = np.block(
+        [[np.zeros((count, count)), np.diag(speeds)], [-np.diag(speeds), -0.02 * np.diag(speeds)]]
+    )
+    b, c = (np.hstack([np.zeros((k, count)), rng.normal(size=(k, count))]) for k in (2, 2))
+    sysf = fdi.fdimodset(fdi.dss(a, b.T, c), disturbances=0, faults_sen=0)
+    # One zero at frequency 0 and one at infinity.
+    assert fdi.efdsyn(sysf, minimal=True).Q.order == 2 * count - 2

@@ -50,6 +50,8 @@ from .routes import Outcome
 
 # Rows that the user chose need only this share of the independence asked of rows that we choose.
 _INDEPENDENT = 1e-2
+# Beyond this order of the plant, whitening takes many seconds on each route.
+_COSTLY_ORDER = 200
 _SHARED = (
     SHARED
     | TREATMENT
@@ -197,7 +199,7 @@ def _optimize(noise: list[int], rows: int, settings: Attenuation, problem: Probl
             design = design.then(design.system.scaled(settings.gamma / gain))
         return problem.outcome(basis, result._replace(design=design))
 
-    return problem.best_of(attempt)
+    return problem.best_of(attempt, costly=model.plant.order > _COSTLY_ORDER)
 
 
 def _joined(problem: Problem, first: _Part | None, second: _Part | None) -> Outcome:

@@ -338,7 +338,11 @@ class Problem:
         # Its H would mean another filter among the vectors of least degree.
         return replace(outcome.having(HDesign=None), fallback=True)
 
-    def best_of(self, attempt: Callable[[Basis, Options], Outcome]) -> Outcome:
+    def best_of(
+        self, attempt: Callable[[Basis, Options], Outcome], costly: bool = False
+    ) -> Outcome:
         """Usability is sought only where the user has left both order and poles to us."""
         options = self.options
-        return first_verified(self.routes(attempt), options.usable and options.free_poles)
+        return first_verified(
+            self.routes(attempt), options.usable and options.free_poles, costly=costly
+        )

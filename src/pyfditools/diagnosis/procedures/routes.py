@@ -77,6 +77,10 @@ class Outcome:
         return self.check.passed and (self.excused or self.ratio <= _GOOD) and not self.miss
 
     @property
+    def alarming(self) -> bool:
+        return self.check.leak_to_fault > _ALARMING and not self.excused
+
+    @property
     def conceded(self) -> bool:
         return self.fallback or any(note.category is AccuracyWarning for note in self.notes)
 
@@ -89,8 +93,7 @@ class Outcome:
             cost = max(self.ratio, self.miss, _GOOD / _WORTHWHILE) * (
                 _WORTHWHILE if self.conceded else 1
             )
-        alarming = self.check.leak_to_fault > _ALARMING and not self.excused
-        return not self.check.passed, alarming, wanting, cost
+        return not self.check.passed, self.alarming, wanting, cost
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -103,11 +106,15 @@ def announce(notes: Iterable[Note]) -> tuple[str, ...]:
 
 
 def first_verified(
-    attempts: Iterable[Callable[[], Outcome]], usable: bool = False, overrule: bool = True
+    attempts: Iterable[Callable[[], Outcome]],
+    usable: bool = False,
+    overrule: bool = True,
+    costly: bool = False,
 ) -> Outcome:
     """The first outcome that is good and, if asked, `usable`. Or else the best that does its job.
 
-    Unless a later route may `overrule` it, a refusal by the first is final.
+    Unless a later route may `overrule` it, a refusal by the first is final. If routes are
+    `costly`, any filter whose leak draws no warning counts as good.
     """
     sound: list[Outcome] = []
     reasons: list[str] = []
@@ -130,7 +137,8 @@ def first_verified(
                 reasons.append("; ".join(outcome.check.problems[:3]))
                 continue
             sound.append(outcome)
-            if outcome.good and (outcome.usability.usable or not usable):
+            good = outcome.good or (costly and outcome.check.passed and not outcome.alarming)
+            if good and (outcome.usability.usable or not usable):
                 break
     if refusals and not any(x.check.passed for x in sound):
         raise refusals[0]
@@ -161,7 +169,7 @@ def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
     if not check.passed:
         text = f"the filter narrowly fails its verification, as {check.problems[0]}"
         best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
-    elif check.leak_to_fault > _ALARMING and not best.excused:
+    elif best.alarming:
         text = f"the leak is as much as {check.leak_to_fault:.0e} of the weakest fault"
         best = best.noting(f"{text}; keep the thresholds above that", AccuracyWarning)
     if best.miss:

@@ -18,7 +18,7 @@ from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil, basic_form
 from ...pencils.regions import Dynamics
 from ...pencils.staircase import Staircase, blocks, deflate, normalize
-from ...systems.modes import drop_finite_modes
+from ...systems.modes import drop_constant_modes, drop_finite_modes
 from ...systems.realization import Realization
 from ...systems.response import Response, sampled_rank, values_at
 from ..accuracy import product_error, verified
@@ -82,17 +82,22 @@ def annihilate(g: Realization, rows: Sequence[int], tol: float) -> Basis:
     mixed = deflate(pencil.flipped(), order, levels.m, orthogonal=False)
     rest = pencil.flipped().block(*mixed.shape).flipped()
     basis = _controllable(rest, order - mixed.order, levels.m, g.dt)
-    if basis.system.order <= _MOST_MODES and basis.could_hide_zeros(levels.m):
-        # A long staircase can overlook a zero, which the test of its own mode does not. A generic
-        # feedback first moves the free poles away from it.
-        gain = np.cos(np.arange(basis.system.b.size) ** 2 + 0.5).reshape(-1, basis.system.order)
-        with contextlib.suppress(AccuracyError):
-            smaller = drop_finite_modes(
-                basis.system.with_feedback(gain / ranks.size(gain)), levels.m
-            )
-            if smaller.order < basis.system.order:
-                basis = _controllable(smaller.input_pencil(), smaller.order, levels.m, g.dt)
+    if basis.could_hide_zeros(levels.m):
+        smaller = _without_overlooked_zeros(basis.system, levels.m)
+        if smaller.order < basis.system.order:
+            basis = _controllable(smaller.input_pencil(), smaller.order, levels.m, g.dt)
     return replace(basis, zeros=order - mixed.order - basis.system.order)
+
+
+def _without_overlooked_zeros(g: Realization, level: float) -> Realization:
+    """A long staircase can overlook a zero, which the test of its own mode does not."""
+    if g.order > _MOST_MODES:  # sensors of rates, and integrators, put zeros at frequency 0
+        return drop_constant_modes(g, level)
+    # A generic feedback first moves the free poles away from it.
+    gain = np.cos(np.arange(g.b.size) ** 2 + 0.5).reshape(-1, g.order)
+    with contextlib.suppress(AccuracyError):
+        return drop_finite_modes(g.with_feedback(gain / ranks.size(gain)), level)
+    return g
 
 
 def _controllable(pencil: Pencil, order: int, level: float, dt: float) -> Basis:
