@@ -288,13 +288,10 @@ def test_scattered_integrators_set_no_time_scale():
 
 
 def test_a_long_staircase_overlooks_no_zero_at_rest():
-    """Sensors of velocity give the disturbance a zero at frequency 0, which costs no order."""
-    count = 32
-    rng, speeds = np.random.default_rng(0), np.geomspace(1, 30, count)
-    a = np.block(
-        [[np.zeros((count, count)), np.diag(speeds)], [-np.diag(speeds), -0.02 * np.diag(speeds)]]
-    )
-    b, c = (np.hstack([np.zeros((k, count)), rng.normal(size=(k, count))]) for k in (2, 2))
-    sysf = fdi.fdimodset(fdi.dss(a, b.T, c), disturbances=0, faults_sen=0)
-    # One zero at frequency 0 and one at infinity.
-    assert fdi.efdsyn(sysf, minimal=True).Q.order == 2 * count - 2
+    """Sensors of velocity give each disturbance a zero at frequency 0, and one at infinity."""
+    rng, speeds = np.random.default_rng(0), np.r_[1, np.linspace(50, 100, 33)]
+    zero, turn = np.zeros((34, 34)), np.linalg.qr(rng.normal(size=(68, 68))).Q
+    a = np.block([[zero, np.eye(34)], [-np.diag(speeds**2), -0.01 * np.diag(speeds)]])
+    b, c = (rng.normal(size=(k, 34)) * np.geomspace(1e-3, 1, 34) @ turn[34:] for k in (2, 3))
+    sysf = fdi.fdimodset(fdi.dss(turn.T @ a @ turn, b.T, c), disturbances=[0, 1], faults_sen=0)
+    assert fdi.efdsyn(sysf, minimal=True).Q.order == 68 - 4
