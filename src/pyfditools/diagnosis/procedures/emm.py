@@ -20,8 +20,9 @@ from ...rational.spaces.staircase_basis import Basis
 from ...systems.balancing import rescaled, with_even_gains
 from ...systems.realization import Realization, diagonal, stacked
 from ...systems.system import System, SystemLike, adapted, realization_of
+from ..measures.checks import FilterCheck
 from ..measures.verification import DrivenFilter
-from ..model.fault_model import MODAL_ORDER, FaultModel
+from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
@@ -37,6 +38,7 @@ from .matching import (
     at_any_speed,
     kept_rows,
     match_each,
+    spread_of_gains,
     variants,
     with_pole_complaints,
 )
@@ -47,9 +49,10 @@ from .routes import Outcome, first_verified
 _MATCHED = 1e-5
 # Up to this, it is returned with a warning.
 _NEARLY_MATCHED = 2e-3
-# A residual with less leak than this is clean, however the units of the others compare.
+# After this many choices of poles for M, another one rarely rescues an inverse.
+_INVERSIONS = 2
+# Residuals with less leak than this, after M has spread their gains, are clean in any units.
 _CLEAN = 1e-6
-_HIDDEN = "the leak of one residual would hide the fault in another"
 
 # One way to solve the problem, which yields its routes.
 _Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
@@ -59,9 +62,7 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
     """By inversion, or where that is too inaccurate by isolating each fault."""
     tries = [partial(_invert, reference, x) for x in variants(reference, settings)]
     if settings.free_poles and settings.options.h is None and reference.selected is not None:
-        # On a large plant, other poles rarely rescue an inverse, and each try takes long.
-        inversions = 1 if reference.model.reduced.order > MODAL_ORDER else 2
-        tries[inversions:] = [partial(_isolate, reference, settings, reference.selected)]
+        tries[_INVERSIONS:] = [partial(_isolate, reference, settings, reference.selected)]
     return at_any_speed(tries)
 
 
@@ -91,9 +92,7 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     spread = np.delete(np.eye(model.width + model.plant.inputs), model.columns(range(silent)), 0)
     q, r = model.published(whole.right_multiplied(spread), ("faults", "noise"))
     loop = DrivenFilter(model, realization_of(q))
-    if loop.leak_to_fault(_omitted(reference), reference.wanted)[0] > _NEARLY_MATCHED:
-        raise AccuracyError(_HIDDEN)
-    check = loop.check(_omitted(reference), reference.wanted, r)
+    check = _checked(loop, reference, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
     outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
     text = f"the inverse was too inaccurate, so M keeps the filter's dynamics, scaled by {rule!r}"
@@ -161,6 +160,18 @@ def _unique(problem: Problem, reference: Reference) -> bool:
     return reference.only_faults and reference.invertible and problem.dimension == reference.rows
 
 
+def _checked(
+    loop: DrivenFilter, reference: Reference, r: System, clean: float = 0.0
+) -> FilterCheck:
+    """Residuals are also compared in the user's units, unless each has a leak below `clean`."""
+    omitted = _omitted(reference)
+    across = loop.leak_to_fault(omitted, reference.wanted)[0]
+    check = loop.check(omitted, reference.wanted, r)
+    if across > _NEARLY_MATCHED and check.leak_to_fault > clean:
+        raise AccuracyError("the leak of one residual would hide the fault in another")
+    return check
+
+
 def _verified(
     reference: Reference, settings: Matching, inputs: list[int], x: Realization, m: Realization
 ) -> Outcome:
@@ -176,10 +187,7 @@ def _verified(
         model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
     )
     loop = DrivenFilter(model, realization_of(q))
-    across = loop.leak_to_fault(_omitted(reference), reference.wanted)[0]
-    check = loop.check(_omitted(reference), reference.wanted, r)
-    if min(check.leak_to_fault / _CLEAN, across / _NEARLY_MATCHED) > 1:
-        raise AccuracyError(_HIDDEN)
+    check = _checked(loop, reference, r, _CLEAN / spread_of_gains(m))
     if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
         raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))

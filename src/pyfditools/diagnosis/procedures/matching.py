@@ -112,10 +112,15 @@ def variants(reference: Reference, settings: Matching) -> list[Matching]:
     return [replace(settings, speed=speed) for speed in _speeds(reference, settings)]
 
 
+def spread_of_gains(m: Realization) -> float:
+    """The peak gain of the largest entry of M over that of the smallest."""
+    peaks = diagonal_gains(m)[1]
+    return float(peaks.max() / peaks.min())
+
+
 def _spoiled(outcome: Outcome) -> float:
     """The error of a filter, or the leak of its largest residual over the fault in its smallest."""
-    peaks = diagonal_gains(realization_of(outcome.fields["M"]))[1]
-    return float(max(outcome.miss, outcome.ratio * peaks.max() / peaks.min()))
+    return max(outcome.miss, outcome.ratio * spread_of_gains(realization_of(outcome.fields["M"])))
 
 
 def at_any_speed(

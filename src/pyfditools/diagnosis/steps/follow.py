@@ -22,7 +22,7 @@ from ...systems.cayley import warped
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, diagonal, side_by_side
 from ...systems.reduction import minimal_balanced
-from ...systems.response import boundary_points, direct_values
+from ...systems.response import boundary_points, direct_values, values_at
 from ...systems.system import System
 from ..model.fault_model import FINELY_SAMPLED, FaultModel
 from ..model.yardstick import FAST
@@ -129,10 +129,11 @@ def follow(
 
 def diagonal_gains(m: Realization) -> tuple[Array, Array]:
     """The DC gain of each entry of M, and roughly its peak gain."""
-    speeds = abs(np.log(eigenvalues(m.a) + TINY) if m.discrete else eigenvalues(m.a))
-    omega = np.minimum(np.r_[0, speeds, np.pi], np.pi) if m.discrete else np.r_[0, speeds]
-    values = direct_values(m, boundary_points(omega, float(m.discrete))).diagonal(0, 1, 2)
-    return values[0].real, np.maximum(abs(values).max(axis=0), abs(m.d.diagonal()))
+    poles = eigenvalues(m.a)
+    omega = np.minimum(np.r_[abs(np.log(poles + TINY)), np.pi], np.pi) if m.discrete else abs(poles)
+    dc = direct_values(m, np.array([complex(m.discrete)]))[0].diagonal()
+    others = values_at(m, boundary_points(omega, float(m.discrete))).diagonal(0, 1, 2)
+    return dc.real, abs(np.vstack([dc, others, m.d.diagonal()])).max(axis=0)
 
 
 def vanishes(dc: Array, peak: Array) -> Array:
