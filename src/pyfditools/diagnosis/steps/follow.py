@@ -34,6 +34,8 @@ _ZERO_DC_GAIN = 1e-7
 _AT_INFINITY = 1e-9
 # A feedthrough below this share of the peak gain is rounding.
 _ZERO_FEEDTHROUGH = 1e-12
+# A leading coefficient below this share of the others is a delay, blurred by rounding.
+_DELAY = 1e-6
 # A negative pole beyond this modulus rings for tens of samples.
 _RINGING = 0.9
 
@@ -146,7 +148,8 @@ def _leading(m: Realization) -> float:
     for _ in range(m.order):
         terms.append((m.c @ x).item() / size)
         x = m.a @ x / size
-    k = int((np.abs(terms) > ranks.STAIRCASE * np.abs(terms).max()).argmax())
+    least = (_DELAY if m.discrete else ranks.STAIRCASE) * np.abs(terms).max()
+    k = int((np.abs(terms) > least).argmax())
     return float(terms[k] * size**k)
 
 
