@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
@@ -51,6 +53,21 @@ def test_solvable_exactly_when_the_models_differ(sysm, emdtest, function, minima
     assert_close(fdi.mdperf(R, cdinp=emdtest).mdgain, info.MDperf, 1e-6)
     assert_close(np.sort(info.MDperf)[:, :2], [0, 1])
     assert fdi.mdmatch(Q, sysm[1], cdinp=emdtest).mind == 1
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_stacks_of_models_in_other_units_and_shapes(dt):
+    rng, models = np.random.default_rng(0), []
+    for order, unit in ((2, 1), (3, 1e3), (2, 1e-2), (3, 1), (2, 30)):
+        g = random_system(rng, order, 2, 2, dt, stable=True)
+        speed = 1 if dt else unit**0.5
+        models.append(fdi.dss(speed * g.A, g.B * [unit, 1], g.C * [[1], [unit]], g.D, dt=dt))
+    sysm = fdi.mdmodset(models, c=0, d=[[1], [1], [], [], [1]])
+    Q, R, info = fdi.emdsyn(sysm, MDSelect=[0, 3])
+    for i, j in product((0, 3), (1, 2, 4)):
+        assert_internal_form(Q[i], R[i][j], sysm[j])
+        assert R[i][j].order == fdi.fdIFeval(Q[i], sysm[j]).order
+        assert info.MDperf[i, j] == pytest.approx(R[i][j][:, 0].norm(np.inf))
 
 
 def noisy_models(dt=0):

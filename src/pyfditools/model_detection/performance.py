@@ -60,12 +60,12 @@ def _gain(r: System | None, omega: Array | None, disturbances: bool) -> Peak:
     return Peak(0.0, 0.0) if r is None else block_gain(channel(r, disturbances), omega)
 
 
-def gain_row(row: Sequence[System | None], omega: Array | None, disturbances: bool) -> Array:
+def _gain_row(row: Sequence[System | None], omega: Array | None, disturbances: bool) -> Array:
     """The gains and their frequencies, as two rows."""
     return np.array([_gain(r, omega, disturbances) for r in row]).T
 
 
-def noise_gain(r: System | None) -> float:
+def _noise_gain(r: System | None) -> float:
     return 0.0 if r is None else linf_norm(realization_of(r)[:, inputs_of(r).group("noise")]).gain
 
 
@@ -78,7 +78,7 @@ def _table(
         arguments.selection(MDSelect, "MDSelect", len(grid), "models"),
         arguments.flag(cdinp, "cdinp"),
     )
-    rows = runner.run({i: partial(gain_row, grid[i], omega, both) for i in selected})
+    rows = runner.run({i: partial(_gain_row, grid[i], omega, both) for i in selected})
     gains, frequencies = np.reshape(list(rows.values()), (-1, 2, len(grid))).transpose(1, 0, 2)
     return gains, frequencies, {i: grid[i][i] for i in selected}
 
@@ -162,7 +162,7 @@ def mdgap(
     """
     gains, _, own = _table(R, MDSelect, MDFreq, cdinp, Runner(executor, progress))
     beta = [min(np.delete(row, i), default=0.0) for row, i in zip(gains, own, strict=True)]
-    return Gap(np.array(beta), np.array([noise_gain(r) for r in own.values()]))
+    return Gap(np.array(beta), np.array([_noise_gain(r) for r in own.values()]))
 
 
 @public

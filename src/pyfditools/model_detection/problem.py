@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress
 from typing import NoReturn
 
 import numpy as np
@@ -12,9 +11,7 @@ import numpy as np
 from .._arguments import TINY, Array
 from .._errors import NoSolutionError
 from .._kernels.sizes import norms
-from ..diagnosis.measures.internal_form import internal_form
-from ..diagnosis.measures.verification import DrivenFilter
-from ..diagnosis.model.fault_model import FaultModel
+from ..diagnosis.measures.gains import block_gain
 from ..diagnosis.model.options import Options, Thresholds
 from ..diagnosis.model.sampled_ranks import ProjectedColumns
 from ..diagnosis.model.yardstick import Yardstick
@@ -26,10 +23,10 @@ from ..diagnosis.steps.row_tests import RowTests
 from ..diagnosis.steps.whiten import Treatment
 from ..rational.spaces.staircase_basis import Basis
 from ..systems.modal import stable_peaks
+from ..systems.norms import linf_norm
 from ..systems.response import Samples
 from ..systems.system import realization_of
-from .models import channel
-from .performance import gain_row, noise_gain
+from .forms import ModelSet
 
 # Added to the size of a balanced column, so that the rounding in a zero one is no difference.
 _LEAST_SIZE = 1e-5
@@ -37,9 +34,9 @@ _LEAST_SIZE = 1e-5
 
 @dataclass(frozen=True)
 class ModelProblem(Problem):
-    """`wanted` lists the other `models`. With `disturbances`, theirs count beside the controls."""
+    """`wanted` lists the other models. With `disturbances`, theirs count beside the controls."""
 
-    models: tuple[FaultModel, ...] = ()
+    plants: ModelSet = field(kw_only=True)
     disturbances: bool = False
 
     @cached_property
@@ -47,46 +44,57 @@ class ModelProblem(Problem):
         """Other models are not faults, so there is no best gain to compare with."""
         return Yardstick(self.model, self.decoupled, self.projected.rank, [])
 
-    def compared(self, j: int) -> list[int]:
-        return self.models[j].inputs.group("controls", *["disturbances"] * self.disturbances)
+    def compared(self, j: int) -> slice:
+        """The inputs of a model that count. They come first."""
+        model = self.plants.models[j]
+        return slice(len(model.controls) + self.disturbances * len(model.disturbances))
 
-    def signals(self, j: int, points: Array) -> Array:
-        """[y; u] of another model at our points, in our units."""
-        own, other = self.model, self.models[j]
-        values = other.response(points * own.time / other.time)
-        values = other.measured(Samples(points, values, np.ones((len(points), 1)))).values
-        rows = own.units[: own.width] / other.units[: own.width]
-        columns = np.ones(other.plant.inputs)
-        columns[own.controls] = 1 / rows[own.plant.outputs :]
-        return (values * rows[:, None] * columns)[:, :, self.compared(j)]
+    def signals(self, points: Array) -> Array:
+        """[y; u] of the other models at our points, in our units.
+
+        The axes are (point, signal, input, model), with zeros where a model has fewer inputs.
+        """
+        own, others = self.model, [self.plants.models[j] for j in self.wanted]
+        counts = [self.compared(j).stop for j in self.wanted]
+        p, mu = own.plant.outputs, len(own.controls)
+        values = np.zeros((len(points), own.width, max([mu, *counts]), len(others)), complex)
+        units = np.empty((own.width, len(others)))
+        for k, (other, count) in enumerate(zip(others, counts, strict=True)):
+            values[:, :p, :count, k] = other.response(points * (own.time / other.time))[..., :count]
+            units[:, k] = other.units[: own.width]
+        rows = own.units[: own.width, None] / units
+        values[:, :p] *= rows[:p, None]
+        values[:, :p, :mu] /= rows[p:]
+        values[:, p:, :mu] = np.eye(mu)[:, :, None]
+        return values
 
     @cached_property
-    def sampled_signals(self) -> dict[int, Array]:
-        """`signals` of each other model, on the grid of ours."""
-        return {j: self.signals(j, self.model.samples.points) for j in self.wanted}
+    def sampled_signals(self) -> Array:
+        """`signals` on the grid of our model."""
+        return self.signals(self.model.samples.points)
 
     @cached_property
     def hidden(self) -> list[int]:
         """The models for which rank [Gd, Gu_j - Gu] = rank Gd."""
         # One test clears most. The rest get another, at the points that suit each of them.
-        return [j for j in self._unseen(self.wanted) if self._unseen([j])]
+        doubtful = np.flatnonzero(~self._seen(self.sampled_signals))
+        return [self.wanted[k] for k in doubtful if not self._seen(self.sampled_signals[..., [k]])]
 
-    def _unseen(self, others: list[int]) -> list[int]:
+    def _seen(self, signals: Array) -> Array:
         own, samples = self.model, self.model.samples
-        values, sizes, owners = [samples.values], [samples.sizes], []
-        for j in others:
-            difference = self.sampled_signals[j][:, : own.plant.outputs].copy()
-            # A difference is judged against the size of its terms.
-            size = norms(difference, 1) + _LEAST_SIZE
-            difference[:, :, own.controls] -= samples.values[:, :, own.controls]
-            size[:, own.controls] += samples.sizes[:, own.controls]
-            values.append(difference)
-            sizes.append(size)
-            owners += [j] * size.shape[1]
-        both = Samples(samples.points, np.dstack(values), np.hstack(sizes))
+        differences = signals[:, : own.plant.outputs].copy()
+        # A difference is judged against the size of its terms.
+        sizes = norms(differences, 1) + _LEAST_SIZE
+        differences[:, :, own.controls] -= samples.values[:, :, own.controls, None]
+        sizes[:, own.controls] += samples.sizes[:, own.controls, None]
+        both = Samples(
+            samples.points,
+            np.dstack([samples.values, differences.reshape(*samples.values.shape[:2], -1)]),
+            np.hstack([samples.sizes, sizes.reshape(len(sizes), -1)]),
+        )
         start = ProjectedColumns.of(both, level=self.options.thresholds.weak)
-        seen = set(compress(owners, start.without(own.disturbances).visible[0, own.plant.inputs :]))
-        return [j for j in others if j not in seen]
+        visible = start.without(own.disturbances).visible[0, own.plant.inputs :]
+        return visible.reshape(sizes.shape[1:]).any(axis=0)
 
     def demand(
         self,
@@ -120,17 +128,8 @@ class _ModelRowTests(RowTests):
         whitened: bool,
     ) -> None:
         super().__init__(problem.yardstick, problem.wanted, thresholds, ranked, whitened)
-        signals = [
-            problem.sampled_signals[j]
-            if thresholds.frequencies is None
-            else problem.signals(j, self.points)
-            for j in self.wanted
-        ]
-        # All models side by side, with zero columns for those that have fewer inputs.
-        most = max((x.shape[2] for x in signals), default=0)
-        self.signals = np.zeros((len(self.points), self.model.width, most, len(signals)), complex)
-        for k, x in enumerate(signals):
-            self.signals[:, :, : x.shape[2], k] = x
+        on_grid = thresholds.frequencies is None
+        self.signals = problem.sampled_signals if on_grid else problem.signals(self.points)
         self.sizes = norms(self.signals[: self.grid], (1, 2)) + TINY
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
@@ -172,22 +171,18 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
         outcome = replace(problem, wanted=[]).outcome(basis, result)
 
         # Step 4. The response to each model is a product, which is safe as all are stable.
-        loops = [DrivenFilter(other, realization_of(outcome.q)) for other in problem.models]
+        forms, stable = problem.plants.forms(realization_of(outcome.q), index, problem.silent)
         seen = {
-            f"model {j}": loops[j].gains(problem.compared(j)).max(initial=0) for j in problem.wanted
+            f"model {j}": forms[j].gains[problem.compared(j)].max(initial=0) for j in problem.wanted
         }
-        forms = [
-            internal_form(loop, problem.silent if j == index else [])
-            for j, loop in enumerate(loops)
-        ]
-        if frequencies is None and loops[index].stable:
-            peaks = stable_peaks([channel(r, problem.disturbances) for r in forms])
-            gains = np.array([peak.gain for peak in peaks])
+        channels = [x.system[:, problem.compared(j)] for j, x in enumerate(forms)]
+        if frequencies is None and stable:
+            gains = np.array([peak.gain for peak in stable_peaks(channels)])
         else:
-            gains = gain_row(forms, frequencies, problem.disturbances)[0]
-        noise = noise_gain(forms[index]) if rank else 0.0
+            gains = np.array([block_gain(g, frequencies).gain for g in channels])
+        noise = linf_norm(forms[index].system[:, model.noise]).gain if rank else 0.0
         return replace(outcome, check=replace(outcome.check, gains=seen)).having(
-            forms=forms, gains=gains, noise=noise
+            forms=[x.system for x in forms], gains=gains, noise=noise
         )
 
     return problem.concluded(problem.best_of(attempt))

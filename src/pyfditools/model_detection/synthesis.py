@@ -28,6 +28,7 @@ from ..diagnosis.steps.whiten import TREATMENT, Treatment
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.stability import stable_realization
 from ..systems.system import System, SystemLike, realization_of, with_realization
+from .forms import ModelSet
 from .models import model_set
 from .problem import ModelProblem, detect_models
 
@@ -123,9 +124,7 @@ InfoT = TypeVar("InfoT", bound=ModelDetectionInfo)
 ModelBank: TypeAlias = Synthesis[Systems, list[Systems], InfoT]
 
 
-def _models(
-    sysm: Sequence[SystemLike], tolmin: object, noisy: bool = False
-) -> tuple[FaultModel, ...]:
+def _models(sysm: Sequence[SystemLike], tolmin: object, noisy: bool = False) -> ModelSet:
     models = []
     for k, g in enumerate(model_set(sysm)):
         if not g.input_groups:
@@ -141,32 +140,25 @@ def _models(
         models.append(
             FaultModel(stable, groups=groups, carried=() if noisy else ("noise",), tolmin=level)
         )
-    return tuple(models)
+    return ModelSet(models)
 
 
-def _problem(
-    models: tuple[FaultModel, ...], i: int, options: Options, emdtest: object
-) -> ModelProblem:
-    others = [j for j in range(len(models)) if j != i]
-    return ModelProblem(
-        models[i],
-        [],
-        others,
-        options,
-        models=models,
-        disturbances=arguments.flag(emdtest, "emdtest"),
-    )
+def _problem(plants: ModelSet, i: int, options: Options, emdtest: object) -> ModelProblem:
+    others = [j for j in range(len(plants.models)) if j != i]
+    both = arguments.flag(emdtest, "emdtest")
+    return ModelProblem(plants.models[i], [], others, options, plants=plants, disturbances=both)
 
 
-def _scaled(outcome: Outcome, i: int, first: Outcome | None) -> Outcome:
+def _scaled(outcome: Outcome, plants: ModelSet, i: int, first: Outcome | None) -> Outcome:
     """To the least gain 1, or to the gain that the scaled `first` filter has on model i."""
     gains = outcome.fields["gains"]
     least = min(np.delete(gains, i), default=1.0)
     k = first.fields["MDperf"][i] / gains[0] if first else 1 / least
-    q, *forms = (
-        with_realization(g, realization_of(g).scaled(k))
-        for g in (outcome.q, *outcome.fields["forms"])
-    )
+    q = with_realization(outcome.q, realization_of(outcome.q).scaled(k))
+    forms = [
+        System(g.scaled(k), model.inputs, outputs_of(q))
+        for g, model in zip(outcome.fields["forms"], plants.models, strict=True)
+    ]
     gap = quotient(least, outcome.fields["noise"])
     return replace(outcome, q=q).having(forms=forms, MDperf=k * gains, MDgap=gap)
 
@@ -179,13 +171,13 @@ def _bank(
     runner: Runner,
     info: type[InfoT],
 ) -> ModelBank[InfoT]:
-    count = len(problems)
+    count, plants = len(problems), problems[0].plants
     selected = arguments.selection(select, "MDSelect", count, "models")
     jobs = {i: partial(detect_models, problems[i], i, treatment) for i in selected}
     outcomes = Bank.design(jobs, count, runner, "the filter for model {}").outcomes
-    first = None if normalize or not outcomes[0] else _scaled(outcomes[0], 0, None)
+    first = None if normalize or not outcomes[0] else _scaled(outcomes[0], plants, 0, None)
     bank = Bank(
-        [_scaled(x, i, first if i else None) if x else None for i, x in enumerate(outcomes)]
+        [_scaled(x, plants, i, first if i else None) if x else None for i, x in enumerate(outcomes)]
     )
     vectors = {"tcond": 1.0, "MDperf": -np.ones(count)} | ({"MDgap": np.nan} if treatment else {})
     result = bank.result(info, ("degs", "HDesign"), vectors)
@@ -237,13 +229,13 @@ def emdsyn(
            [1., 0., 2.],
            [3., 2., 0.]])
     """
-    models = _models(sysm, tolmin)
-    dynamics = free_dynamics(models[0].discrete, smarg, sdeg, poles)
+    plants = _models(sysm, tolmin)
+    dynamics = free_dynamics(plants.models[0].discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(MDTol, MDGainTol, MDFreq, "MD")
     options = Options.checked(dynamics, thresholds, tol, nullspace or False, simple, minimal, tcond)
     problems = [
-        _problem(models, i, own, emdtest)
-        for i, own in enumerate(options.for_bank(rdim, HDesign, len(models)))
+        _problem(plants, i, own, emdtest)
+        for i, own in enumerate(options.for_bank(rdim, HDesign, len(plants.models)))
     ]
     return _bank(
         problems,
@@ -302,15 +294,15 @@ def amdsyn(
     >>> fdi.amdsyn(fdi.mdmodset(models, controls=0, noise=1)).info.MDgap.round(6)
     array([10., 10.])
     """
-    models = _models(sysm, tolmin, noisy=True)
-    dynamics = free_dynamics(models[0].discrete, smarg, sdeg, poles)
+    plants = _models(sysm, tolmin, noisy=True)
+    dynamics = free_dynamics(plants.models[0].discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(MDTol, MDGainTol, MDFreq, "MD")
     options = Options.checked(dynamics, thresholds, tol, nullspace or False, simple, minimal, tcond)
     problems = [
-        _problem(models, i, own, emdtest)
-        for i, own in enumerate(options.for_bank(rdim, HDesign, len(models)))
+        _problem(plants, i, own, emdtest)
+        for i, own in enumerate(options.for_bank(rdim, HDesign, len(plants.models)))
     ]
-    treatment = Treatment.checked(models[0].discrete, nonstd, epsreg, sdegzer)
+    treatment = Treatment.checked(plants.models[0].discrete, nonstd, epsreg, sdegzer)
     return _bank(
         problems,
         MDSelect,
@@ -364,14 +356,14 @@ def mdgenspec(
     >>> fdi.mdgenspec([fdi.tf(k, [1, 1]) for k in (1, 1, 2)]).astype(int).tolist()
     [[0, 0, 1], [0, 0, 1], [1, 1, 0]]
     """
-    models = _models(sysm, 0)
+    plants = _models(sysm, 0)
     options = Options(
-        free_dynamics(models[0].discrete, None, None, None),
+        free_dynamics(plants.models[0].discrete, None, None, None),
         Thresholds.checked(MDTol, MDGainTol, MDFreq, "MD"),
     )
     jobs = {
-        i: partial(_distinguishable, _problem(models, i, options, emdtest))
-        for i in range(len(models))
+        i: partial(_distinguishable, _problem(plants, i, options, emdtest))
+        for i in range(len(plants.models))
     }
     rows = Runner(executor, progress).run(jobs).values()
-    return np.array([np.isin(np.arange(len(models)), row) for row in rows])
+    return np.array([np.isin(np.arange(len(plants.models)), row) for row in rows])

@@ -17,8 +17,8 @@ from .cayley import to_continuous
 from .norms import Peak, linf_norm
 from .realization import Realization
 
-# Beyond this order, arithmetic outweighs the calls that a shortcut saves.
-_MOST_STATES = 40
+#: Beyond this order, arithmetic outweighs the calls that a shortcut saves.
+MOST_STATES = 40
 # The A matrices of a stack, and its residues, have at most this many entries.
 _MOST_ENTRIES = 2**17
 # A mode that B or C reaches by this share is far from what any reduction would remove.
@@ -55,26 +55,30 @@ def stacked_matrices(systems: Sequence[Realization]) -> list[Array]:
     return [np.array([getattr(g, name) for g in systems]) for name in "abcd"]
 
 
-def is_clearly_minimal(g: Realization) -> bool:
-    """Whether a small G in balanced units has distinct modes that B and C both clearly reach."""
-    if g.e is not None or not 0 < g.order <= _MOST_STATES:
-        return False
+def clearly_minimal(a: Array, b: Array, c: Array) -> Array:
+    """Which of a stack in balanced units have distinct modes that B and C both clearly reach."""
     try:
-        poles, right = np.linalg.eig(g.a)
+        poles, right = np.linalg.eig(a)
         left = np.linalg.inv(right)
     except np.linalg.LinAlgError:
-        return False
-    size = max(abs(x).max(initial=0) for x in (g.a, g.b, g.c))
-    conditions = np.linalg.norm(left, axis=1)
-    distances = abs(poles[:, None] - poles) + np.diag(np.full(g.order, np.inf))
+        return np.zeros(len(a), bool)
+    size = abs(np.dstack([a, b, c.mT])).max(axis=(1, 2), initial=0)[:, None]
+    conditions = np.linalg.norm(left, axis=2)
+    distances = abs(poles[:, None] - poles[:, :, None]) + np.diag(np.full(a.shape[1], np.inf))
     reach = np.minimum(
-        np.linalg.norm(left @ g.b, axis=1) / conditions, np.linalg.norm(g.c @ right, axis=0)
+        np.linalg.norm(left @ b, axis=2) / conditions, np.linalg.norm(c @ right, axis=1)
     )
-    return bool(
-        distances.min() > _CLEAR_DISTANCE * size
-        and reach.min() > _CLEAR_REACH * size
-        and conditions.max() * _CLEAR_REACH < 1
-    )
+    return (
+        (distances.min(axis=2, initial=np.inf) > _CLEAR_DISTANCE * size)
+        & (reach > _CLEAR_REACH * size)
+        & (conditions * _CLEAR_REACH < 1)
+    ).all(axis=1)
+
+
+def is_clearly_minimal(g: Realization) -> bool:
+    """The same for one system, which has to be small and standard."""
+    small = g.e is None and 0 < g.order <= MOST_STATES
+    return small and bool(clearly_minimal(g.a[None], g.b[None], g.c[None])[0])
 
 
 def _largest_singular_values(values: Array) -> Array:
@@ -184,7 +188,7 @@ def stable_peaks(systems: Sequence[Realization]) -> list[Peak]:
     small = [
         k
         for k, g in enumerate(systems)
-        if g.e is None and g.order <= _MOST_STATES and g.b.any() and g.c.any()
+        if g.e is None and g.order <= MOST_STATES and g.b.any() and g.c.any()
     ]
     found: dict[int, Peak] = {}
     for members in batches([systems[k] for k in small]):

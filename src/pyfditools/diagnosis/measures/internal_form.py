@@ -26,15 +26,20 @@ P = TypeVar("P", bound=Periodic)
 ROUNDING = 1e-12
 
 
+def measured_plant(model: FaultModel) -> Realization:
+    """[G; I 0] in balanced units."""
+    g = model.plant
+    feed = np.eye(len(model.controls), g.inputs)
+    return g.with_(c=np.vstack([g.c, np.zeros((len(feed), g.order))]), d=np.vstack([g.d, feed]))
+
+
 def internal_form(loop: DrivenFilter, silent: Sequence[int] = ()) -> System:
     """Q [G; I 0], with exact zeros for the `silent` inputs and for mere rounding."""
-    model, g = loop.model, loop.model.plant
-    kept = loop.gains(range(g.inputs)) > ROUNDING
+    model = loop.model
+    kept = loop.gains(range(model.plant.inputs)) > ROUNDING
     kept[list(silent)] = False
-    feed = np.eye(len(model.controls), g.inputs)
-    measured = g.with_(c=np.vstack([g.c, np.zeros((len(feed), g.order))]), d=np.vstack([g.d, feed]))
     q: Realization = with_even_gains(loop.filter.scaled(1 / loop.peak))
-    product = q @ measured.right_multiplied(np.diag(1.0 * kept))
+    product = q @ measured_plant(model).right_multiplied(np.diag(1.0 * kept))
     if not is_clearly_minimal(product):
         product = minimal(product)
     r = with_even_gains(rescaled(product, loop.peak, model.units[model.width :], 1 / model.time))
