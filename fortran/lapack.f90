@@ -4,7 +4,7 @@ module lapack
    implicit none(type, external)
    private
    public :: dp, dgebal, dgehrd, dgemm, dgemqrt, dgeqrt, dgesv, dgesvd, dlartg, dorghr, dormhr
-   public :: dgeqr2, dgerq2, dorg2r, dorgr2, dposv, drot, dtrsm, zgetrf
+   public :: dgemv, dgeqr2, dgerq2, dorg2r, dorgr2, dposv, drot, dsyrk, dtrsm, zgetrf
 
    interface
       subroutine dgebal(job, n, a, lda, ilo, ihi, factors, info)
@@ -141,6 +141,17 @@ module lapack
          integer, intent(out) :: info
       end subroutine dgemqrt
 
+      subroutine dgemv(trans, m, n, alpha, a, lda, x, incx, beta, y, incy)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: trans
+         integer, intent(in) :: m, n, lda, incx, incy
+         ! allow(assumed-size)
+         real(dp), intent(in) :: alpha, beta, a(lda, n), x(*)
+         ! allow(assumed-size)
+         real(dp), intent(inout) :: y(*)
+      end subroutine dgemv
+
       subroutine dgeqrt(m, n, nb, a, lda, t, ldt, work, info)
          import :: dp
          implicit none(type, external)
@@ -176,5 +187,15 @@ module lapack
          real(dp), intent(inout) :: x(*), y(*)
          real(dp), intent(in) :: c, s
       end subroutine drot
+
+      subroutine dsyrk(uplo, trans, n, k, alpha, a, lda, beta, c, ldc)
+         import :: dp
+         implicit none(type, external)
+         character(len=1), intent(in) :: uplo, trans
+         integer, intent(in) :: n, k, lda, ldc
+         ! allow(assumed-size)
+         real(dp), intent(in) :: alpha, beta, a(lda, *)
+         real(dp), intent(inout) :: c(ldc, n)
+      end subroutine dsyrk
    end interface
 end module lapack

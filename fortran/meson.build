@@ -35,6 +35,7 @@ py.extension_module(
   'sizes.f90',
   'subspaces.f90',
   'recursions.f90',
+  'minimax.f90',
   'monitor.c',
   'xerbla.f90',
   c_args: ['-I' + numpy_include, '-I' + f2py_include],

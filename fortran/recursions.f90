@@ -4,7 +4,7 @@ module recursions
    use lapack, only: dp
    implicit none(type, external)
    private
-   public :: collapse, factor_sweep, simulate, sylvester_sweep
+   public :: collapse, factor_sweep, rotating_sweep, scaled_product, simulate, sylvester_sweep
 
 contains
 
@@ -106,4 +106,78 @@ contains
          if (k == period) k = 0
       end do
    end subroutine simulate
+
+   !> The product of all factors, as a matrix of norm 1 and the logarithm of its size.
+   !>
+   !> Neighbours are multiplied in pairs, so that few products can lose a small direction.
+   subroutine scaled_product(period, n, a, product, scale) bind(c)
+      integer(c_int), intent(in) :: period, n
+      real(dp), intent(inout) :: a(n, n, period)
+      real(dp), intent(out) :: product(n, n), scale
+      real(dp) :: length, digits, twos
+      integer :: count, k
+
+      ! A sum of logarithms would lose the small total in the rounding of its large partial sums.
+      digits = 1
+      twos = 0
+      count = period
+      do
+         do k = 1, count
+            length = max(sqrt(sum(a(:, :, k)**2)), tiny(length))
+            a(:, :, k) = a(:, :, k)*(1/length)
+            digits = digits*fraction(length)
+            twos = twos + exponent(length) + exponent(digits)
+            digits = fraction(digits)
+         end do
+         if (count == 1) exit
+         do k = 1, count/2
+            product = matmul(a(:, :, 2*k), a(:, :, 2*k - 1))
+            a(:, :, k) = product
+         end do
+         if (mod(count, 2) == 1) a(:, :, count/2 + 1) = a(:, :, count)
+         count = (count + 1)/2
+      end do
+      product = a(:, :, 1)
+      scale = log(digits) + twos*log(2.0_dp)
+   end subroutine scaled_product
+
+   !> One period of x(k + 1) = turn (A x + B v), y = C x + D v, for many complex signals at once.
+   !>
+   !> The real and imaginary parts of the signals alternate along the first index.
+   subroutine rotating_sweep(period, n, m, p, count, a, b, c, d, turns, v, x, y) bind(c)
+      integer(c_int), intent(in) :: period, n, m, p, count
+      real(dp), intent(in) :: a(n, n, period), b(n, m, period), c(p, n, period), d(p, m, period)
+      real(dp), intent(in) :: turns(2*count), v(2*count, m, period)
+      real(dp), intent(inout) :: x(2*count, n)
+      real(dp), intent(out) :: y(2*count, p, period)
+      real(dp), allocatable :: next(:, :)
+      integer :: i, k
+
+      allocate (next(2*count, n))
+      do k = 1, period
+         call combine(c(:, :, k), d(:, :, k), x, v(:, :, k), y(:, :, k))
+         call combine(a(:, :, k), b(:, :, k), x, v(:, :, k), next)
+         do i = 1, n
+            x(1::2, i) = turns(1::2)*next(1::2, i) - turns(2::2)*next(2::2, i)
+            x(2::2, i) = turns(1::2)*next(2::2, i) + turns(2::2)*next(1::2, i)
+         end do
+      end do
+   end subroutine rotating_sweep
+
+   !> y = x F' + v G'
+   pure subroutine combine(f, g, x, v, y)
+      real(dp), contiguous, intent(in) :: f(:, :), g(:, :), x(:, :), v(:, :)
+      real(dp), contiguous, intent(out) :: y(:, :)
+      integer :: i, j
+
+      do i = 1, size(y, 2)
+         y(:, i) = f(i, 1)*x(:, 1)
+         do j = 2, size(x, 2)
+            y(:, i) = y(:, i) + f(i, j)*x(:, j)
+         end do
+         do j = 1, size(v, 2)
+            y(:, i) = y(:, i) + g(i, j)*v(:, j)
+         end do
+      end do
+   end subroutine combine
 end module recursions

@@ -15,7 +15,16 @@ import numpy as np
 from scipy.linalg import LinAlgWarning
 
 import pyfditools as fdi
-from pyfditools._kernels import equations, periodic, reduction, response, schur, sizes, structure
+from pyfditools._kernels import (
+    equations,
+    minimax,
+    periodic,
+    reduction,
+    response,
+    schur,
+    sizes,
+    structure,
+)
 
 EXPECTED = ValueError, TypeError, fdi.NoSolutionError, fdi.AccuracyError
 
@@ -124,6 +133,7 @@ class Draw:
         yield partial(periodic.factor_sweep, *cycle, a)
         yield partial(periodic.sylvester_sweep, cycle[0], cycle[0], cycle[0], 0.0)
         yield partial(periodic.schur, cycle[0])
+        yield partial(periodic.scaled_product, cycle[0])
         yield partial(periodic.Simulator(*cycle).run, self.array(self.p, self.m), np.zeros(n))
         yield partial(response.h2_norm, stable, b, c, d, discrete)
         yield partial(fdi.periodic.pschur, cycle[0], "iuc")
@@ -145,6 +155,10 @@ class Draw:
             yield partial(reduction.truncation, stable, b, c, discrete, False)
             yield partial(reduction.residualization, stable, b, c, d, discrete, n // 2)
             yield partial(schur.schur, a, e)
+            turns, signals = np.array([1, 1j]), self.array(self.period, self.m, 2)
+            yield partial(periodic.Simulator(*cycle).sweep, turns, signals, self.array(n, 2))
+            ratio = minimax.SoftRatio(cycle[0] + 1j, cycle[2], abs(a[0]), discrete, 1e-200, 0.02)
+            yield partial(ratio, c[0], self.pick(2, 8192), self.pick(0, 1, 2))
             yield partial(periodic.collapse, cycle[0], cycle[0][::-1])
             yield partial(equations.riccati, a, b, c.T @ c, d.T @ d, c.T @ d, discrete)
             yield partial(reduction.truncation, a, b, c, discrete)

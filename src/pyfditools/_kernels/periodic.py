@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arguments import TINY, Array
+from .._arguments import Array
 from .._errors import AccuracyError
 from . import _compiled  # type: ignore[attr-defined]
 from .schur import reorder as _reordered
@@ -101,6 +101,14 @@ class Simulator:
         )
         return y[: self.outputs].T, x[: self.states]
 
+    def sweep(self, turns: Array, inputs: Array, states: Array) -> tuple[Array, Array]:
+        """One period of x(k + 1) = turn (A x + B v), with a turn for each column. No empty sizes.
+
+        Returns the outputs and the final states.
+        """
+        x, y = _compiled.rotating_sweep(*self._matrices, turns, inputs.T, states.T)
+        return y.T, x.T
+
 
 def _as_slicot(t: Array, z: Array) -> tuple[Array, Array]:
     """SLICOT's products run from left to right."""
@@ -114,13 +122,9 @@ def _from_slicot(t: Array, q: Array) -> tuple[Array, Array]:
 
 def scaled_product(a: Array) -> tuple[Array, float]:
     """A_{N-1} ... A_0 of a short block, as a matrix of norm 1 and the logarithm of its factor."""
-    scale = 0.0
-    while True:
-        sizes = np.maximum(np.linalg.norm(a, axis=(1, 2)), TINY)
-        a, scale = a / sizes[:, None, None], scale + float(np.log(sizes).sum())
-        if len(a) == 1:
-            return a[0], scale
-        a = np.concatenate([a[1::2] @ a[:-1:2], a[len(a) - len(a) % 2 :]])
+    n = a.shape[1]
+    product, scale = _compiled.scaled_product(_given(a))
+    return product[:n, :n], scale
 
 
 def is_schur_form(a: Array, t: Array, z: Array) -> bool:
