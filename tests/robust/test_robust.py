@@ -223,6 +223,26 @@ def test_the_curvature_of_the_smoothed_peak(rows, monkeypatch):
     assert_close(here.curvature(list(jacobians)) * np.exp(here.value), expected, 1e-6)
 
 
+@pytest.mark.parametrize("strong", [False, True])
+def test_the_smoothed_ratio_and_its_derivatives(strong, monkeypatch):
+    monkeypatch.setattr(minimax, "_MINOR_SHARE", 0)
+    rng = np.random.default_rng(0)
+    leaks, faults = (rng.normal(size=(*shape, 4, 2)) @ [1, 1j] for shape in ((5, 3), (2, 6)))
+    z, ridge, inner = rng.normal(size=4), rng.random(4), -4 if strong else 4
+    objective = minimax.soft_ratio(leaks, faults, ridge, strong)
+
+    def value(x):
+        leak = np.linalg.norm((abs(leaks @ x) ** 2).sum(axis=1), 4) + ridge @ x**2
+        return np.log(leak / np.linalg.norm(np.linalg.norm(abs(faults @ x) ** 2, inner, 1), -4))
+
+    here, steps, along = objective(z, 4), 1e-5 * np.eye(4), np.outer(z, z) / (z @ z)
+    assert_close(here.value, value(z))
+    assert_close(here.slope(), [(value(z + h) - value(z - h)) / 2e-5 for h in steps], 1e-6)
+    bends = [(objective(z + h, 4).slope() - objective(z - h, 4).slope()) / 2e-5 for h in steps]
+    across = np.eye(4) - along
+    assert_close(here.curvature(), across @ bends @ across + along, 1e-6)
+
+
 @pytest.mark.parametrize(
     "design",
     [

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import TypedDict, Unpack, overload
 
 import numpy as np
@@ -30,17 +30,14 @@ from ..systems.system import System, SystemLike, realization_of
 from .minimax import (
     LEAST_SQUARE,
     POWERS,
-    Local,
-    SoftPeak,
     Whitened,
     descend,
     largest_gains,
-    major,
     powers_for,
-    soft_maximum,
+    soft_ratio,
 )
 from .plants import Forms, Plants
-from .search import SHARED, Criterion, Fit, Poles, Start, grow, responses_at, side_by_side
+from .search import SHARED, Criterion, Fit, Poles, Start, grow, side_by_side
 
 # A fault whose effect at a frequency is below this share of its peak has a zero there.
 _NO_EFFECT = 1e-12
@@ -55,39 +52,13 @@ _FAR_OFF = 0.1
 _PATIENCE = 4
 
 
-class _SoftWeakest:
-    """The logarithm of the smallest squared gain, smoothed.
+def _by_coefficient(functions: Array, signals: Array) -> Array:
+    """A real row of responses for each coefficient. Long rows are quick to fill and to factor.
 
-    `faults` has the axes (model and fault, point, coordinate). A gain is the largest over the
-    points, or the least if `strong`.
+    The signals have the last axes (measurement, column, point).
     """
-
-    def __init__(self, faults: Array, z: Array, power: float, strong: bool) -> None:
-        self.faults, self.power, self.inner = faults, power, -power if strong else power
-        self.values = (faults.reshape(-1, len(z)) @ z).reshape(faults.shape[:2])
-        self.squares = np.square(abs(self.values)) + LEAST_SQUARE
-        gains, self.shares = soft_maximum(np.log(self.squares), self.inner, 1)
-        weakest, self.more = soft_maximum(gains, -power, None)
-        self.value: float = weakest.item()
-
-    def slope(self) -> Array:
-        push = 2 * self.shares * self.more * self.values.conj() / self.squares
-        return (push.ravel() @ self.faults.reshape(push.size, -1)).real
-
-    def curvature(self) -> Array:
-        k, point = major(self.shares * self.more, self.power)
-        # The derivatives of the logarithms of the values.
-        logs = self.faults[k, point] * (self.values.conj() / self.squares)[k, point, None]
-        x, y, more = logs.real, logs.imag, self.more[:, 0]
-        shares = self.shares[k, point]
-        slopes = 2 * (shares * (k == np.arange(len(more))[:, None])) @ x
-        weights, mean = shares * more[k], more @ slopes
-        within, between = 2 * x - slopes[k], slopes - mean
-        return (
-            2 * ((y.T * weights) @ y - (x.T * weights) @ x)
-            + self.inner * (within.T * weights) @ within
-            - self.power * (between.T * more) @ between
-        )
+    terms = np.multiply(signals[..., None, :, :], functions.T[:, None], order="C")
+    return terms.reshape(*signals.shape[:-3], -1, signals.shape[-2] * len(functions)).view(float)
 
 
 class _WorstGap(Criterion):
@@ -100,6 +71,7 @@ class _WorstGap(Criterion):
         grid = plants.frequencies(poles)
         super().__init__(plants, poles, grid if omega is None else np.union1d(grid, omega))
         self.strong = None if omega is None else np.isin(self.omega, omega)
+        self.seen = slice(None) if self.strong is None else self.strong  # where faults count
         self.counted = np.isin(self.omega, grid)
         model = plants.first
         self.wanted = np.array(model.faults)[row].tolist()
@@ -128,22 +100,23 @@ class _WorstGap(Criterion):
             return 0 * signals[..., :1]
         return signals[..., self.others] * self.counted[:, None, None]
 
-    def _faults(self, family: Family, signals: Array) -> Array:
-        """Their responses where they count, with the axes (fault, model, point, coefficient)."""
-        points = slice(None) if self.strong is None else self.strong
-        return responses_at(family, signals[..., self.wanted], points).transpose(2, 0, 1, 3)
+    def _faults(self, signals: Array) -> Array:
+        """Their signals, with the axes (fault, model, point, measurement)."""
+        return np.moveaxis(signals[..., self.wanted], -1, 0)
 
     def promise(self, fit: Fit, row: int, poles: Sequence[complex]) -> Array:
         """The gap in the mean square, for the weakest fault on its own."""
         few, scores = self.signals[:: 1 + len(self.signals) // 4], []
         # At each point, a triangular factor has the same mean squares in fewer numbers.
         factor = np.linalg.qr(side_by_side(self._unwanted(few)).swapaxes(1, 2)).R
+        unwanted = np.ascontiguousarray(factor.transpose(2, 1, 0))
+        faults = np.ascontiguousarray(self._faults(few).transpose(0, 3, 1, 2)[..., self.seen])
         for family in (self.extended(fit.families[row], pole) for pole in poles):
-            rows = real_rows(family.responses(factor.swapaxes(1, 2)))
-            ridge = self.ridges[fit.start.rung] * np.eye(rows.shape[1])
-            whitening = np.linalg.inv(np.linalg.qr(np.vstack([rows, ridge]), mode="r"))
-            faults = [(real_rows(x) @ whitening).T for x in self._faults(family, few)]
-            scores.append(min(largest_gains(x) for x in faults))
+            rows = _by_coefficient(family.values, unwanted)
+            ridge = self.ridges[fit.start.rung] * np.eye(len(rows))
+            whitening = np.linalg.inv(np.linalg.qr(np.hstack([rows, ridge]).T, mode="r")).T
+            seen = whitening @ _by_coefficient(family.values[self.seen], faults)
+            scores.append(largest_gains(seen).min())
         return np.array(scores)[:, None]
 
     def _sampled_gains(self, forms: Array) -> Array:
@@ -173,31 +146,12 @@ class _WorstGap(Criterion):
     def _optimum(self, family: Family, start: Start) -> list[Array]:
         """The coefficients of the best of a few local optima on the active set."""
         signals, ridge = self.signals[start.models], self.ridges[start.rung]
-        space = Whitened(responses_at(family, self._unwanted(signals), start.points), ridge)
-        responses = self._faults(family, signals)
+        space = Whitened(family.responses(self._unwanted(signals), points=start.points), ridge)
+        responses = family.responses(self._faults(signals)[..., None], points=self.seen)[..., 0, :]
         faults = responses.reshape(-1, *responses.shape[2:]) @ space.coefficients
         rounding = (ridge / space.sizes) ** 2 / len(self.points)
 
-        def objective(z: Array, power: float) -> Local:
-            values = space.response(z)
-            leak = SoftPeak(values.reshape(-1, 1, values.shape[2]), power)
-            gain = _SoftWeakest(faults, z, power, self.strong is not None)
-            square = np.exp(leak.value)
-            total = square + rounding @ z**2
-
-            @cache
-            def rise() -> Array:
-                return (square * space.project(leak.gradient()) + 2 * rounding * z) / total
-
-            def curvature() -> Array:
-                bends = (square * leak.curvature([space.jacobian]) + np.diag(2 * rounding)) / total
-                bends -= np.outer(rise(), rise()) + gain.curvature()
-                # The length of z has no effect, so the steps are kept across it.
-                along = np.outer(z, z) / (z @ z)
-                across = np.eye(len(z)) - along
-                return across @ bends @ across + along
-
-            return Local(np.log(total) - gain.value, lambda: rise() - gain.slope(), curvature)
+        objective = soft_ratio(space.jacobian, faults, rounding, self.strong is not None)
 
         def descended(z: Array, powers: Sequence[int]) -> tuple[float, Array]:
             return descend(objective, z / np.linalg.norm(z), powers)
@@ -219,8 +173,8 @@ class _WorstGap(Criterion):
 
     def peaks(self, systems: list[Realization], forms: Array, inputs: list[int]) -> Array:
         """The true norms of some inputs of the internal forms, whose values are `forms`."""
-        pairs = zip(systems, largest_gains(forms[..., inputs]).max(axis=1), strict=True)
-        return np.array([self.plants.peak(r[:, inputs], sampled) for r, sampled in pairs])
+        sampled = largest_gains(forms[..., inputs]).max(axis=1)
+        return self.plants.peaks([r[:, inputs] for r in systems], sampled)
 
     def gains(self, systems: list[Realization], forms: Array, each: bool = True) -> Array:
         """The true gain of the weakest fault of `each` model; otherwise only the least is true."""
@@ -229,6 +183,11 @@ class _WorstGap(Criterion):
             return sampled.min(axis=1)
         # Samples bound a peak from below, which rules most faults out.
         least = np.full(len(systems), np.inf)
+        if each:
+            weakest = sampled.argmin(axis=1)
+            columns = [r[:, [self.wanted[j]]] for r, j in zip(systems, weakest, strict=True)]
+            least = self.plants.peaks(columns, sampled.min(axis=1))
+            sampled[np.arange(len(systems)), weakest] = np.inf
         for k, j in zip(*np.unravel_index(sampled.argsort(axis=None), sampled.shape), strict=True):
             if sampled[k, j] < (least[k] if each else least.min()):
                 gain = self.plants.peak(systems[k][:, [self.wanted[j]]], sampled[k, j])

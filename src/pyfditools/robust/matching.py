@@ -28,7 +28,7 @@ from ..systems.response import evaluated, time_scales
 from ..systems.system import System, SystemLike, adapted
 from .minimax import POWERS, Local, SoftPeak, Whitened, descend, largest_gains, powers_for
 from .plants import Forms, Plants
-from .search import SHARED, Criterion, Fit, Poles, Start, grow, responses_at, side_by_side
+from .search import SHARED, Criterion, Fit, Poles, Start, grow, side_by_side
 
 # A pole this close to the angle pi is as good as real, and no resonance.
 _NEAR_NYQUIST = 0.04
@@ -146,7 +146,7 @@ class _WorstError(Criterion):
         signals, wanted = self.signals[start.models], self.wanted[start.points]
         spaces, fixed = [], []
         for family, (particular, free) in zip(families, sets, strict=True):
-            responses = responses_at(family, signals, start.points)
+            responses = family.responses(signals, points=start.points)
             spaces.append(Whitened(responses @ free if self.pinned else responses))
             fixed.append(responses @ particular)
         offsets = np.stack(fixed, axis=2) - wanted

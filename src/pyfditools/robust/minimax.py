@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._arguments import TINY, Array
 from .._errors import AccuracyError
+from .._kernels.minimax import SoftRatio
 from ..diagnosis.steps.filter_family import real_rows
 
 # A floor for squared gains, which keeps their logarithms and their derivatives finite.
@@ -50,7 +52,7 @@ class Local(NamedTuple):
     curvature: Callable[[], Array]
 
 
-Objective: TypeAlias = Callable[[Array, float], Local]
+Objective: TypeAlias = Callable[[Array, int], Local]
 
 
 def powers_for(excess: float) -> list[int]:
@@ -65,17 +67,21 @@ def largest_gains(matrices: Array) -> Array:
     return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.conj().swapaxes(-1, -2))[..., -1])
 
 
-def soft_maximum(x: Array, power: float, axis: int | None = None) -> tuple[Array, Array]:
-    """Also its derivatives. A negative power gives the minimum."""
-    top = (power * x).max(axis, keepdims=True)
-    shares = np.exp(np.maximum(power * x - top, -100))
-    total = shares.sum(axis, keepdims=True)
-    return (top + np.log(total)) / power, shares / total
+def soft_ratio(leaks: Array, faults: Array, ridge: Array, strong: bool) -> Objective:
+    """The largest leak over the weakest fault; see `SoftRatio`."""
+    ratio = SoftRatio(leaks, faults, ridge, strong, LEAST_SQUARE, _MINOR_SHARE)
+    order = 1 if len(ridge) > _MOST_NEWTON_UNKNOWNS else 2
 
+    def objective(z: Array, power: int) -> Local:
+        found: list[Array] = []
 
-def major(shares: Array, power: float) -> tuple[Array, ...]:
-    """The indices of the shares that matter to the Hessian."""
-    return np.nonzero(shares * power >= _MINOR_SHARE * shares.max())
+        def derivatives() -> list[Array]:
+            found[:] = found or ratio(z, power, order)[1:]
+            return found
+
+        return Local(ratio(z, power, 0)[0], lambda: derivatives()[0], lambda: derivatives()[1])
+
+    return objective
 
 
 class SoftPeak:
@@ -98,8 +104,10 @@ class SoftPeak:
         else:
             squares, self.vectors = np.linalg.eigh(own @ own.conj().swapaxes(1, 2))
         self.squares = np.maximum(squares, LEAST_SQUARE)
-        value, self.shares = soft_maximum(np.log(self.squares), power)
-        self.value: float = value.item()
+        logs = power * np.log(self.squares)
+        shares = np.exp(np.maximum(logs - logs.max(), -100))
+        self.shares = shares / shares.sum()
+        self.value = float(logs.max() + np.log(shares.sum())) / power
 
     @cached_property
     def _rotated(self) -> Array:
@@ -120,7 +128,7 @@ class SoftPeak:
         Each row of the matrices has its own unknowns, and a Jacobian with the axes
         (matrix, column, unknown).
         """
-        k, i = major(self.shares, self.power)
+        k, i = np.nonzero(self.shares * self.power >= _MINOR_SHARE * self.shares.max())
         squares, each = self.squares[k, i], np.arange(len(k))
         weights = self.shares[k, i] / squares
         parts = [x[self.active[k]] for x in jacobians]
@@ -150,15 +158,25 @@ class SoftPeak:
         return rows.T @ rows - (self.power - 1) * np.outer(slope, slope)
 
 
+def _damped_step(slope: Array, curvature: Array) -> Array:
+    """With the moduli of the eigenvalues, which a definite curvature need not compute."""
+    damping = (slope @ slope) ** 0.5 + TINY
+    if not lapack.dpotrf(curvature)[1]:
+        _, step, info = lapack.dposv(curvature + damping * np.eye(len(slope)), -slope)
+        if not info:
+            return step
+    bends, axes = np.linalg.eigh(curvature)
+    return -axes @ (slope @ axes / (abs(bends) + damping))
+
+
 def _newton(
-    objective: Objective, starts: Sequence[Array], power: float, settled: float
+    objective: Objective, starts: Sequence[Array], power: int, settled: float
 ) -> tuple[float, Array]:
     """From the best start, by steps of length 1 at most, which turn away from a saddle."""
     here, z = min(((objective(x, power), x) for x in starts), key=lambda pair: pair[0].value)
     for _ in range(_STEPS):
         slope = here.slope()
-        bends, axes = np.linalg.eigh(here.curvature())
-        step = -axes @ (slope @ axes / (abs(bends) + np.linalg.norm(slope) + TINY))
+        step = _damped_step(slope, here.curvature())
         promised = -slope @ step
         done = promised * power < settled
         for _ in range(_BACKTRACKS):
@@ -178,7 +196,7 @@ def _newton(
     return here.value, z
 
 
-def _quasi_newton(objective: Objective, z: Array, power: float) -> tuple[float, Array]:
+def _quasi_newton(objective: Objective, z: Array, power: int) -> tuple[float, Array]:
     from scipy.optimize import minimize  # slow to import
 
     def sloped(x: Array) -> tuple[float, Array]:

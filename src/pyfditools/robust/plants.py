@@ -25,6 +25,7 @@ from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ..systems.gramians import without_negligible_states
+from ..systems.modal import confirmed_peaks
 from ..systems.realization import Realization, diagonal, stacked
 from ..systems.response import boundary_points, evaluated, frequencies_of
 from ..systems.signals import Signals
@@ -35,6 +36,8 @@ from ..systems.system import System, SystemLike, common_time, is_sequence_of_sys
 _BEYOND = 1e3
 # Samples confirm a computed peak that is this many times the largest of them.
 _CONFIRMED = 1 - 1e-9, 1.02
+# The peaks of fewer systems than this are found faster one by one.
+_WORTH_A_STACK = 4
 #: The internal form on one plant, or on each of several.
 Forms: TypeAlias = System | list[System]
 
@@ -136,6 +139,15 @@ class Plants:
         if not self.weight.order:
             return g.scaled(self.weight.d.item())
         return diagonal([self.weight] * g.outputs) @ g
+
+    def peaks(self, systems: Sequence[Realization], sampled: Array) -> Array:
+        """`peak` of each."""
+        together = self.band is None and len(systems) >= _WORTH_A_STACK
+        found = confirmed_peaks([self.weighted(g) for g in systems]) if together else {}
+        pairs = enumerate(zip(systems, sampled, strict=True))
+        return np.array(
+            [max(found[k].gain, x) if k in found else self.peak(g, x) for k, (g, x) in pairs]
+        )
 
     def peak(self, g: Realization, sampled: float) -> float:
         """As `norm`, given the largest gain on a fine grid.

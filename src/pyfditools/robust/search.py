@@ -63,11 +63,6 @@ def side_by_side(signals: Array) -> Array:
     return np.concatenate(list(signals), axis=2)
 
 
-def responses_at(family: Family, signals: Array, points: Array | slice) -> Array:
-    """As `Family.responses`, at some of its points."""
-    return family.responses(signals)[:, points]
-
-
 class Start(NamedTuple):
     """Where a fit begins: the active models and points, and an earlier filter."""
 

@@ -167,7 +167,7 @@ class _Stack(NamedTuple):
         return self.gains((crossings[:, 1:] + crossings[:, :-1]) / 2).max(axis=1) <= level
 
 
-def _confirmed_peaks(systems: Sequence[Realization]) -> list[Peak | None]:
+def _stack_peaks(systems: Sequence[Realization]) -> list[Peak | None]:
     """For continuous systems of one shape. None where the general method has to decide."""
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         stack = _Stack.of(systems)
@@ -180,11 +180,11 @@ def _confirmed_peaks(systems: Sequence[Realization]) -> list[Peak | None]:
             Peak(float(gain), float(omega)) if ok else None
             for gain, omega, ok in zip(peak, frequency, good, strict=True)
         ]
-    return [None] if len(systems) == 1 else [_confirmed_peaks([g])[0] for g in systems]
+    return [None] if len(systems) == 1 else [_stack_peaks([g])[0] for g in systems]
 
 
-def stable_peaks(systems: Sequence[Realization]) -> list[Peak]:
-    """`linf_norm` of each of many stable systems."""
+def confirmed_peaks(systems: Sequence[Realization]) -> dict[int, Peak]:
+    """The peaks, by position, of those stable systems for which the shortcut holds."""
     small = [
         k
         for k, g in enumerate(systems)
@@ -193,10 +193,16 @@ def stable_peaks(systems: Sequence[Realization]) -> list[Peak]:
     found: dict[int, Peak] = {}
     for members in batches([systems[k] for k in small]):
         chosen = [small[k] for k in members]
-        peaks = _confirmed_peaks([to_continuous(systems[k]) for k in chosen])
+        peaks = _stack_peaks([to_continuous(systems[k]) for k in chosen])
         for k, peak in zip(chosen, peaks, strict=True):
             if peak and (dt := systems[k].dt):
                 found[k] = Peak(peak.gain, 2 * float(np.arctan(peak.frequency)) / dt)
             elif peak:
                 found[k] = peak
+    return found
+
+
+def stable_peaks(systems: Sequence[Realization]) -> list[Peak]:
+    """`linf_norm` of each of many stable systems."""
+    found = confirmed_peaks(systems)
     return [found.get(k) or linf_norm(g) for k, g in enumerate(systems)]

@@ -67,13 +67,15 @@ class Family:
     def order(self) -> int:
         return len(with_conjugates(self.poles))
 
-    def responses(self, signals: Array, functions: slice = slice(None)) -> Array:
+    def responses(
+        self, signals: Array, functions: slice = slice(None), points: Array | slice = slice(None)
+    ) -> Array:
         """Of each coefficient, to signals with the last axes (point, measurement, column).
 
         The result has the last axes (point, column, coefficient).
         """
-        terms = self.values[:, None, None, functions] * signals.swapaxes(-1, -2)[..., None]
-        return terms.reshape(*terms.shape[:-2], terms.shape[-2] * terms.shape[-1])
+        values, signals = self.values[points, None, functions], signals[..., points, :, :]
+        return signals.mT.repeat(values.shape[2], axis=-1) * np.tile(values, signals.shape[-2])
 
     def extended(self, pole: complex) -> Family:
         return replace(self, poles=[*self.poles, pole])
