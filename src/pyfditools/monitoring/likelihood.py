@@ -8,12 +8,12 @@ forms lead from the faults to a residual with unit white noise, and all have one
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from .._arguments import TINY, Array
 from ..periodic.cycle import Cycle
+from ..periodic.equations import RiccatiMap
 from ..periodic.gains import steady_response
 
 #: How far a random walk moves the residual in one sample, in units of the noise.
@@ -23,9 +23,6 @@ _DECAY = 1e-6
 # So many doublings span more samples than any pole needs.
 _DOUBLINGS = 40
 _CONVERGED = 1e-12
-
-#: (A, G, H) maps a covariance P to H + A P (I + G P)^-1 A'.
-_Map: TypeAlias = tuple[Array, Array, Array]
 
 
 def steady_states(g: Cycle) -> Array:
@@ -51,13 +48,6 @@ def _courses(g: Cycle, span: int, slope: int) -> tuple[Array, Array, Array]:
     return np.transpose(courses, (1, 3, 0, 2)), aged, _with_fault(settled, 1)
 
 
-def _then(first: _Map, second: _Map) -> _Map:
-    (a1, g1, h1), (a2, g2, h2) = first, second
-    both = np.linalg.solve(np.eye(a1.shape[-1]) + h1 @ g2, np.concatenate([a1, h1], axis=-1))
-    a, h = np.split(both, 2, axis=-1)
-    return a2 @ a, g1 + a1.mT @ g2 @ a, h2 + a2 @ h @ a2.mT
-
-
 def _trackers(g: Cycle, sizes: Array) -> tuple[Array, Array]:
     """The gains and the costs, with the axes (step, fault, pace).
 
@@ -71,15 +61,15 @@ def _trackers(g: Cycle, sizes: Array) -> tuple[Array, Array]:
     a[..., n, n] = 1 - _DECAY
     wander = np.zeros_like(a[0])
     wander[..., n, n] = np.square(PACES)
-    steps = [(a[k], c[k].mT @ c[k], wander) for k in range(g.period)]
+    steps = [RiccatiMap(a[k].mT, -c[k].mT @ c[k], wander) for k in range(g.period)]
     whole = steps[0]
     for step in steps[1:]:
-        whole = _then(whole, step)
+        whole = step.after(whole)
     for _ in range(_DOUBLINGS):
-        whole, before = _then(whole, whole), whole[2]
-        if (abs(whole[2] - before).max((2, 3)) <= _CONVERGED * abs(before).max((2, 3))).all():
+        whole, before = whole.after(whole), whole.h
+        if (abs(whole.h - before).max((2, 3)) <= _CONVERGED * abs(before).max((2, 3))).all():
             break
-    gains, costs, p = [], [], whole[2]
+    gains, costs, p = [], [], whole.h
     for k in range(g.period):
         inverse = np.linalg.inv(np.eye(g.outputs) + c[k] @ p @ c[k].mT)
         gain = a[k] @ p @ c[k].mT @ inverse

@@ -28,6 +28,8 @@ _LEAST_START = 1e-3
 _CONVERGED = 1e-14
 #: The change that is still accepted, as zeros near the unit circle make the recursion slow.
 _ACCEPTABLE = 1e-8
+#: After a change below this, Newton's method needs few steps.
+_NEAR = 1e-3
 #: Newton's method takes at most so many steps. Far from the solution, each only halves the error.
 _NEWTON_STEPS = 60
 
@@ -52,24 +54,46 @@ def sylvester(f: Array, g: Array, w: Array) -> Array:
     raise AccuracyError("a periodic Sylvester equation has multipliers too near the unit circle")
 
 
-def gramian_factors(a: Array, b: Array) -> Array:
-    """F with P = F F' and P(k + 1) = A P A' + B B', for a stable A. Small norms stay accurate."""
-    if not a.size:
-        return a
-    none = a[:, :0], b[:, :0]
-    f, power = kernels.factor_sweep(a, b, *none, 0 * a[0])[0][-1], monodromy(a)
+def _first_gramian_factor(a: Array, b: Array) -> Array:
+    f, power = kernels.factor_sweep(a, b, a[:, :0], b[:, :0], 0 * a[0])[0][-1], monodromy(a)
     for _ in range(_DOUBLINGS):
         if not abs(power).max() < _DIVERGED:
             break
         if not abs(power).max() > _NEGLIGIBLE_POWER:
-            return kernels.factor_sweep(a, b, *none, f)[0][:-1]
+            return f
         f, power = np.linalg.qr(np.hstack([f, power @ f]).T).R.T, power @ power
     raise AccuracyError("a periodic Lyapunov equation has multipliers too near the unit circle")
+
+
+def gramian_factors(a: Array, b: Array) -> Array:
+    """F with P = F F' and P(k + 1) = A P A' + B B', for a stable A. Small norms stay accurate."""
+    if not a.size:
+        return a
+    return kernels.factor_sweep(a, b, a[:, :0], b[:, :0], _first_gramian_factor(a, b))[0][:-1]
 
 
 def h2_norm(g: Cycle) -> float:
     """Of a stable, standard system: the root of the sum over the period."""
     return float(np.hypot(np.linalg.norm(g.c @ gramian_factors(g.a, g.b)), np.linalg.norm(g.d)))
+
+
+class RiccatiMap(NamedTuple):
+    """X -> H + A' X (I - G X)^-1 A, with symmetric G and H and any leading axes."""
+
+    a: Array
+    g: Array
+    h: Array
+
+    def take(self, which: slice) -> RiccatiMap:
+        return RiccatiMap(self.a[which], self.g[which], self.h[which])
+
+    def after(self, inner: RiccatiMap) -> RiccatiMap:
+        """The composition, which applies `inner` first."""
+        n = self.a.shape[-1]
+        both = np.linalg.solve(np.eye(n) - self.g @ inner.h, np.concatenate([self.a, self.g], -1))
+        a, g = both[..., :n], both[..., n:]
+        g, h = inner.g + inner.a @ g @ inner.a.mT, self.h + self.a.mT @ inner.h @ a
+        return RiccatiMap(inner.a @ a, (g + g.mT) / 2, (h + h.mT) / 2)
 
 
 class Kalman(NamedTuple):
@@ -114,9 +138,11 @@ def _newton(g: Cycle, gain: Array) -> tuple[Kalman, float]:
     previous = np.inf
     for _ in range(_NEWTON_STEPS):
         closed = g.injected(gain)
-        solution, change = _riccati_sweeps(g, gramian_factors(closed.a, closed.b)[0], 1)
-        step = abs(solution.gain - gain).max(initial=0) / (abs(gain).max(initial=0) + TINY)
-        if step < _CONVERGED or previous <= step < _ACCEPTABLE**0.5:
+        solution, change = _riccati_sweeps(g, _first_gramian_factor(closed.a, closed.b), 1)
+        step, size = (abs(x).max(initial=0) for x in (solution.gain - gain, gain))
+        # For a system that is white already, the gain itself is rounding.
+        close = step < _ACCEPTABLE**0.5 * size or change < _CONVERGED
+        if step < _CONVERGED * size + TINY or (close and previous <= step):
             break
         gain, previous = solution.gain, step
     return solution, change
@@ -126,11 +152,14 @@ def _stabilizes(g: Cycle, solution: Kalman) -> bool:
     return growth_rate(g.a + solution.gain @ g.c) < 0
 
 
-def _starts(g: Cycle, swept: Kalman, sweeps: int) -> Iterator[Kalman]:
-    """Ever more costly guesses at a stabilizing gain."""
-    yield swept
+def _starts(g: Cycle, swept: Kalman, change: float, sweeps: int) -> Iterator[Kalman]:
+    """Guesses at a stabilizing gain, the most promising first."""
+    if change < _NEAR:
+        yield swept
     with suppress(ValueError, np.linalg.LinAlgError):
         yield _riccati_sweeps(g, _start_from_pencil(*g.matrices), sweeps)[0]
+    if not change < _NEAR:
+        yield swept
     yield _riccati_sweeps(g, swept.factors[0], 250 * sweeps)[0]
 
 
@@ -146,12 +175,12 @@ def kalman(g: Cycle) -> Kalman:
     swept, change = _riccati_sweeps(g, size * np.eye(g.order), sweeps)
     if not g.order:
         return swept
-    for start in _starts(g, swept, sweeps):
-        if _stabilizes(g, start):
-            with suppress(AccuracyError, np.linalg.LinAlgError):
-                solution, rest = _newton(g, start.gain)
-                if rest < _ACCEPTABLE and _stabilizes(g, solution):
-                    return solution
+    for start in _starts(g, swept, change, sweeps):
+        # A gain that does not stabilize fails in the first Lyapunov equation.
+        with suppress(AccuracyError, np.linalg.LinAlgError):
+            solution, rest = _newton(g, start.gain)
+            if rest < _ACCEPTABLE and _stabilizes(g, solution):
+                return solution
     if change < _ACCEPTABLE and _stabilizes(g, swept):
         return swept
     raise AccuracyError("no stabilizing solution of a periodic Riccati equation was found")

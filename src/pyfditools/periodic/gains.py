@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._arguments import TINY, Array
+from .._kernels.periodic import Simulator
 from .cycle import Cycle
+from .equations import monodromy
 from .schur import log_multipliers
 
 #: The size of the Krylov space in which the largest singular value is sought.
@@ -19,6 +22,10 @@ _PER_DECADE, _LOWEST = 4, 0.05
 _FLAT = 4.0
 #: The least decay over a period that the grid resolves.
 _LEAST_DECAY = 1e-9
+#: The signals of one sweep have at most this many entries, which bounds the memory.
+_MOST_ENTRIES = 2**17
+#: A unit vector that orthogonalization shrinks below this was in the span already.
+_NEW_DIRECTION = 0.5
 
 
 class Steady:
@@ -56,6 +63,55 @@ class Steady:
         return g.b.mT @ self._solved(g.c.mT @ outputs, 2) + g.d.mT @ outputs
 
 
+class _Recursion:
+    """As `Steady`, for a stable standard system, and with a z of modulus 1 for each column.
+
+    Nothing is factored: one period from rest gives the periodic state, and a second the outputs.
+    """
+
+    def __init__(self, matrices: Sequence[Array], transition: Array, z: Array) -> None:
+        self._matrices, self._transition, self._turns = matrices, transition, z.conj()
+        self._simulator, whole_turns = Simulator(*matrices), self._turns ** len(matrices[0])
+        self._closing = np.eye(len(transition)) - whole_turns[:, None, None] * transition
+
+    def outputs(self, inputs: Array) -> Array:
+        rest = np.zeros(self._closing.shape[:2], complex)
+        reached = self._simulator.sweep(self._turns, inputs, rest.T)[1]
+        start = np.linalg.solve(self._closing, reached.T[:, :, None])[:, :, 0]
+        return self._simulator.sweep(self._turns, inputs, start.T)[0]
+
+    @cached_property
+    def _dual(self) -> _Recursion:
+        a, b, c, d = (x[::-1].mT for x in self._matrices)
+        return _Recursion((a, c, b, d), self._transition.T, self._turns)
+
+    def adjoint(self, outputs: Array) -> Array:
+        return self._dual.outputs(outputs[::-1])[::-1]
+
+
+def _decaying_transition(g: Cycle) -> Array | None:
+    """The monodromy matrix, if the system is standard and clearly stable."""
+    if g.e is not None or not g.order:
+        return None
+    transition = monodromy(g.a)
+    finite = np.isfinite(transition).all()
+    stable = finite and abs(np.linalg.eigvals(transition)).max() < 1 - _LEAST_DECAY
+    return transition if stable else None
+
+
+def _solvers(
+    g: Cycle, transition: Array | None, z: Array, columns: int = 1
+) -> Iterator[tuple[Steady | _Recursion, int]]:
+    """For the points in turn, each solver with the number of points, of so many columns each."""
+    if transition is None or not g.d.size:
+        yield from ((Steady(g, point), 1) for point in z)
+        return
+    step = max(_MOST_ENTRIES // (g.period * max(g.inputs, g.outputs) * columns), 1)
+    for start in range(0, len(z), step):
+        part = z[start : start + step]
+        yield _Recursion(g.matrices, transition, part.repeat(columns)), len(part)
+
+
 def steady_response(g: Cycle, z: complex, inputs: Array) -> Array:
     """The periodic y with z E x(k + 1) = A x + B v, for each column of the periodic v."""
     return Steady(g, z).outputs(inputs) if inputs.size else g.d @ inputs
@@ -63,9 +119,13 @@ def steady_response(g: Cycle, z: complex, inputs: Array) -> Array:
 
 def harmonics(g: Cycle, omega: Array) -> Array:
     """Responses to sinusoids of so many radians a step, as (frequency, step, output, input)."""
+    if not (g.d.size and len(omega)):
+        return np.zeros((len(omega), *g.d.shape), complex)
     unit = np.broadcast_to(np.eye(g.inputs), (g.period, g.inputs, g.inputs))
-    values = [steady_response(g, z, unit) for z in np.exp(1j * omega)]
-    return np.array(values, complex).reshape(len(omega), *g.d.shape)
+    solvers = _solvers(g, _decaying_transition(g), np.exp(1j * omega), g.inputs)
+    values = np.dstack([solver.outputs(np.tile(unit, count)) for solver, count in solvers])
+    values = values.reshape(g.period, g.outputs, len(omega), g.inputs)
+    return np.ascontiguousarray(values.transpose(2, 0, 1, 3), complex)
 
 
 def rms(x: Array) -> Array:
@@ -84,6 +144,24 @@ def lifted_angles(a: Array) -> Array:
     return np.unique(np.r_[spread, slow.imag[slow.imag > lowest]])
 
 
+def _largest_gain(solver: Steady | _Recursion, start: Array, count: int, depth: int) -> float:
+    """At any of the solver's `count` points, in the Krylov space of G'G from this input."""
+    basis = np.zeros((count, depth, start.size), complex)
+    basis[:, 0], responses = start.ravel() / np.linalg.norm(start), []
+    for k in range(1, depth + 1):
+        responses.append(solver.outputs(basis[:, k - 1].T.reshape(*start.shape, count)))
+        if k == depth:
+            break
+        v = np.ascontiguousarray(solver.adjoint(responses[-1]).reshape(-1, count).T)[:, None]
+        for least in (TINY, _NEW_DIRECTION):
+            v -= np.vecdot(basis[:, :k], v)[:, None] @ basis[:, :k]
+            v *= 1 / np.maximum(np.sqrt(np.vecdot(v, v).real), least)[:, None]
+        basis[:, k] = v[:, 0]
+    values = np.ascontiguousarray(np.reshape(responses, (depth, -1, count)).transpose(2, 0, 1))
+    squares = np.linalg.eigvalsh(np.nan_to_num(values @ values.conj().mT))
+    return float(squares.max()) ** 0.5
+
+
 def peak_gains(
     g: Cycle, groups: Sequence[Sequence[int]], angles: Array | None = None, depth: int = _KRYLOV
 ) -> Array:
@@ -94,17 +172,12 @@ def peak_gains(
     best = np.zeros(len(groups))
     if not (g.d.size and len(groups)):
         return best
-    masks = np.array([np.isin(np.arange(g.inputs), group) for group in groups]).T
-    start = masks * (1 + np.random.default_rng(0).normal(size=(g.period, g.inputs, 1)))
-    depth = min(depth, g.period * max(1, *map(len, groups)))
-    for angle in lifted_angles(g.a) if angles is None else angles:
-        steady, space = Steady(g, np.exp(1j * angle / g.period)), [start]
-        while len(space) < depth:
-            v = masks * steady.adjoint(steady.outputs(space[-1]))
-            space.append(v / (rms(v) + TINY))
-        basis = np.linalg.qr(np.array(space).reshape(depth, -1, len(groups)).T).Q
-        inputs = basis.transpose(1, 2, 0).reshape(g.period, g.inputs, depth, -1) * masks[:, None]
-        values = steady.outputs(inputs.reshape(g.period, g.inputs, -1))
-        values = np.nan_to_num(values).reshape(-1, depth, len(groups)).T
-        best = np.maximum(best, np.linalg.norm(values, 2, axis=(1, 2)))
+    start = 1 + np.random.default_rng(0).normal(size=(g.period, g.inputs))
+    z = np.exp(1j * (lifted_angles(g.a) if angles is None else angles) / g.period)
+    transition = _decaying_transition(g)
+    for k, group in enumerate(map(list, groups)):
+        if group:
+            most = min(depth, g.period * len(group))
+            solvers = _solvers(g[:, group], transition, z)
+            best[k] = max(_largest_gain(x, start[:, group], count, most) for x, count in solvers)
     return best

@@ -6,15 +6,13 @@ decides this is composed in pairs of steps up to one period, and then doubled, i
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._arguments import TINY, Array
 from .._errors import AccuracyError
 from .balancing import balance
 from .cycle import Cycle, mask_matrices
-from .equations import gramian_factors, h2_norm, kalman
+from .equations import RiccatiMap, gramian_factors, h2_norm, kalman
 from .reduction import reduced
 from .schur import schur_form
 
@@ -29,33 +27,19 @@ _DOUBLINGS = 64
 _STRIDE = 8.0
 
 
-class _Spans(NamedTuple):
-    """Runs of steps, each of which maps a final cost X to H + A' X (I - G X)^-1 A."""
-
-    a: Array
-    g: Array
-    h: Array
-
-    def take(self, which: slice) -> _Spans:
-        return _Spans(self.a[which], self.g[which], self.h[which])
-
-    def then(self, later: _Spans) -> _Spans | None:
-        """Each run followed by another; None if the gain over both reaches 1."""
-        coupling = self.g @ later.h
-        if not np.isfinite(coupling).all():
-            return None
-        # The eigenvalues are not negative, so a small trace spares computing them.
-        doubtful = coupling[np.einsum("kii->k", coupling) >= 1]
-        if len(doubtful) and np.linalg.eigvals(doubtful).real.max() >= 1:
-            return None
-        try:
-            inverse = np.linalg.inv(np.eye(coupling.shape[1]) - coupling)
-        except np.linalg.LinAlgError:
-            return None
-        through = inverse @ self.a
-        g = later.g + later.a @ inverse @ self.g @ later.a.mT
-        h = self.h + self.a.mT @ later.h @ through
-        return _Spans(later.a @ through, (g + g.mT) / 2, (h + h.mT) / 2)
+def _joined(earlier: RiccatiMap, later: RiccatiMap) -> RiccatiMap | None:
+    """Runs of steps that map a final cost to a first one. None if the gain over both reaches 1."""
+    coupling = earlier.g @ later.h
+    if not np.isfinite(coupling).all():
+        return None
+    # The eigenvalues are not negative, so a small trace spares computing them.
+    doubtful = coupling[np.einsum("kii->k", coupling) >= 1]
+    if len(doubtful) and np.linalg.eigvals(doubtful).real.max() >= 1:
+        return None
+    try:
+        return earlier.after(later)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _is_contractive(g: Cycle) -> bool:
@@ -68,15 +52,15 @@ def _is_contractive(g: Cycle) -> bool:
         return True
     inverse = np.linalg.inv(root)
     b, c = g.b @ inverse.mT, inverse @ g.d.mT @ g.c
-    spans = _Spans(g.a + b @ c, b @ b.mT, g.c.mT @ g.c + c.mT @ c)
+    spans = RiccatiMap(g.a + b @ c, b @ b.mT, g.c.mT @ g.c + c.mT @ c)
     while (count := len(spans.a)) > 1:
-        pairs = spans.take(slice(0, count - 1, 2)).then(spans.take(slice(1, count, 2)))
+        pairs = _joined(spans.take(slice(0, count - 1, 2)), spans.take(slice(1, count, 2)))
         if pairs is None:
             return False
         odd = spans.take(slice(count - count % 2, count))
-        spans = _Spans(*map(np.concatenate, zip(pairs, odd, strict=True)))
+        spans = RiccatiMap(*map(np.concatenate, zip(pairs, odd, strict=True)))
     for _ in range(_DOUBLINGS):
-        if (doubled := spans.then(spans)) is None:
+        if (doubled := _joined(spans, spans)) is None:
             return False
         if abs((spans := doubled).a).max() < _DIED_OUT:
             return True

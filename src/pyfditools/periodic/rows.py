@@ -34,6 +34,8 @@ _LEAST_PART = 0.03
 
 def _frames(directions: Array, mask: Array) -> Array:
     """Gram-Schmidt on the columns of each matrix, as rows that fill the places of the mask."""
+    if directions.shape[2] == 1 and (lengths := np.sqrt(directions.mT @ directions)).all():
+        return directions.mT / lengths * mask[:, :, None]
     q, r = np.linalg.qr(directions)
     signs = np.where(r.diagonal(axis1=-2, axis2=-1) < 0, -1.0, 1.0)
     return (q * signs[..., None, :]).mT * mask[:, :, None]
@@ -79,13 +81,18 @@ def rotations(p: Cycle, rows: int, yardstick: Yardstick) -> list[Array]:
         mixing = rng.normal(size=(steady.shape[2] + sensors.shape[2], p.outputs))
         return blocks([[steady, sensors * part]]) @ mixing
 
+    # The real parts and then the imaginary ones, for all frequencies side by side.
+    flat = np.array([values.real, values.imag]).transpose(2, 3, 0, 1, 4).reshape(*p.d.shape[:2], -1)
+
     def score(directions: Array) -> float:
         h = _frames(directions[:, :, :rows], kept)
-        gains, held = rms(h @ values), (h @ steady)[kept.any(axis=1)]
+        seen, lasts = h @ flat, h @ steady
+        squares = np.einsum("kri,kri->i", seen, seen).reshape(2, *sizes.shape).sum(axis=0)
+        gains, held = np.sqrt(squares / p.period), lasts[kept.any(axis=1)]
         shares = np.r_[
             gains.max(axis=0) / sizes.max(axis=0),
             (gains[strong] / sizes[strong]).ravel(),
-            rms(_moving_average(h @ steady, window)) / (1 + _ripples(held)),
+            rms(_moving_average(lasts, window)) / (1 + _ripples(held)),
         ]
         return float(shares.min(initial=1))
 
