@@ -14,7 +14,7 @@ from ..diagnosis.measures.verification import DrivenFilter
 from ..diagnosis.model.fault_model import FaultModel
 from ..systems.modal import MOST_STATES, batches, clearly_minimal, stacked_matrices
 from ..systems.realization import Realization
-from ..systems.response import values_at
+from ..systems.response import Samples, values_at
 from ..systems.system import realization_of
 
 # An input with this relative gain is far from decoupled, on whichever grid it is taken.
@@ -40,6 +40,12 @@ def _evened(b: Array, c: Array) -> tuple[Array, Array]:
     return np.ldexp(b, shift), np.ldexp(c, -shift)
 
 
+def _padded(samples: Sequence[Samples]) -> list[Array]:
+    """Their fields as stacks, in which a shorter grid repeats its points."""
+    places = np.arange(max(len(x.points) for x in samples))
+    return [np.array([x[places % len(x)] for x in field]) for field in zip(*samples, strict=True)]
+
+
 class _Stack:
     """[G; I 0] of standard models, each in its balanced units and on its grid, along axis 0."""
 
@@ -49,23 +55,26 @@ class _Stack:
         self.matrices = stacked_matrices([measured_plant(x) for x in chosen])
         self.units = np.array([x.units for x in chosen])[:, None]
         self.time = np.array([x.time for x in chosen])[:, None, None]
-        samples = [x.signals for x in chosen]
-        # A shorter grid repeats its points.
-        places = np.arange(max(len(x.points) for x in samples))
-        self.points, self.values, self.sizes = (
-            np.array([x[places % len(x)] for x in field]) for field in zip(*samples, strict=True)
-        )
+        self.models, self.samples = chosen, _padded([x.signals for x in chosen])
+
+    def _signals(self, loop: DrivenFilter) -> list[Array]:
+        """With the points that the filter has added to the grid of its own model."""
+        extra = loop.signals.points[len(loop.model.samples.points) :] * loop.model.time
+        if not len(extra):
+            return self.samples
+        more = _padded([x.measured(x.sample(extra / x.time)) for x in self.models])
+        return [np.hstack(pair) for pair in zip(self.samples, more, strict=True)]
 
     def clear_forms(self, loop: DrivenFilter) -> Iterator[tuple[int, Form]]:
         """Those in which no input is decoupled and no mode cancels, so that a product will do."""
-        q, own = loop.filter, loop.model
+        q, own, (points, values, sizes) = loop.filter, loop.model, self._signals(loop)
         ratio, speed = own.units[: own.width] / self.units[..., : own.width], self.time / own.time
-        response = values_at(q, (self.points * speed[:, 0]).ravel())
-        response = response.reshape(*self.points.shape, *q.d.shape) * ratio[:, None]
-        # The loop's grid has the filter's resonances, which that of a model may miss.
+        response = values_at(q, (points * speed[:, 0]).ravel())
+        response = response.reshape(*points.shape, *q.d.shape) * ratio[:, None]
+        # The filter may have its peak beyond the grid of another model.
         everywhere = np.hstack([response, loop.response * ratio[:, None]])
         peak = np.maximum(norms(everywhere, (2, 3)).max(axis=1), TINY)[:, None, None]
-        gains = (norms(response @ self.values, 2) / (peak * self.sizes)).max(axis=1)
+        gains = (norms(response @ values, 2) / (peak * sizes)).max(axis=1)
 
         a, b, c, d = self.matrices
         (qb, qc), qd = _evened(q.b * ratio / speed, q.c / peak), q.d * ratio / peak
