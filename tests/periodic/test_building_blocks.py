@@ -70,6 +70,17 @@ def test_cover(g, feedforward):
         assert X.order == cover(periodic.lift(g), 1).sysx.order
 
 
+@pytest.mark.parametrize("feedforward", [False, True])
+def test_cover_whose_chains_run_round_the_period(feedforward):
+    rng = np.random.default_rng(0)
+    a, b, c = (rng.normal(size=(7, *shape)) for shape in ((3, 3), (3, 2), (2, 3)))
+    c[1:, 0], c[:3, 1], c[4:, 1] = 0, 0, 0
+    g = periodic.pss(a / 2, b, c, np.zeros((2, 2)))
+    X, Y, _ = periodic.plmcover(g, 1, feedforward=feedforward)
+    assert_close(lifted(X), lifted(g[:1, :]) + lifted(Y) @ lifted(g[1:, :]), 1e-6)
+    assert X.orders.sum() < g.orders.sum()
+
+
 @given(periodic_systems())
 def test_co_outer_inner(g):
     Gi, Go = periodic.poifac(g)
