@@ -102,7 +102,8 @@ class ModelSet:
 
     def forms(self, q: Realization, index: int, silent: Sequence[int]) -> tuple[list[Form], bool]:
         """Of the filter that decouples the `silent` inputs of one model, and if it is stable."""
-        loop, found = DrivenFilter(self.models[index], q), {}
+        loop = DrivenFilter(self.models[index], q)
+        found: dict[int, Form] = {}
         for stack in self._stacks:
             if q.e is None and q.order + stack.order <= MOST_STATES:
                 found.update(stack.clear_forms(loop))

@@ -94,7 +94,7 @@ class ModelProblem(Problem):
         )
         start = ProjectedColumns.of(both, level=self.options.thresholds.weak)
         visible = start.without(own.disturbances).visible[0, own.plant.inputs :]
-        return visible.reshape(sizes.shape[1:]).any(axis=0)
+        return np.any(visible.reshape(sizes.shape[1:]), axis=0)
 
     def demand(
         self,
