@@ -142,9 +142,9 @@ class Draw:
         yield partial(sizes.largest_square, b)
         yield partial(sizes.projected, cycle[2], cycle[3], self.m)
         yield partial(sizes.whitened, cycle[2] + 0j, cycle[3], np.ones(self.p))
-        yield partial(fdi.fdigenspec, self.grouped(self.system()))
+        yield lambda: fdi.fdigenspec(self.grouped(self.system()))
         yield partial(sizes.norms, cycle[1], self.pick(0, 1, -1, (1, 2)))
-        yield partial(fdi.glnull, fdi.dss(a, b, c, d, e, self.dt), simple=True)
+        yield lambda: fdi.glnull(fdi.dss(a, b, c, d, e, self.dt), simple=True)
         if b.size and c.size:
             yield partial(structure.controllable_part, a, None, b, c, 1e-10)
             yield partial(structure.controllable_part, a, a.T, b, c, 1e-10)

@@ -33,7 +33,9 @@ def right_singular_vectors(x: Array) -> tuple[Array, Array]:
     if not x.size:
         return np.zeros(columns), np.eye(columns)
     square[: len(x)] = _triangle(lapack.dgeqrf(x, _BLOCK * columns)[0][:columns])
-    _, values, vt, info = lapack.dgesdd(square) if np.isfinite(square).all() else (0, 0, 0, 1)
+    if not np.isfinite(square).all():
+        raise np.linalg.LinAlgError("a matrix has overflowed")
+    _, values, vt, info = lapack.dgesdd(square)
     if info:
         raise np.linalg.LinAlgError("a singular value decomposition did not converge")
     return values, vt

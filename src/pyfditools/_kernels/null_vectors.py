@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._errors import AccuracyError
-from . import _compiled
+from . import _compiled  # type: ignore[attr-defined]
 
 
 def orthonormal_pair(poles: Sequence[complex], discrete: bool) -> tuple[Array, Array]:

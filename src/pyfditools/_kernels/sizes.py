@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from .._arguments import Array
-from . import _compiled
+from . import _compiled  # type: ignore[attr-defined]
 
 
 def largest_square(x: Array) -> float:
@@ -43,7 +43,7 @@ def spectral_norms(values: Array) -> Array:
 
 
 def whitened(values: Array, noise: Array, floor: Array) -> Array:
-    """L^-1 values at each point, where L L^H = noise noise^H + diag(floor)^2 is lower triangular."""
+    """L^-1 values at each point, for the triangular L with L L^H = noise noise^H + floor^2."""
     result = np.array(values / floor[:, None], order="C")
     if result.size and noise.any():
         _compiled.whiten(result.T, (noise / floor[:, None]).T)

@@ -138,7 +138,7 @@ class Response:
         points = grid(self.poles, self.system.discrete) if points is None else points
         values, floors = self.with_floors(points)
         samples = Samples(points, values, norms(values, 1) + floors)
-        finite = np.isfinite(samples.sizes).all(axis=1)
+        finite = np.isfinite(samples.sizes.sum(axis=1))
         if finite.all():
             return samples
         if not finite.any():

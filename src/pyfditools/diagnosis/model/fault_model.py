@@ -265,7 +265,7 @@ class FaultModel(Channels):
     @property
     def _driving(self) -> list[int]:
         inputs = self.controls + self.disturbances + self.faults
-        moving = self.plant.b.any(axis=0).tolist()
+        moving = np.any(self.plant.b, axis=0)
         return [j for j in inputs if moving[j]]
 
     @cached_property
@@ -337,7 +337,8 @@ class FaultModel(Channels):
         entries = abs(np.concatenate([g.a, g.b, g.c, g.d], axis=None))
         present = np.count_nonzero(entries)
         # Discretization gives tiny entries too, but in more than a tenth of the places.
-        return 0 < present - np.count_nonzero(entries >= _LINEARIZATION_NOISE) <= 0.1 * present
+        tiny = present - np.count_nonzero(entries >= _LINEARIZATION_NOISE)
+        return bool(0 < tiny <= 0.1 * present)
 
     def points(self, omega: Array | None) -> Array:
         """The user's frequencies, as points for the balanced plant."""

@@ -84,7 +84,7 @@ class ProjectedColumns:
     @cached_property
     def visible(self) -> Array:
         """For each set, the columns outside its span."""
-        return (self.sines > np.maximum(self.errors, self.level)).any(axis=2)
+        return np.any(self.sines > np.maximum(self.errors, self.level), axis=2)
 
     def take(self, columns: Sequence[int]) -> ProjectedColumns:
         return ProjectedColumns(

@@ -95,7 +95,7 @@ def _candidates(
     units = np.eye(len(degrees))[degrees <= degree]
     plain = (generic[:_DRAWS] * np.where(degrees < degree, _LOWER, 1)) @ units.T
     plain = plain if len(units) > 1 else np.ones((1, 1))
-    values = vectors.up_to(plain[0] @ units).values(demand.points)
+    values = vectors.up_to(plain[0] @ units, roughly=demand.by_promise).values(demand.points)
     weights = plain
     if len(units) > 1:
         # Vectors can be all but parallel. Drawing from orthonormal ones finds their differences.
@@ -120,7 +120,7 @@ def _lowest_rows(
     chosen = np.zeros((0, len(degrees)))
     values = np.zeros((len(demand.points), 0, vectors.basis.system.outputs))
     for i, generic in enumerate(draws(rows, _DRAWS + _SPREAD_DRAWS, len(degrees))):
-        options, lowest = [], max(degrees[i], vectors.degree(chosen.any(axis=0)))
+        options, lowest = [], max(degrees[i], vectors.degree(np.any(chosen, axis=0)))
         for degree in (k for k in vectors.basis.distinct_degrees if k >= lowest):
             weights, stack = _candidates(vectors, degree, generic, demand)
             if i:

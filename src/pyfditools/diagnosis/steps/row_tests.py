@@ -53,6 +53,11 @@ class RowTests:
         self.grid = len(model.samples.points)
         self.points = np.concatenate([model.samples.points, model.points(thresholds.frequencies)])
 
+    @property
+    def by_promise(self) -> bool:
+        """Whether the merit of rows is their efficiency, in which their poles play no part."""
+        return bool(self.yardstick.wanted) and not self.whitened
+
     def _filter_sizes(self, values: Array) -> Array:
         """In balanced units, and then with each output at its own size."""
         own = self.model.output_sizes
@@ -105,7 +110,7 @@ class RowTests:
         return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
 
     def missed(self, values: Array) -> list[int]:
-        seen = self.seen(values).all(axis=0)
+        seen = np.all(self.seen(values), axis=0)
         return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
 
     def structure(self, values: Array) -> Array:
@@ -156,7 +161,7 @@ class RowTests:
 
     def merit(self, values: Array, promise: Array) -> Array:
         """What is to be large among candidates that pass: some measure of the gap."""
-        if self.yardstick.wanted and not self.whitened:
+        if self.by_promise:
             return promise
         if not self.wanted:
             return self.independence(values)

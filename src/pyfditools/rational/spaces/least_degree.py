@@ -185,19 +185,19 @@ class MinimalVectors:
 
     def condition(self, weights: Array) -> float:
         """The size of the basis over the smallest pivot that these combinations divide by."""
-        pivots = self.basis.pivots[: self.degree(weights.any(axis=0))]
+        pivots = self.basis.pivots[: self.degree(np.any(weights, axis=0))]
         return max(1.0, ranks.size(self._matrices[0]) / min(pivots, default=np.inf))
 
     def combine(self, weights: Array, poles: Poles) -> Vectors:
         """One vector for each row of weights. Its value at infinity is `weights @ at_infinity`."""
         return self._solve(weights.reshape(-1, len(self.degrees)) / self._levels[1], poles)
 
-    def up_to(self, weights: Array) -> Vectors:
-        """All vectors up to the degree of a combination, on poles that make it about flat."""
+    def up_to(self, weights: Array, roughly: bool) -> Vectors:
+        """All vectors up to the degree of a combination, on poles that make it flat, or `roughly` so."""
         degree = self.degree(weights)
         narrow = degree * math.log(self.speeds[-1] / self.speeds[0]) < math.log(_ONE_STEP_SPREAD)
-        if narrow and degree == self.basis.degrees[0] <= _LOW_DEGREE:  # the default poles do that
-            return self._levels[0][0]
+        if roughly and narrow and degree == self.basis.degrees[0] <= _LOW_DEGREE:
+            return self._levels[0][0]  # on the default poles
         units = np.eye(len(self.degrees))[self.degrees <= degree]
         return self.combine(units, self.natural_poles(weights))
 
