@@ -1,10 +1,10 @@
-"""QR and singular value decompositions, straight from LAPACK.
+"""Dense decompositions, straight from LAPACK.
 
 On small matrices, the checks of NumPy's and SciPy's functions cost more than the work.
 """
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._arguments import Array
 
@@ -45,3 +45,8 @@ def least_singular_value(x: Array) -> float:
     """Of a tall matrix, within a factor of about the square root of its width."""
     r = _triangle(lapack.dgeqrf(x, _BLOCK * x.shape[1])[0][: x.shape[1]])
     return float(lapack.dtrcon(r)[0] * abs(r).sum(axis=0).max())
+
+
+def over_triangle(x: Array, r: Array) -> Array:
+    """X R^-1 for an upper triangular R. It is not finite if R is singular."""
+    return blas.dtrsm(1.0, r, x, side=1) if x.size else x

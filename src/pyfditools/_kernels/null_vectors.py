@@ -34,7 +34,7 @@ def staircase_vectors(
     if not degree:
         free = weights.shape[1] - steps[0]
         return (weights[:, :free] @ dc[:, :free].T)[:, :, None]
-    size, e = (0, np.ones((1, 1))) if e is None else (len(e), e)
+    size, e = (0, ba[:1, :1]) if e is None else (len(e), e)
     coefficients: Array = _compiled.staircase_vectors(
         size, ba, e, dc, steps[: degree + 1], weights, *functions, center
     )

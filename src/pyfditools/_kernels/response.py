@@ -1,6 +1,7 @@
 """Condensed forms for frequency responses, the peak gain and the H2 norm."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,12 +14,22 @@ from .slicot import call, check
 _PEAK_ACCURACY = 1e-10
 # Complex multiplications that take about a tenth of a second.
 _WORK_OF_A_CALL = 10**8
+# Up to this order, making an identity matrix costs as much as using it.
+_SMALL = 32
+
+
+_small_unit = lru_cache(np.eye)
+
+
+def _unit(order: int) -> Array:
+    """For kernels that only read it."""
+    return (_small_unit if order <= _SMALL else np.eye)(order).T
 
 
 def _batches(points: Array, work: int) -> list[Array]:
     """Few enough points for each call that Ctrl-C is heard soon. Each takes this much work."""
     count = max(_WORK_OF_A_CALL // work, 1)
-    return [points[k : k + count] for k in range(0, len(points), count)]
+    return [points] if len(points) <= count else np.split(points, range(count, len(points), count))
 
 
 def _joined(parts: Sequence[Array]) -> Array:
@@ -27,12 +38,12 @@ def _joined(parts: Sequence[Array]) -> Array:
 
 
 def direct_response(
-    a: Array, e: Array, b: Array, c: Array, d: Array, points: Array, refine: bool
+    a: Array, e: Array | None, b: Array, c: Array, d: Array, points: Array, refine: bool
 ) -> Array:
     """C (point E - A)^-1 B + D, with the points along axis 0."""
     if not (a.size and d.size and len(points)):
         return np.zeros((len(points), 1, 1), complex) + d
-    batches = _batches(points, a.size * sum(b.shape))
+    e, batches = _unit(len(a)) if e is None else e, _batches(points, a.size * sum(b.shape))
     return _joined([_compiled.direct_response(a, e, b.T, c, d.T, x, refine) for x in batches])
 
 
@@ -40,7 +51,7 @@ def hessenberg_form(a: Array, e: Array | None, b: Array, c: Array) -> tuple[Arra
     """(A, E, B, C) rotated to a Hessenberg A and a triangular E. No empty sizes."""
     if e is None:
         a, b, c = _compiled.hessenberg_similarity(a, b, c)
-        return a, np.eye(len(a)).T, b, c
+        return a, _unit(len(a)), b, c
     *form, info = _compiled.tg01bd(a, e, b, c)
     check("tg01bd", info)
     return tuple(form)

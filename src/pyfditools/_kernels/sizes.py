@@ -16,7 +16,14 @@ def largest_square(x: Array) -> float:
     return _compiled.largest_square(x if x.flags.f_contiguous else x.T) if x.size else 0.0
 
 
-_ones = lru_cache(maxsize=256)(np.ones)
+@lru_cache(maxsize=1024)
+def _layout(
+    shape: tuple[int, ...], axis: int | tuple[int, int]
+) -> tuple[tuple[int, ...], tuple[int, ...], Array]:
+    """The shape as the kernel wants it, that of the result, and weights that change nothing."""
+    first, last = (axis, axis) if isinstance(axis, int) else axis
+    before, after = shape[:first], shape[last:][1:]
+    return (prod(before), -1, shape[last], prod(after)), before + after, np.ones(shape[last])
 
 
 def norms(values: Array, axis: int | tuple[int, int], weights: Array | None = None) -> Array:
@@ -24,15 +31,11 @@ def norms(values: Array, axis: int | tuple[int, int], weights: Array | None = No
 
     The `weights` multiply the leading entries along the last of those, and the rest do not count.
     """
-    shape = values.shape
-    first, last = (axis, axis) if isinstance(axis, int) else axis
-    before, after = shape[:first], shape[last:][1:]
-    weights = _ones(shape[last]) if weights is None else weights
+    pages, result, ones = _layout(values.shape, axis)
+    weights = ones if weights is None else weights
     if not (values.size and len(weights)):
-        return np.zeros(before + after)
-    pages = values.reshape(prod(before), -1, shape[last], prod(after))
-    result: Array = _compiled.weighted_norms(pages.T, weights)
-    return result.T.reshape(before + after)
+        return np.zeros(result)
+    return _compiled.weighted_norms(values.reshape(pages).T, weights).reshape(result)
 
 
 def spectral_norms(values: Array) -> Array:

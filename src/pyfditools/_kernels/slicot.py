@@ -44,11 +44,12 @@ def check(routine: str, info: int, iwarn: int = 0) -> None:
 def _prepared(routine: str, x: object) -> object:
     if not isinstance(x, np.ndarray):
         return x
-    if not abs(x).max(initial=0) < _LARGEST_ENTRY:
+    x = np.array(x, order="F")
+    if not np.vdot(x.T, x.T) < _LARGEST_ENTRY**2:
         raise AccuracyError(
             f"the data are too extreme for SLICOT's {routine.upper()}; rescale the model"
         )
-    return np.array(x, order="F")
+    return x
 
 
 @functools.cache

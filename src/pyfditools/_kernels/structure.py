@@ -15,7 +15,7 @@ _MOST_TOL = 0.99
 def _relative(level: float, *matrices: Array) -> float:
     """The tolerance that amounts to an absolute threshold: SLICOT judges by Frobenius norms."""
     norm = np.linalg.norm([np.linalg.norm(x) for x in matrices])
-    return float(np.clip(level / norm, _LEAST_TOL, _MOST_TOL)) if norm else _MOST_TOL
+    return float(min(max(level / norm, _LEAST_TOL), _MOST_TOL)) if norm else _MOST_TOL
 
 
 def _padded(x: Array, rows: int, columns: int) -> Array:

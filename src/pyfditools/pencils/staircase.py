@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arguments import Array
 from .._kernels import staircase as kernels
-from .._kernels.dense import complete_qr
+from .._kernels.dense import complete_qr, over_triangle
 from .pencil import Pencil
 from .ranks import is_identity, size
 
@@ -113,7 +113,7 @@ def _eliminate(pencil: Pencil, order: int, width: int) -> bool:
     q, r = complete_qr(pencil.m[order:, :width])
     pencil.transform_rows(q, slice(order, None))
     pencil.m[order:, :width] = r
-    factor = np.linalg.solve(r[:width].T, pencil.m[:order, :width].T).T
+    factor = over_triangle(pencil.m[:order, :width], r[:width])
     pivots = slice(order, order + width)
     if not size(factor) <= _GROWTH:
         return False

@@ -29,7 +29,8 @@ def rescaled(
 ) -> Realization:
     """diag(outputs) G(time lambda) diag(inputs)."""
     rows = np.asarray(outputs).reshape(-1, 1)
-    return Realization(g.a / time, g.b * inputs / time, rows * g.c, rows * g.d * inputs, g.e, g.dt)
+    a, b = (g.a, g.b * inputs) if time == 1 else (g.a / time, g.b * inputs / time)
+    return Realization(a, b, rows * g.c, rows * g.d * inputs, g.e, g.dt)
 
 
 @dataclass(frozen=True)

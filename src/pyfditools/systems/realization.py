@@ -73,7 +73,7 @@ class Realization:
 
     @property
     def full_e(self) -> Array:
-        return np.eye(self.order) if self.e is None else self.e
+        return np.eye(len(self.a)) if self.e is None else self.e
 
     @property
     def is_finite(self) -> bool:

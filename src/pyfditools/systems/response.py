@@ -58,7 +58,7 @@ def direct_values(g: Realization, points: Array, refine: bool = False) -> Array:
 
     One step to `refine` the solution makes it respect small entries however G is scaled.
     """
-    return direct_response(g.a, g.full_e, g.b, g.c, g.d, points, refine)
+    return direct_response(g.a, g.e, g.b, g.c, g.d, points, refine)
 
 
 def values_at(g: Realization, points: Array) -> Array:
@@ -199,24 +199,28 @@ def speeds_of(rates: Array, discrete: bool) -> Array:
 
 
 def geometric_mean(speeds: Array) -> float:
-    return math.exp(np.log(speeds).sum() / len(speeds))
+    return math.exp(sum(map(math.log, speeds.tolist())) / len(speeds))
 
 
-def grid_frequencies(poles: Array, discrete: bool) -> tuple[Array, list[float]]:
-    """Those that span the time scales of these poles and of 1, and those of sharp resonances."""
-    rates = time_scales(poles, discrete)
-    slowest, fastest = (abs(rates[0]), abs(rates[-1])) if len(rates) else (1, 1)
+def spanning(rates: Array, discrete: bool) -> Array:
+    """Frequencies that span these time scales, which come slowest first, and that of 1."""
+    slowest, fastest = (abs(rates.item(0)), abs(rates.item(-1))) if len(rates) else (1, 1)
     low, high = min(slowest, 1) / _MARGIN, 3.1 if discrete else max(fastest, 1) * _MARGIN
     steps = int(_PER_DECADE * math.log10(high / low)) + 1
     # The odd factors keep the points away from poles and zeros at round frequencies.
-    omega = 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
+    return 1.00731 * low * (high / low) ** (np.arange(steps + 1) / steps)
+
+
+def grid_frequencies(poles: Array, discrete: bool) -> tuple[Array, list[float]]:
+    """Those that span the time scales of these poles, and those of sharp resonances."""
+    rates = time_scales(poles, discrete)
     # Right beside an undamped pole, a value is mostly the rounding of that pole.
     peaks = [
         s.imag * (1.00137 if abs(s.real) < _UNDAMPED * s.imag else 1.0000137)
         for s in rates.tolist()
         if s.imag > max(5 * abs(s.real), _ZERO_RATE)
     ]
-    return omega, peaks
+    return spanning(rates, discrete), peaks
 
 
 def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:

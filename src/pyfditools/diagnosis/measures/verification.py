@@ -73,6 +73,8 @@ class DrivenFilter:
         self.response = values_at(g, self.signals.points)
         self.peak = max(float(norms(self.response, (1, 2)).max()), TINY)
         self.values, self.rows = self.response @ self.signals.values, np.ones(g.outputs)
+        #: Of the residual's response to each input at each point, with `rows` as weights.
+        self._norms = norms(self.values, 1)
 
     def _signals(self, poles: Array, omega: Array | None) -> Samples:
         """On the plant's grid, on what the filter's grid adds to that, and near `omega`."""
@@ -110,11 +112,10 @@ class DrivenFilter:
             return 0.0, 0.0
         model = self.model
         sizes = np.maximum(self._moved, model.input_sizes)
-        gains = norms(self.values, 1, self.rows)
-        leaks = (gains / sizes)[:, list(decoupled)].max(axis=1)
+        leaks = (self._norms / sizes)[:, list(decoupled)].max(axis=1)
         # A lasting fault has a size of its own, however far an integrator lets it move the outputs.
         sizes[len(sizes) - self.strong :] = model.input_sizes
-        faults = (gains / sizes)[:, list(wanted)]
+        faults = (self._norms / sizes)[:, list(wanted)]
         # A fault that shows only far beyond the plant's band does not count.
         omega = frequencies_of(self.signals.points, model.discrete)
         band = omega <= max(
@@ -150,11 +151,9 @@ class DrivenFilter:
         pole = None if slowest is None else complex(slowest.real, abs(slowest.imag)) * model.time
         return weakest / noise if noise else np.inf, pole, gain
 
-    def gains(self, inputs: Sequence[int], reference: Array | float = 0.0) -> Array:
-        """The relative gain of these inputs, or their distance from reference values."""
-        inputs = list(inputs)
-        errors = norms(self.values[:, :, inputs] - reference, 1, self.rows)
-        return _worst(errors / self.signals.sizes[:, inputs]) / self.peak
+    def gains(self, inputs: Sequence[int]) -> Array:
+        """The relative gain of these inputs."""
+        return _worst(self._norms / self.signals.sizes)[list(inputs)] / self.peak
 
     def fault_gains(self, inputs: Sequence[int]) -> Array:
         """As `gains`, but an output that balancing has left small does not count against them."""
@@ -163,7 +162,7 @@ class DrivenFilter:
         peak = norms(self.response, (1, 2), weights).max() + TINY
         sizes = self.signals.sizes
         bounds = np.fmin(self.peak * sizes, peak * np.maximum(self._moved, sizes))
-        return _worst(norms(self.values, 1, self.rows) / bounds)[inputs]
+        return _worst(self._norms / bounds)[inputs]
 
     def even_rows(self, decoupled: Sequence[int]) -> None:
         """Scale small residuals up to the largest, so that their units do not hide their gains."""
@@ -177,6 +176,7 @@ class DrivenFilter:
                 & (own > _ZERO_ROW * self.peak * (not inputs))
             )
             self.rows = own.max() / np.where(small, own, own.max() or 1)
+            self._norms = norms(self.values, 1, self.rows)
 
     def _claimed(self, r: System) -> tuple[list[int], Array]:
         """The inputs and values of an internal form, whose groups are those of the plant."""
@@ -185,7 +185,9 @@ class DrivenFilter:
         return inputs, values_at(g, self.signals.points)
 
     def mismatch(self, r: System) -> float:
-        return float(self.gains(*self._claimed(r)).max(initial=0))
+        inputs, claimed = self._claimed(r)
+        errors = norms(self.values[:, :, inputs] - claimed, 1, self.rows)
+        return float(_worst(errors / self.signals.sizes[:, inputs]).max(initial=0)) / self.peak
 
     def deviation(self, r: System, matched: Sequence[int]) -> float:
         """The mismatch of some inputs, relative to each row of R and not to the filter."""
@@ -209,7 +211,7 @@ class DrivenFilter:
             for inputs, measure in ((decoupled, self.gains), (wanted, self.fault_gains))
         )
         # Also compare leaks and faults by their peaks, which a resonance of the plant can dominate.
-        peaks = norms(self.values, 1, self.rows).max(axis=0)
+        peaks = self._norms.max(axis=0)
         peaks = peaks / self.signals.sizes.max(axis=0)
         ratio = peaks[list(decoupled)].max(initial=0) / peaks[list(wanted)].min(initial=np.inf)
         mismatch = 0.0 if r is None else self.mismatch(r)

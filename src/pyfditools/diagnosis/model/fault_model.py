@@ -20,6 +20,7 @@ from ...pencils import ranks, regions
 from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil
 from ...pencils.schur import deflate_infinite, ordered_schur_form
+from ...pencils.staircase import blocks
 from ...rational.spaces.staircase_basis import Basis, annihilate
 from ...systems.balancing import Balanced, balance, by_signal_sizes, rescaled, with_even_gains
 from ...systems.realization import Realization, stacked
@@ -33,7 +34,6 @@ from ...systems.response import (
     frequencies_of,
     geometric_mean,
     grid,
-    natural_frequencies,
     speeds_of,
     time_scales,
 )
@@ -96,16 +96,20 @@ class Channels:
         members = [
             list((inputs.groups if groups is None else groups).get(key, ())) for key in GROUPS
         ]
-        bare = Signals(inputs.count, inputs.names)
-        self.inputs = Signals.joined(
-            [bare.take(k).as_group(key) for key, k in zip(GROUPS, members, strict=True)]
+        columns = [k for group in members for k in group]
+        places = zip(GROUPS, blocks([len(group) for group in members]), strict=True)
+        names = inputs.names and tuple(inputs.names[k] for k in columns)
+        self.inputs = Signals(
+            len(columns),
+            names if names and any(names) else None,
+            {key: tuple(range(x.start, x.stop)) for key, x in places if x.stop > x.start},
         )
         self.outputs = Signals(outputs.count, outputs.names)
         self.controls, self.disturbances, self.faults, self.noise, self.aux = map(
             self.inputs.group, GROUPS
         )
         self.width = outputs.count + len(self.controls)
-        return [k for group in members for k in group]
+        return columns
 
     @cached_property
     def measurements(self) -> Signals:
@@ -189,7 +193,7 @@ class FaultModel(Channels):
     @cached_property
     def speeds(self) -> Array:
         """Their rising moduli, in radians per step or per balanced unit of time."""
-        return natural_frequencies(self.poles, self.discrete)
+        return speeds_of(self._rates, self.discrete)
 
     @cached_property
     def typical_speed(self) -> float:
@@ -262,7 +266,7 @@ class FaultModel(Channels):
         """How far each input moves the outputs at each point, in units of their sizes."""
         return norms(samples.values, 1, 1 / self.output_sizes)
 
-    @property
+    @cached_property
     def _driving(self) -> list[int]:
         inputs = self.controls + self.disturbances + self.faults
         moving = np.any(self.plant.b, axis=0)

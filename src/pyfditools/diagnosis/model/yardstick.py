@@ -104,7 +104,7 @@ class Yardstick:
 
     def worst(self, gains: Array) -> Array:
         """The efficiency of the weakest fault, from gains with the axes (..., point, fault)."""
-        shares = gains.max(axis=-2) / self._scales[: len(self.wanted)]
+        shares = gains.mT.copy().max(axis=-1) / self._scales[: len(self.wanted)]
         if self.strong:
             shares = np.minimum(
                 shares, (gains[..., -self.strong :, :] / self._targets).min(axis=-2)
@@ -113,8 +113,8 @@ class Yardstick:
 
     def promise(self, values: Array) -> Array:
         """The efficiency that rows will have once their poles make them flat."""
-        sizes = norms(values, -1, self.weights)[..., None] + TINY
-        return self.worst(norms(values[..., self.model.columns(self.wanted)] / sizes, -2))
+        inverse = 1 / (norms(values, -1, self.weights)[..., None] + TINY)
+        return self.worst(norms(values.take(self.model.columns(self.wanted), -1) * inverse, -2))
 
     def gains(self, values: Array) -> Array:
         """Of one filter as it is, with the axes (point, fault)."""

@@ -100,15 +100,15 @@ def _candidates(
     if len(units) > 1:
         # Vectors can be all but parallel. Drawing from orthonormal ones finds their differences.
         metric = demand.yardstick.weights
-        weighted = values * (metric / norms(values, (1, 2), metric)[:, None, None])
-        weighted[~np.isfinite(weighted)] = 0
+        lengths = norms(values, (1, 2), metric)
+        weighted = values * (metric / lengths[:, None, None])
+        weighted[~(np.isfinite(lengths) & (lengths > 0))] = 0
         sizes, directions = least_directions(real_rows(weighted[:, :, metric > 0].mT))
         spread = directions / np.maximum(sizes, _PARALLEL * sizes[-1])[:, None]
         weights = np.concatenate([plain, generic[_DRAWS:] @ units.T @ spread])
     weights = weights / abs(weights).max(axis=1, keepdims=True)
     # Real and imaginary parts side by side make this one real product.
     rows = weights @ values.transpose(1, 0, 2).reshape(len(units), -1).view(float)
-    rows *= 1 / abs(rows).max(axis=1, keepdims=True)
     return weights @ units, rows.view(complex).reshape(len(rows), len(values), 1, -1)
 
 
@@ -123,7 +123,8 @@ def _lowest_rows(
         options, lowest = [], max(degrees[i], vectors.degree(np.any(chosen, axis=0)))
         for degree in (k for k in vectors.basis.distinct_degrees if k >= lowest):
             weights, stack = _candidates(vectors, degree, generic, demand)
-            if i:
+            if rows > 1:  # rows count alike
+                stack *= 1 / abs(stack.view(float)).max(axis=(1, 2, 3), keepdims=True)
                 stack = np.concatenate([values[None].repeat(len(stack), axis=0), stack], axis=2)
             choice = best(demand, stack, complete=i == rows - 1)
             options.append((choice, weights[choice.position], stack[choice.position]))
@@ -144,7 +145,7 @@ def _lowest_rows(
 def _echelon(h: Array, degrees: Array) -> tuple[Array, Array]:
     """H = T K, where as few rows of K as possible reach each degree."""
     t, k, waiting = np.eye(len(h)), h.copy(), list(range(len(h)))
-    for degree in sorted(set(degrees.tolist()), reverse=True):
+    for degree in sorted(set(degrees.tolist()), reverse=True) * (len(h) > 1):
         columns = degrees == degree
         active = [i for i in waiting if k[i, columns].any()]
         if len(active) > 1:

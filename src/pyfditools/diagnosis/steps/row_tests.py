@@ -64,21 +64,29 @@ class RowTests:
         size = np.array([norms(values, (-2, -1), x) for x in (np.ones(len(own)), own)])[
             ..., : self.grid
         ]
-        return size + _RANGE * _typical(size) + _PEAK_FLOOR * size.max(axis=-1, keepdims=True)
+        rising = np.sort(size, axis=-1)
+        floor = _RANGE * rising[..., self.grid // 2] + _PEAK_FLOOR * rising[..., -1]
+        return size + floor[..., None]
 
     def _gains(self, values: Array) -> tuple[Array, Array]:
         """The gain from each target at each point, and the size of that target on the grid."""
-        gains = norms(values[..., self.model.columns(self.wanted)], -2)
-        return gains, self.model.samples.sizes[:, self.wanted]
+        gains = norms(values.take(self.model.columns(self.wanted), axis=-1), -2)
+        return gains, self._wanted_sizes
 
-    def _bound(self, values: Array, sizes: Array) -> Array:
-        """On each gain, in whichever units keep an output from being small merely by its scale."""
-        plain, sized = self._filter_sizes(values)[..., None]
-        return np.minimum(plain * sizes, sized * self._moved(sizes))
+    def _sines(self, values: Array, gains: Array, sizes: Array) -> Array:
+        """The peak of each gain over its bound, which no output lowers merely by its scale."""
+        plain, sized = self._filter_sizes(values)[..., None, :]
+        # With the points along the last axis, NumPy's inner loops are long.
+        bounds = np.minimum(plain * sizes.T.copy(), sized * self._moved(sizes).T.copy())
+        return np.divide(gains[..., : self.grid, :].mT, bounds, out=bounds).max(axis=-1)
 
     def _moved(self, sizes: Array) -> Array:
         """The sizes of the targets once each output counts at its own."""
         return np.maximum(self._wanted_moves, sizes)
+
+    @cached_property
+    def _wanted_sizes(self) -> Array:
+        return self.model.samples.sizes[:, self.wanted]
 
     @cached_property
     def _wanted_moves(self) -> Array:
@@ -87,8 +95,7 @@ class RowTests:
     def visibility(self, values: Array) -> Array:
         """Each gain over its threshold, with the axes (..., frequency or one, target)."""
         gains, sizes = self._gains(values)
-        on_grid = gains[..., : self.grid, :]
-        sines = (on_grid / self._bound(values, sizes)).max(axis=-2, keepdims=True)
+        sines = self._sines(values, gains, sizes)[..., None, :]
         weak = sines / (self.thresholds.weak or _CLEARLY_SEEN)
         if self.thresholds.frequencies is None:
             return weak

@@ -32,7 +32,7 @@ from ...systems.realization import Realization
 from ...systems.response import (
     boundary_points,
     geometric_mean,
-    grid,
+    spanning,
     speeds_of,
     time_scales,
     values_at,
@@ -148,7 +148,7 @@ class MinimalVectors:
         discrete = basis.system.discrete
         self.rates = time_scales(poles, discrete)
         self.speeds = speeds_of(self.rates, discrete)
-        self.poles, speeds = poles, self.speeds
+        speeds = self.speeds
         self._natural: dict[bytes, list[complex]] = {}
         self.degrees = np.array(basis.degrees, int)
         g = basis.system
@@ -211,10 +211,9 @@ class MinimalVectors:
     @cached_property
     def _points(self) -> Array:
         discrete = self.basis.system.discrete
-        own = boundary_points(1.0137 * self.speeds[:: 1 + len(self.speeds) // 16], float(discrete))
-        return np.concatenate(
-            [grid(self.poles, discrete, resonances=False)[::3], own, [-1] * discrete]
-        )
+        own = 1.0137 * self.speeds[:: 1 + len(self.speeds) // 16]
+        omega = np.concatenate([spanning(self.speeds, discrete)[::3], own, [np.pi] * discrete])
+        return boundary_points(omega, discrete)
 
     def _flattest_poles(self, weights: Array, poles: list[complex]) -> list[complex]:
         best, patience, cheap = (np.inf, poles), 0, self.degree(weights) <= _LOW_DEGREE
