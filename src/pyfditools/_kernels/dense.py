@@ -13,8 +13,10 @@ _BLOCK = 64
 
 
 def _triangle(factors: Array) -> Array:
-    rows, columns = factors.shape
-    return factors * (np.arange(rows)[:, None] <= np.arange(columns))
+    """In place."""
+    for j in range(factors.shape[1]):
+        factors[j + 1 :, j] = 0
+    return factors
 
 
 def complete_qr(x: Array) -> tuple[Array, Array]:

@@ -47,9 +47,10 @@ def spectral_norms(values: Array) -> Array:
 
 def whitened(values: Array, noise: Array, floor: Array) -> Array:
     """L^-1 values at each point, for the triangular L with L L^H = noise noise^H + floor^2."""
-    result = np.array(values / floor[:, None], order="C")
-    if result.size and noise.any():
-        _compiled.whiten(result.T, (noise / floor[:, None]).T)
+    inverse = 1 / floor[:, None]
+    result = np.multiply(values, inverse, order="C")
+    if result.size and noise.size:
+        _compiled.whiten(result.T, (noise * inverse).T)
     return result
 
 

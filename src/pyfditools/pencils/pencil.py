@@ -123,7 +123,7 @@ def basic_form(pencil: Pencil, level: float, rank: int | None = None, pivoted: b
     Singular values (with `pivoted`, the pivots of a QR factorization) up to `level` count as zero,
     unless the `rank` is known. Where a permutation gives E = I, nothing else is done.
     """
-    used_rows, used_columns = np.any(pencil.n, axis=1), np.any(pencil.n, axis=0)
+    used_rows, used_columns = (np.logical_or.reduce(pencil.n, axis) for axis in (1, 0))
     height, width = int(used_rows.sum()), int(used_columns.sum())
     for view, used in ((pencil, used_rows), (pencil.flipped(), used_columns[::-1])):
         if (used[1:] > used[:-1]).any():

@@ -62,7 +62,7 @@ def sides(values: Array, discrete: bool, width: float) -> Array:
     """
     distance = excess(values, discrete)
     result = np.where(abs(distance) <= width, 0, np.sign(distance)).astype(int)
-    for i in np.flatnonzero(abs(distance) < _NEAR_BOUNDARY):
+    for i in (abs(distance) < _NEAR_BOUNDARY).nonzero()[0]:
         nearest = np.argsort(abs(values - values[i]))
         for k in range(2, min(len(values), _MOST_MULTIPLICITY) + 1):
             cluster = values[nearest[:k]]

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arguments import Array
+from .._kernels.sizes import largest_square
 from ..pencils.pencil import Pencil
 from ..pencils.ranks import is_identity
 
@@ -77,8 +78,8 @@ class Realization:
 
     @property
     def is_finite(self) -> bool:
-        parts = [x for x in (self.a, self.b, self.c, self.d, self.e) if x is not None]
-        return bool(np.isfinite(np.concatenate(parts, axis=None)).all())
+        parts = self.a, self.b, self.c, self.d, self.e
+        return all(x is None or largest_square(x) < np.inf or np.isfinite(x).all() for x in parts)
 
     def with_(self, **changes: Any) -> Realization:
         return replace(self, **changes)

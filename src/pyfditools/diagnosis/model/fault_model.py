@@ -269,7 +269,7 @@ class FaultModel(Channels):
     @cached_property
     def _driving(self) -> list[int]:
         inputs = self.controls + self.disturbances + self.faults
-        moving = np.any(self.plant.b, axis=0)
+        moving = np.logical_or.reduce(self.plant.b)
         return [j for j in inputs if moving[j]]
 
     @cached_property

@@ -68,13 +68,15 @@ class ProjectedColumns:
     def of(cls, samples: Samples, tol: float = 0.0, level: float = 0.0) -> ProjectedColumns:
         """The empty set."""
         # In each frequency band, take the point at which the product of the gains is largest.
-        relative = samples.values / samples.sizes[:, None, :]
-        strength = np.log(norms(relative, 1) + _LOG_FLOOR).sum(axis=1).tolist()
+        strength = (
+            np.log(norms(samples.values, 1) / samples.sizes + _LOG_FLOOR).sum(axis=1).tolist()
+        )
         order = (abs(np.angle(samples.points + _OFF_ORIGIN)) + abs(samples.points)).argsort()
         width, wider = divmod(len(order), _POINTS)
         bands = (order[x].tolist() for x in blocks([width + (k < wider) for k in range(_POINTS)]))
         chosen = [max(band, key=strength.__getitem__) for band in bands if band]
-        parts = np.ascontiguousarray(relative[chosen].transpose(2, 0, 1))[None]
+        relative = samples.values.take(chosen, 0) * (1 / samples.sizes.take(chosen, 0))[:, None]
+        parts = np.ascontiguousarray(relative.transpose(2, 0, 1))[None]
         return cls(parts, np.full(parts.shape[:3], tol or ranks.SAMPLED), level)
 
     @cached_property
@@ -84,7 +86,7 @@ class ProjectedColumns:
     @cached_property
     def visible(self) -> Array:
         """For each set, the columns outside its span."""
-        return np.any(self.sines > np.maximum(self.errors, self.level), axis=2)
+        return np.logical_or.reduce(self.sines > np.maximum(self.errors, self.level), axis=2)
 
     def take(self, columns: Sequence[int]) -> ProjectedColumns:
         return ProjectedColumns(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,11 @@ class Outcome:
     def noting(self, text: str, category: type[Warning] | None = UserWarning) -> Outcome:
         return replace(self, notes=(*self.notes, Note(text, category)))
 
-    @property
+    @cached_property
+    def passed(self) -> bool:
+        return self.check.passed
+
+    @cached_property
     def ratio(self) -> float:
         """Leak to fault. Frequency by frequency it may be larger, if the peaks show rounding."""
         pointwise = self.check.leak_to_fault
@@ -74,7 +79,7 @@ class Outcome:
 
     @property
     def good(self) -> bool:
-        return self.check.passed and (self.excused or self.ratio <= _GOOD) and not self.miss
+        return self.passed and (self.excused or self.ratio <= _GOOD) and not self.miss
 
     @property
     def alarming(self) -> bool:
@@ -93,7 +98,7 @@ class Outcome:
             cost = max(self.ratio, self.miss, _GOOD / _WORTHWHILE) * (
                 _WORTHWHILE if self.conceded else 1
             )
-        return not self.check.passed, self.alarming, wanting, cost
+        return not self.passed, self.alarming, wanting, cost
 
 
 def announce(notes: Iterable[Note]) -> tuple[str, ...]:
@@ -133,14 +138,14 @@ def first_verified(
             reasons.append(_UNDECIDED)
         else:
             reached = reached or outcome.check.gain > ranks.NEGLIGIBLE
-            if not (outcome.check.passed or nearly_passed(outcome.check)):
+            if not (outcome.passed or nearly_passed(outcome.check)):
                 reasons.append("; ".join(outcome.check.problems[:3]))
                 continue
             sound.append(outcome)
-            good = outcome.good or (costly and outcome.check.passed and not outcome.alarming)
+            good = outcome.good or (costly and outcome.passed and not outcome.alarming)
             if good and (outcome.usability.usable or not usable):
                 break
-    if refusals and not any(x.check.passed for x in sound):
+    if refusals and not any(x.passed for x in sound):
         raise refusals[0]
     if not sound:
         reason = (reasons[0] if reasons else _UNDECIDED).removeprefix(_FAILED).removesuffix(_ADVICE)
@@ -152,7 +157,7 @@ def first_verified(
 def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
     """With a note on each way in which the chosen filter falls short."""
     order, check = best.q.order, best.check
-    unusable = [x for x in tried if x.check.passed and not x.usability.usable]
+    unusable = [x for x in tried if x.passed and not x.usability.usable]
     least = min(x.q.order if x.least_order is None else x.least_order for x in (best, *unusable))
     if least < order:
         best = best.noting(
@@ -166,7 +171,7 @@ def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
             "returned",
             AccuracyWarning,
         )
-    if not check.passed:
+    if not best.passed:
         text = f"the filter narrowly fails its verification, as {check.problems[0]}"
         best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
     elif best.alarming:

@@ -120,7 +120,7 @@ def _lowest_rows(
     chosen = np.zeros((0, len(degrees)))
     values = np.zeros((len(demand.points), 0, vectors.basis.system.outputs))
     for i, generic in enumerate(draws(rows, _DRAWS + _SPREAD_DRAWS, len(degrees))):
-        options, lowest = [], max(degrees[i], vectors.degree(np.any(chosen, axis=0)))
+        options, lowest = [], max([degrees[i], *map(vectors.degree, chosen)])
         for degree in (k for k in vectors.basis.distinct_degrees if k >= lowest):
             weights, stack = _candidates(vectors, degree, generic, demand)
             if rows > 1:  # rows count alike
@@ -175,7 +175,8 @@ def _realize(
         size = ranks.size(row.b, row.d) if apart else 1.0
         parts.append(row.scaled(1 / size))
         trials.append(trial.values(points) / (ranks.size(trial.coefficients[0]) if apart else 1.0))
-    return stacked(parts).left_multiplied(t), t @ np.concatenate(trials, axis=1)
+    whole, values = stacked(parts), np.concatenate(trials, axis=1)
+    return (whole, values) if apart else (whole.left_multiplied(t), t @ values)
 
 
 def by_least_order(

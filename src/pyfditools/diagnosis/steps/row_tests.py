@@ -117,7 +117,7 @@ class RowTests:
         return self.visibility(values) > (ranks.NEGLIGIBLE / _CLEARLY_SEEN if weak_only else 1)
 
     def missed(self, values: Array) -> list[int]:
-        seen = np.all(self.seen(values), axis=0)
+        seen = np.logical_and.reduce(self.seen(values))
         return [target for target, ok in zip(self.wanted, seen, strict=True) if not ok]
 
     def structure(self, values: Array) -> Array:

@@ -185,7 +185,7 @@ class MinimalVectors:
 
     def condition(self, weights: Array) -> float:
         """The size of the basis over the smallest pivot that these combinations divide by."""
-        pivots = self.basis.pivots[: self.degree(np.any(weights, axis=0))]
+        pivots = self.basis.pivots[: max(map(self.degree, weights))]
         return max(1.0, ranks.size(self._matrices[0]) / min(pivots, default=np.inf))
 
     def combine(self, weights: Array, poles: Poles) -> Vectors:
