@@ -24,8 +24,9 @@ from ..diagnosis.model.fault_model import GROUPS, FaultModel
 from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import rescaled, with_balanced_states, with_even_gains
+from ..systems.cayley import to_continuous
 from ..systems.gramians import without_negligible_states
-from ..systems.modal import confirmed_peaks
+from ..systems.modal import MOST_STATES, confirmed_peaks
 from ..systems.realization import Realization, diagonal, stacked
 from ..systems.response import boundary_points, evaluated, frequencies_of
 from ..systems.signals import Signals
@@ -158,7 +159,9 @@ class Plants:
             return self.norm(g)
         if sampled > TINY and g.b.any() and g.c.any():
             h = with_even_gains(self.weighted(g).scaled(1 / sampled))
-            with suppress(AccuracyError):
+            with suppress(AccuracyError, np.linalg.LinAlgError):
+                # In continuous time a QR iteration does the work of a QZ iteration.
+                h = with_even_gains(to_continuous(h)) if h.order > MOST_STATES else h
                 ratio = peak_gain(h.a, h.b, h.c, h.d, h.discrete)[0]
                 if _CONFIRMED[0] <= ratio <= _CONFIRMED[1]:
                     return ratio * sampled
