@@ -75,6 +75,8 @@ def drop_finite_modes(g: Realization, level: float, suspects: Array | None = Non
 
     Only the `suspects` are tested, which a caller may know already.
     """
+    if suspects is not None and not len(suspects):
+        return g
     pencil = g.state_pencil()
     start = 0 if g.e is None else sum(deflate_infinite(pencil, Levels.relative(pencil, 0)))
     stop = g.order

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Flag, Tolerance
+from ..._arguments import Array, Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from ..._kernels.entry import documented, public
 from ...pencils.regions import Dynamics
@@ -26,7 +26,8 @@ from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
-from ..steps.follow import follow_stably, normalizer, published_apart
+from ..steps.design import Design
+from ..steps.follow import follow_stably, is_finely_sampled, normalizer, published_apart
 from .banks import FilterBank, OneFilter
 from .efd import detect_exactly
 from .jobs import Progress, Runner
@@ -34,7 +35,6 @@ from .matching import (
     MATCHING_TEXTS,
     Matching,
     MatchingInfo,
-    all_rows,
     at_any_speed,
     kept_rows,
     match_each,
@@ -56,13 +56,21 @@ _CLEAN = 1e-6
 
 # One way to solve the problem, which yields its routes.
 _Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
+# The stable form of each basis, by its degrees, which is the same for every plan and every M.
+_Stabilized: TypeAlias = dict[tuple[int, ...], tuple[Design, Array | None]]
 
 
 def match_exactly(reference: Reference, settings: Matching) -> Outcome:
     """By inversion, or where that is too inaccurate by isolating each fault."""
-    tries = [partial(_invert, reference, x) for x in variants(reference, settings)]
-    if settings.free_poles and settings.options.h is None and reference.selected is not None:
-        tries[_INVERSIONS:] = [partial(_isolate, reference, settings, reference.selected)]
+    selected = reference.selected if settings.free_poles and settings.options.h is None else None
+    each = variants(reference, settings)[: _INVERSIONS if selected else None]
+    if is_finely_sampled(reference.model):
+        # The other variable costs digits where the faults nearly lose rank at its infinity.
+        each.append(replace(each[:_INVERSIONS][-1], warp=False))
+    stabilized: _Stabilized = {}
+    tries = [partial(_invert, reference, x, stabilized) for x in each]
+    if selected:
+        tries.append(partial(_isolate, reference, settings, selected))
     return at_any_speed(tries)
 
 
@@ -99,7 +107,7 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     return first_verified([lambda: outcome.noting(text, AccuracyWarning)])
 
 
-def _invert(reference: Reference, settings: Matching) -> Outcome:
+def _invert(reference: Reference, settings: Matching, stabilized: _Stabilized) -> Outcome:
     """Procedure EMM."""
     model, options = reference.model, settings.options
 
@@ -108,10 +116,14 @@ def _invert(reference: Reference, settings: Matching) -> Outcome:
 
     def attempt(compress: bool, least: bool, basis: Basis, own: Options) -> Outcome:
         # Step 2. Keep just enough rows to invert, or all of them.
-        if compress or not _unique(problem, reference):
+        if compress:
             design, h = kept_rows(problem, basis, own, reference, compress)
-        else:  # the poles of the basis cancel, wherever they are
-            design, h = all_rows(basis), np.eye(reference.rows)
+        elif _unique(problem, reference):  # the poles of the basis cancel, wherever they are
+            design, h = Design(basis.system.dual), np.eye(reference.rows)
+        else:
+            if (key := tuple(basis.degrees)) not in stabilized:
+                stabilized[key] = kept_rows(problem, basis, own, reference, compress)
+            design, h = stabilized[key]
 
         # Step 3. Solve X R = Mr, and carry Q and the noise along. The diagonal M then makes each
         # row stable and proper.

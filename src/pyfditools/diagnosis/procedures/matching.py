@@ -13,17 +13,16 @@ from ..._arguments import Array
 from ..._errors import AccuracyError, NoSolutionError, UsabilityWarning
 from ..._html import Record
 from ..._storage import stored
-from ...pencils import ranks, regions
+from ...pencils import regions
 from ...pencils.regions import Dynamics
 from ...rational.spaces.staircase_basis import Basis
-from ...systems.modes import drop_lasting_modes
 from ...systems.realization import Realization
 from ...systems.system import System, is_sequence_of_systems, realization_of
 from ..measures.checks import Verification
 from ..measures.performance import Figure
 from ..measures.usability import Usability, pole_complaints
 from ..measures.verification import DrivenFilter
-from ..model.fault_model import MODAL_ORDER, FaultModel
+from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import Options, design_matrices, design_matrix
 from ..model.reference import Reference
@@ -87,10 +86,11 @@ class Matching:
     weights: tuple[tuple[str, Realization], ...] = ()
     speed: float | None = None  # of M, in the unit of `model.speeds`, in place of `sdeg`
     nehari: bool = False  # whether to minimize the peak gain by that route
+    warp: bool = True  # whether a finely sampled plant is inverted in another variable
 
     @property
     def updating(self) -> Updating:
-        return Updating(self.options.dynamics, self.normalize, self.speed)
+        return Updating(self.options.dynamics, self.normalize, self.speed, self.warp)
 
 
 def _speeds(reference: Reference, settings: Matching) -> list[float | None]:
@@ -177,21 +177,15 @@ def with_pole_complaints(
     return replace(outcome, usability=Usability(complaints=tuple(complaints)))
 
 
-def all_rows(basis: Basis) -> Design:
-    """The whole basis. A large one may still hold zeros of the inputs that it decouples."""
-    g = basis.system
-    if g.order > MODAL_ORDER:
-        g = drop_lasting_modes(g, ranks.threshold(ranks.TIGHT, g.a, g.b))
-    return Design(g.dual)
-
-
 def kept_rows(
     problem: Problem, basis: Basis, options: Options, reference: Reference, compress: bool
 ) -> tuple[Design, Array | None]:
     """A stable P: the whole basis, or the rows that Compress keeps."""
     model = problem.model
     if not compress:
-        return make_coinner(all_rows(basis), problem.yardstick), np.eye(len(basis.degrees))
+        return make_coinner(Design(basis.system.dual), problem.yardstick), np.eye(
+            len(basis.degrees)
+        )
     count = min(reference.rows, problem.dimension) if options.h is None else len(options.h)
     demand = problem.demand(
         model.faults if reference.invertible and count == reference.rows else None

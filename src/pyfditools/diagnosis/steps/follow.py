@@ -177,6 +177,7 @@ class Updating(NamedTuple):
     dynamics: Dynamics
     normalize: str
     speed: float | None
+    warp: bool
 
     def rule(self, model: FaultModel) -> Dynamics:
         local = self.dynamics.in_time_unit(model.time)
@@ -198,6 +199,10 @@ class Stabilized(NamedTuple):
     condition: float
 
 
+def is_finely_sampled(model: FaultModel) -> bool:
+    return model.discrete and model.typical_speed < FINELY_SAMPLED
+
+
 def follow_stably(
     g: Realization, target: Realization, model: FaultModel, updating: Updating, least: bool
 ) -> Stabilized:
@@ -207,7 +212,7 @@ def follow_stably(
     decisions. It is inverted in a variable whose infinity lies at the plant's own speed.
     """
     rule, center = updating.rule(model), 0.0
-    if model.discrete and model.typical_speed < FINELY_SAMPLED:
+    if updating.warp and is_finely_sampled(model):
         center = float(np.exp(-model.typical_speed))
         g, target, rule = warped(g, center), warped(target, center), _Warped.of(rule, center)
     x, condition = follow(g, target, rule, least, 0.0)
