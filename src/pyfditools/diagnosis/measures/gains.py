@@ -101,7 +101,7 @@ def matching_error(g: Realization, target: Realization, h2: bool) -> float:
     error = g - target
     if not h2:
         return linf_norm(error).gain
-    if not g.discrete and error.d.any():
-        rounding = SQRT_EPS * max(linf_norm(error).gain, linf_norm(target).gain)
-        error = error.with_(d=error.d * (abs(error.d) > rounding))
+    for scale in () if g.discrete else (target, error):  # the smaller system usually decides
+        if error.d.any():
+            error = error.with_(d=error.d * (abs(error.d) > SQRT_EPS * linf_norm(scale).gain))
     return h2_norm(error)

@@ -32,7 +32,7 @@ from ...systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ...systems.norms import standard_peak
 from ...systems.realization import Realization, diagonal, side_by_side, stacked
 from ...systems.reduction import ALL, connected, irreducible, minimal_balanced
-from ...systems.response import finite_poles
+from ...systems.response import finite_poles, values_at
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
 from ..measures.gains import matching_error
@@ -66,6 +66,8 @@ _OPTIMAL = 1e-4
 _ROUNDING = 1e-7
 # Beyond this multiple of the optimum, plus this share of the target, a filter is rejected.
 _TOLERABLE, _TOLERABLE_ROUNDING = 1.1, 1e-4
+# A response that is off by this share of the reference is beyond any rounding of its samples.
+_DRIFT = 0.1
 # A trace of noise is this share of an input that is just too small to matter.
 _TRACE = 0.1
 # An optimum within this share of the target's peak gain is no better than Q = 0.
@@ -187,6 +189,11 @@ class _Goal:
         return standard_peak(self.target).gain
 
     @property
+    def accuracy(self) -> float:
+        """Of the optimum, relative to it."""
+        return max(self.settings.reltol, _OPTIMAL)
+
+    @property
     def compress(self) -> bool:
         """Whether the options ask for fewer rows than the basis has."""
         options = self.settings.options
@@ -285,7 +292,7 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     """Q, R and M in the user's units, from the dual X of P and the optima before and after M."""
     problem, reference, model = goal.problem, goal.reference, goal.problem.model
     groups = _groups(model, goal.inputs)
-    q, r = published_apart(
+    (q, *_), r = published_apart(
         model, x.dual[:, : model.width], x.dual[:, model.columns(range(model.plant.inputs))], groups
     )
     m = with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time))
@@ -295,6 +302,8 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     gains = zip(reference.wanted, loop.fault_gains(reference.wanted), strict=True)
     seen = [j for j, gain in gains if gain > ranks.NEGLIGIBLE]
     if blind := [j for j in problem.wanted if j not in seen]:
+        if not goal.settings.h2 and first.optimum > goal.size * (1 + goal.accuracy):
+            raise AccuracyError("its error exceeds that of Q = 0")
         problem.refuse(blind, " by the optimal filter, for which the reference is out of reach")
 
     target = m @ reference.target[:, goal.inputs] @ goal.weight
@@ -307,16 +316,38 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
     outcome = with_pole_complaints(outcome, loop, goal.settings, "a plant with more sensor noise")
     outcome = _compared_with_optimum(outcome, *map(goal.in_user_time, (first.error, goal.size)))
+    outcome = _with_drift(outcome, loop, goal)
     if goal.traced:
         text = "a trace of input noise was assumed, so that the filter forgets the initial state"
         outcome = outcome.noting(text, None)
-    if first.error > first.optimum * (1 + max(goal.settings.reltol, _OPTIMAL)):
+    if first.error > first.optimum * (1 + goal.accuracy):
         excess = first.error / first.optimum - 1
         text = f"the error is {excess:.1%} above the least, which would need an extreme pole"
         outcome = outcome.noting(text, None)
     if blind := [j for j in reference.wanted if j not in seen]:
         return outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
     return outcome
+
+
+def _with_drift(outcome: Outcome, loop: DrivenFilter, goal: _Goal) -> Outcome:
+    """With a warning where Q on the plant is far from R, on which the error was measured.
+
+    A filter that inverts an integrator can be far off at the lowest frequencies, and yet pass.
+    """
+    model, faults = goal.problem.model, goal.reference.wanted
+    columns = model.columns(faults)
+    r = realization_of(outcome.r)[:, [goal.inputs.index(j) for j in faults]]
+    claimed = values_at(model.in_balanced_units(r, columns), loop.signals.points)
+    drift, size = (
+        float(abs(x * model.units[columns]).max(initial=0))
+        for x in (loop.values[:, :, faults] - claimed, goal.reference.values[:, :, faults])
+    )
+    if drift <= _DRIFT * size:
+        return outcome
+    text = f"on the plant, rounding changes the response to a fault by up to {drift / size:.0%}"
+    if not goal.settings.h2:
+        outcome = outcome.having(gammasub=outcome.fields["gammasub"] + drift)
+    return outcome.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
 
 
 def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outcome:
@@ -384,7 +415,8 @@ class ApproximateMatchingInfo(MatchingInfo):
     gammaopt : float
         The least error for the final M.
     gammasub : float
-        The error of the returned filter, measured on R.
+        The error of the returned filter, measured on R. To a peak gain is added what rounding
+        changes on the plant, where that is large enough to draw a warning.
     """
 
     nonstandard: bool | Array

@@ -118,8 +118,6 @@ def _invert(reference: Reference, settings: Matching, stabilized: _Stabilized) -
         # Step 2. Keep just enough rows to invert, or all of them.
         if compress:
             design, h = kept_rows(problem, basis, own, reference, compress)
-        elif _unique(problem, reference):  # the poles of the basis cancel, wherever they are
-            design, h = Design(basis.system.dual), np.eye(reference.rows)
         else:
             if (key := tuple(basis.degrees)) not in stabilized:
                 stabilized[key] = kept_rows(problem, basis, own, reference, compress)
@@ -167,11 +165,6 @@ def _inverts(reference: Reference, options: Options) -> bool:
     return not options.minimal and reference.only_faults and reference.invertible
 
 
-def _unique(problem: Problem, reference: Reference) -> bool:
-    """Whether only one filter matches the reference."""
-    return reference.only_faults and reference.invertible and problem.dimension == reference.rows
-
-
 def _checked(
     loop: DrivenFilter, reference: Reference, r: System, clean: float = 0.0
 ) -> FilterCheck:
@@ -195,16 +188,32 @@ def _verified(
             np.eye(model.plant.inputs)[model.noise]
         )
     groups = tuple(dict.fromkeys((*reference.groups, "noise")))
-    q, r = published_apart(
+    filters, r = published_apart(
         model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
     )
-    loop = DrivenFilter(model, realization_of(q))
-    check = _checked(loop, reference, r, _CLEAN / spread_of_gains(m))
-    if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
-        raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
-    outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
-    return with_pole_complaints(outcome, loop, settings, "smarg")
+    clean = _CLEAN / spread_of_gains(m)
+
+    def judged(q: System) -> Outcome:
+        loop = DrivenFilter(model, realization_of(q))
+        check = _checked(loop, reference, r, clean)
+        if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
+            raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
+        outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
+        return with_pole_complaints(outcome, loop, settings, "smarg")
+
+    outcomes, errors = list[Outcome](), []
+    for q in filters:
+        try:
+            outcomes.append(replace(judged(q), fallback=bool(outcomes)))
+        except AccuracyError as error:
+            errors.append(error)
+        if outcomes and outcomes[-1].good:
+            break
+    if not outcomes:
+        raise errors[0]
+    # As a fallback, the higher order has to be much more accurate.
+    return replace(min(outcomes, key=lambda x: x.rank(False)), fallback=False)
 
 
 def _plans(
@@ -226,7 +235,8 @@ def _plans(
     if options.minimal:
         plans.append(plan(problem, compress=False, least=True))
     # Least order fixes the poles, and unstable ones enlarge M. The general solution can move them.
-    if not (plans and _unique(problem, reference)) and (not inversion or options.h is None):
+    square = reference.only_faults and reference.invertible and problem.dimension == reference.rows
+    if not (plans and square) and (not inversion or options.h is None):
         plans.append(plan(problem, compress=False, least=False))
     return plans
 

@@ -5,6 +5,7 @@ It works on the dual of P, where a further factor acts from the right, in balanc
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -241,13 +242,24 @@ def published_apart(
     r: Realization,
     groups: tuple[str, ...],
     rows: Array | float = 1.0,
-) -> tuple[System, System]:
-    """From Q and an R with all inputs, in balanced units. Each gets the states that it needs."""
+) -> tuple[Iterator[System], System]:
+    """From Q and an R with all inputs, in balanced units. Each gets the states that it needs.
+
+    Q then comes again with all its states, if it has lost any. One that hardly shows in Q can
+    still matter once Q cancels the plant.
+    """
+
+    def published(q: Realization, r: Realization) -> tuple[System, System]:
+        whole = rescaled(model.in_user_units(side_by_side([q, r])), rows, 1.0)
+        return model.published(whole, groups)
+
     kept = np.isin(np.arange(r.inputs), model.inputs.group(*groups))
-    q, r = (_trimmed(g) for g in (q, r.right_multiplied(np.diag(1.0 * kept))))
-    whole = rescaled(model.in_user_units(side_by_side([q, r])), rows, 1.0)
-    own = model.published(whole.states(slice(q.order)), groups)[0]
-    return own, model.published(whole.states(slice(q.order, None)), groups)[1]
+    r, smaller = _trimmed(r.right_multiplied(np.diag(1.0 * kept))), _trimmed(q)
+    choices = [smaller] + [q] * (smaller.order < q.order)
+    return (
+        (published(x, r.states(slice(0)))[0] for x in choices),
+        published(q.states(slice(0)), r)[1],
+    )
 
 
 def _trimmed(g: Realization) -> Realization:
