@@ -166,13 +166,15 @@ def _inverts(reference: Reference, options: Options) -> bool:
 
 
 def _checked(
-    loop: DrivenFilter, reference: Reference, r: System, clean: float = 0.0
+    loop: DrivenFilter, reference: Reference, r: System, m: Realization | None = None
 ) -> FilterCheck:
-    """Residuals are also compared in the user's units, unless each has a leak below `clean`."""
+    """Residuals are also compared in the user's units, unless they are clean for this M."""
     omitted = _omitted(reference)
     across = loop.leak_to_fault(omitted, reference.wanted)[0]
     check = loop.check(omitted, reference.wanted, r)
-    if across > _NEARLY_MATCHED and check.leak_to_fault > clean:
+    if across > _NEARLY_MATCHED and (
+        m is None or check.leak_to_fault * spread_of_gains(m) > _CLEAN
+    ):
         raise AccuracyError("the leak of one residual would hide the fault in another")
     return check
 
@@ -192,11 +194,10 @@ def _verified(
         model, x.dual[:, : model.width], internal, groups, 1 / reference.row_scales
     )
     factor = System(with_even_gains(rescaled(m, 1.0, 1.0, 1 / model.time)))
-    clean = _CLEAN / spread_of_gains(m)
 
     def judged(q: System) -> Outcome:
         loop = DrivenFilter(model, realization_of(q))
-        check = _checked(loop, reference, r, clean)
+        check = _checked(loop, reference, r, m)
         if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
             raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
         outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))

@@ -29,6 +29,8 @@ _ON_BOUNDARY = 1e-3
 _BOUNDARY_DAMPING = 0.1
 # A roll-off starts this many times above the fastest time scale, to leave the gains alone.
 _ROLL_OFF = 10
+# Over this many steps, rounding cannot grow enough to hide a mode from a staircase.
+_SHORT_STAIRCASE = 2
 
 
 @dataclass(frozen=True)
@@ -185,9 +187,10 @@ def stabilized_columns(x: Realization, dynamics: Dynamics) -> tuple[Realization,
     good, bad = _cascade(scaled.system, is_good)
     if not bad.order:
         return x.without_e(), [Realization.identity(1, x.dt)] * x.inputs
+    tests = HiddenModes(observability=False, modal=bad.order > _SHORT_STAIRCASE)
     columns, scalars = [], []
     for j in range(x.inputs):
-        own = reduce_safely(bad[:, [j]], HiddenModes(observability=False), through=good).system
+        own = reduce_safely(bad[:, [j]], tests, through=good).system
         column, m = _cancelled(with_unit_e(*eliminate_nondynamic(own)), is_good, dynamics)
         columns.append(column)
         scalars.append(with_even_gains(m))
