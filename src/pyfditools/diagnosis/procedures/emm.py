@@ -51,6 +51,8 @@ _MATCHED = 1e-5
 _NEARLY_MATCHED = 2e-3
 # After this many choices of poles for M, another one rarely rescues an inverse.
 _INVERSIONS = 2
+# Beyond this order of the plant, the search for a row of least order takes minutes.
+_SEARCHED_ORDER = 200
 # Residuals with less leak than this, after M has spread their gains, are clean in any units.
 _CLEAN = 1e-6
 
@@ -77,7 +79,10 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
 def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> Outcome:
     """Each row is Mr's entry times a filter for that fault alone, whose response to it is M's."""
     model = reference.model
-    options = replace(settings.options, usable=True, minimal=True, simple=False)
+    least = model.plant.order <= _SEARCHED_ORDER
+    options = replace(
+        settings.options, usable=least, minimal=least, simple=False, rdim=None if least else 1
+    )
     rule = "dcgain" if settings.normalize == "dcgain" else "infnorm"
     rows, scalars, conditions = [], [], []
     for i, fault in enumerate(selected):
