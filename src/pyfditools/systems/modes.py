@@ -87,7 +87,7 @@ def drop_finite_modes(g: Realization, level: float, suspects: Array | None = Non
         return g
     schur_form(pencil.diagonal(start, stop))
     values = diagonal_eigenvalues(pencil.diagonal(start, stop))
-    untested = _in_cluster(values, suspects, g.discrete).any(axis=1)
+    untested: Array = np.any(_in_cluster(values, suspects, g.discrete), axis=1)
     while untested.any():
         last = np.flatnonzero(untested)[-1]
         cluster = _in_cluster(values[[last]], values, g.discrete)[0] & untested
