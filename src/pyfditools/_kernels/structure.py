@@ -1,5 +1,6 @@
 """The controllable part of a system, and the Kronecker structure of its pencil, by SLICOT."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ _MOST_TOL = 0.99
 
 def _relative(level: float, *matrices: Array) -> float:
     """The tolerance that amounts to an absolute threshold: SLICOT judges by Frobenius norms."""
-    norm = np.linalg.norm([np.linalg.norm(x) for x in matrices])
-    return float(min(max(level / norm, _LEAST_TOL), _MOST_TOL)) if norm else _MOST_TOL
+    norm = math.hypot(*(np.linalg.norm(x) for x in matrices))
+    return min(max(level / norm, _LEAST_TOL), _MOST_TOL) if norm else _MOST_TOL
 
 
 def _padded(x: Array, rows: int, columns: int) -> Array:

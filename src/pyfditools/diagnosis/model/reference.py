@@ -135,13 +135,17 @@ class Reference:
         model = self.model
         signals = model.signals
         sizes = signals.sizes[:, None, inputs]
-        _, singular, vh = np.linalg.svd(signals.values[:, :, inputs] / sizes)
+        relative = signals.values[:, :, inputs] / sizes
+        singular = np.linalg.svd(relative, compute_uv=False)
         found = (singular > ranks.SAMPLED).sum(axis=1)
         rank = int(found.max())
         if rank == len(inputs):
             return
         k = int(singular[:, rank - 1].argmax()) if rank else len(found) // 2
-        kernel, target = vh[k, rank:].conj().T, self.values[k][:, inputs] / sizes[k]
+        kernel, target = (
+            np.linalg.svd(relative[k]).Vh[rank:].conj().T,
+            self.values[k][:, inputs] / sizes[k],
+        )
         kernel = kernel * (abs(kernel) > _KERNEL_ROUNDING / (singular[k, rank - 1] if rank else 1))
         missed = np.linalg.norm(target @ kernel, axis=1) > _CANCELLED * np.linalg.norm(
             abs(target) @ abs(kernel), axis=1

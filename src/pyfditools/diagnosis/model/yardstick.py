@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._arguments import TINY, Array
 from ..._kernels.sizes import norms, projected
-from ...rational.spaces.staircase_basis import Basis
 from ...systems.realization import Realization
 from .fault_model import FaultModel, Whitened
 from .sampled_ranks import FEW_COLUMNS, one_for_each_output
@@ -56,8 +55,8 @@ class Yardstick:
         frequencies: Array | None = None,
     ) -> None:
         self.model, self.wanted = model, list(wanted)
-        #: Each basis with the poles that flatten it. Several routes start from that.
-        self.flattened: dict[Basis, Realization] = {}
+        #: Each basis, by its degrees, with the poles that flatten it. Many routes start from that.
+        self.flattened: dict[tuple[int, ...], Realization] = {}
         self.strong = 0 if frequencies is None else len(frequencies)
         self._inputs = [*wanted, *model.controls, *model.initial]
         whitened = model.whitened(frequencies)

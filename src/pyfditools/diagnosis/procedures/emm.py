@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _arguments as arguments
-from ..._arguments import Array, Flag, Tolerance
+from ..._arguments import Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError
 from ..._kernels.entry import documented, public
 from ...pencils.regions import Dynamics
@@ -26,7 +26,6 @@ from ..model.fault_model import FaultModel
 from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
-from ..steps.design import Design
 from ..steps.follow import follow_stably, is_finely_sampled, normalizer, published_apart
 from .banks import FilterBank, OneFilter
 from .efd import detect_exactly
@@ -58,8 +57,6 @@ _CLEAN = 1e-6
 
 # One way to solve the problem, which yields its routes.
 _Plan: TypeAlias = Callable[[], Iterator[Callable[[], Outcome]]]
-# The stable form of each basis, by its degrees, which is the same for every plan and every M.
-_Stabilized: TypeAlias = dict[tuple[int, ...], tuple[Design, Array | None]]
 
 
 def match_exactly(reference: Reference, settings: Matching) -> Outcome:
@@ -69,8 +66,9 @@ def match_exactly(reference: Reference, settings: Matching) -> Outcome:
     if is_finely_sampled(reference.model):
         # The other variable costs digits where the faults nearly lose rank at its infinity.
         each.append(replace(each[:_INVERSIONS][-1], warp=False))
-    stabilized: _Stabilized = {}
-    tries = [partial(_invert, reference, x, stabilized) for x in each]
+    # Step 1. Decouple what the reference omits.
+    problem, inputs = _decoupling(reference, settings.options)
+    tries = [partial(_invert, problem, inputs, reference, x) for x in each]
     if selected:
         tries.append(partial(_isolate, reference, settings, selected))
     return at_any_speed(tries)
@@ -112,22 +110,15 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     return first_verified([lambda: outcome.noting(text, AccuracyWarning)])
 
 
-def _invert(reference: Reference, settings: Matching, stabilized: _Stabilized) -> Outcome:
-    """Procedure EMM."""
+def _invert(
+    problem: Problem, inputs: list[int], reference: Reference, settings: Matching
+) -> Outcome:
+    """Procedure EMM, once its problem of decoupling is posed. The `inputs` are to be matched."""
     model, options = reference.model, settings.options
-
-    # Step 1. Decouple what the reference omits.
-    problem, inputs = _decoupling(reference, options)
 
     def attempt(compress: bool, least: bool, basis: Basis, own: Options) -> Outcome:
         # Step 2. Keep just enough rows to invert, or all of them.
-        if compress:
-            design, h = kept_rows(problem, basis, own, reference, compress)
-        else:
-            if (key := tuple(basis.degrees)) not in stabilized:
-                stabilized[key] = kept_rows(problem, basis, own, reference, compress)
-            design, h = stabilized[key]
-
+        design, h = kept_rows(problem, basis, own, reference, compress)
         # Step 3. Solve X R = Mr, and carry Q and the noise along. The diagonal M then makes each
         # row stable and proper.
         g = design.system.dual[[*range(model.width), *model.columns(model.noise + inputs)], :]

@@ -27,7 +27,7 @@ from ..model.groups import BankLike
 from ..model.options import Options, design_matrices, design_matrix
 from ..model.reference import Reference
 from ..model.yardstick import FAST, SLOW
-from ..steps.design import Design, make_coinner
+from ..steps.design import Design, coinner_basis
 from ..steps.follow import Updating, diagonal_gains, vanishes
 from .banks import Bank, FilterBank, OneFilter, Systems, single_result
 from .jobs import Runner
@@ -183,9 +183,7 @@ def kept_rows(
     """A stable P: the whole basis, or the rows that Compress keeps."""
     model = problem.model
     if not compress:
-        return make_coinner(Design(basis.system.dual), problem.yardstick), np.eye(
-            len(basis.degrees)
-        )
+        return coinner_basis(basis, problem.yardstick), np.eye(len(basis.degrees))
     count = min(reference.rows, problem.dimension) if options.h is None else len(options.h)
     demand = problem.demand(
         model.faults if reference.invertible and count == reference.rows else None

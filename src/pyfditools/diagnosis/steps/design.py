@@ -49,9 +49,9 @@ def make_coinner(design: Design, yardstick: Yardstick) -> Design:
 
 
 def coinner_basis(basis: Basis, yardstick: Yardstick) -> Design:
-    if basis not in yardstick.flattened:
-        yardstick.flattened[basis] = make_coinner(Design(basis.system.dual), yardstick).system
-    return Design(yardstick.flattened[basis])
+    if (key := tuple(basis.degrees)) not in yardstick.flattened:
+        yardstick.flattened[key] = make_coinner(Design(basis.system.dual), yardstick).system
+    return Design(yardstick.flattened[key])
 
 
 def stabilize(design: Design, dynamics: Dynamics, greedy: bool = False) -> Design:

@@ -31,7 +31,7 @@ _CLEAR = 1e4
 _MOST_MODES = 60
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Basis:
     """A system in normalized controllability staircase form. Column j has degree `degrees[j]`."""
 
