@@ -35,3 +35,11 @@ def test_riccati_maps_compose():
         return f.h + f.a.T @ x @ np.linalg.solve(np.eye(3) - f.g @ x, f.a)
 
     assert_close(image(outer.after(inner), squares[4]), image(outer, image(inner, squares[4])))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_flat_gain_is_not_overstated_once_the_krylov_space_is_exhausted(seed):
+    rng = np.random.default_rng(seed)
+    rows = np.linalg.qr(rng.normal(size=(2, 3, 3))).Q[:, :2]  # [A B; C D] of a co-inner system
+    g = fdi.periodic.pss(rows[:, :1, :1], rows[:, :1, 1:], rows[:, 1:, :1], rows[:, 1:, 1:])
+    assert gains.peak_gains(cycle_of(g), [[0, 1]]) == pytest.approx(1, abs=1e-9)

@@ -155,7 +155,8 @@ def _largest_gain(solver: Steady | _Recursion, start: Array, count: int, depth: 
         v = np.ascontiguousarray(solver.adjoint(responses[-1]).reshape(-1, count).T)[:, None]
         for least in (TINY, _NEW_DIRECTION):
             v -= np.vecdot(basis[:, :k], v)[:, None] @ basis[:, :k]
-            v *= 1 / np.maximum(np.sqrt(np.vecdot(v, v).real), least)[:, None]
+            length = np.sqrt(np.vecdot(v, v).real)
+            v *= ((length > least) / np.maximum(length, least))[:, None]
         basis[:, k] = v[:, 0]
     values = np.ascontiguousarray(np.reshape(responses, (depth, -1, count)).transpose(2, 0, 1))
     squares = np.linalg.eigvalsh(np.nan_to_num(values @ values.conj().mT))

@@ -147,7 +147,18 @@ def pendulum(dt=0):
     return with_sensor_noise(a, [[0], [1.8], [0], [4.5]], c, 1e-3, dt, c=0, f=0)
 
 
-@pytest.mark.parametrize("dt", [0, 2e-3, 2e-4])
+def test_an_estimate_is_usable_where_two_zeros_of_sampling_all_but_coincide():
+    """Rounding decides whether they count as one, and so which route gives the filter."""
+    for dt in (2e-3, 5e-3, 1e-2):
+        sysf, points = pendulum(dt), np.exp([1e-3j * dt])
+        with pytest.warns(UserWarning, match="pass normalize='dcgain'|M keeps the filter's"):
+            Q, _, info = fdi.emmsyn(sysf, 1.0)
+        leak, fault = (at(Q, points) @ driven(sysf, points))[0, 0, :2]
+        assert fault == pytest.approx(at(info.M, points).item(), rel=1e-4)
+        assert abs(leak) < 1e-5 * abs(fault)
+
+
+@pytest.mark.parametrize("dt", [0, 1e-3, 2e-4])
 def test_an_estimate_reads_true_or_says_what_to_pass(dt):
     sysf, lag = pendulum(dt), 5 / (s + 5)
     lag = fdi.c2d(lag, dt) if dt else lag
