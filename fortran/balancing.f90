@@ -114,29 +114,33 @@ contains
       type(term), intent(in) :: t
       integer, intent(in) :: node(:)
       real(dp), intent(inout) :: normal(:, :), right(:)
-      real(dp) :: w, x
+      real(dp), dimension(size(t%logs, 1)) :: w, x, weights, sums
       integer :: i, j, last, r
 
       last = size(right)
+      weights = 0
+      sums = 0
+      ! Only the sum of normal(r, j) and normal(j, r) counts, so each column stays in itself.
       do j = 1, size(t%logs, 2)
-         do i = 1, size(t%logs, 1)
-            w = t%weight(i, j)
-            x = w*t%logs(i, j)
-            r = node(i)
-            if (r /= j) then
-               normal(r, r) = normal(r, r) + w
-               normal(j, j) = normal(j, j) + w
-               normal(max(r, j), min(r, j)) = normal(max(r, j), min(r, j)) - w
-               right(r) = right(r) + x
-               right(j) = right(j) - x
-            end if
-            if (i > t%timed) cycle
-            normal(last, r) = normal(last, r) + w
-            normal(last, j) = normal(last, j) - w
-            normal(last, last) = normal(last, last) + w
-            right(last) = right(last) + x
+         w = t%weight(:, j)
+         x = w*t%logs(:, j)
+         weights = weights + w
+         sums = sums + x
+         do i = 1, size(w)
+            normal(node(i), j) = normal(node(i), j) - w(i)
          end do
+         normal(j, j) = normal(j, j) + sum(w)/2
+         normal(last, j) = normal(last, j) - sum(w(:t%timed))
+         right(j) = right(j) - sum(x)
       end do
+      do i = 1, size(weights)
+         r = node(i)
+         normal(r, r) = normal(r, r) + weights(i)/2
+         right(r) = right(r) + sums(i)
+         if (i <= t%timed) normal(last, r) = normal(last, r) + weights(i)
+      end do
+      normal(last, last) = normal(last, last) + sum(weights(:t%timed))/2
+      right(last) = right(last) + sum(sums(:t%timed))
    end subroutine add_equations
 
    !> The exponents that bring the entries closest to 1. With E = I, a state has just one.
@@ -164,6 +168,7 @@ contains
          do k = 1, size(terms)
             call add_equations(terms(k), node, normal, potential)
          end do
+         normal = normal + transpose(normal)
          ! The ridge keeps the given units wherever the entries leave a choice.
          do i = 1, last
             normal(i, i) = normal(i, i) + ridge
@@ -192,7 +197,12 @@ contains
          if (settled .or. maxval(abs(potential - previous)) < 0.5_dp) exit
          do k = 1, size(terms)
             associate (t => terms(k))
-               t%weight = 4**min(prominence(t%fitted) + fading, 0.0_dp)
+               t%weight = prominence(t%fitted) + fading
+               where (t%weight < 0)
+                  t%weight = 4**t%weight
+               elsewhere
+                  t%weight = 1
+               end where
                t%weight = min(t%vote, t%weight + doubtful_vote)
             end associate
          end do

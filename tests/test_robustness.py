@@ -1,5 +1,6 @@
 """Units, sizes, threads and awkward data."""
 
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -80,3 +81,19 @@ def test_a_huge_model_is_refused_at_once():
     a, b = scipy.sparse.eye(100_000, format="csr"), np.ones(100_000)
     with pytest.raises(ValueError, match=r"at most 15000 states.* GB of memory\. Reduce"):
         fdi.dss(a, b, b)
+
+
+def test_ctrl_c_ends_a_bank_and_leaves_the_package_usable():
+    sysf, done = fdi.fdimodset(fdi.plants.quadruple_tank(), c=[0, 1], fs=range(4)), []
+
+    def interrupt(count, total):
+        done.append(count)
+        signal.default_int_handler(signal.SIGINT, None)
+
+    with threadpool_limits(2):
+        before = threadpool_info()
+        with pytest.raises(KeyboardInterrupt):
+            fdi.efdisyn(sysf, SFDI=np.eye(4), progress=interrupt)
+        assert done == [1]
+        assert threadpool_info() == before
+    assert fdi.efdisyn(sysf, SFDI=np.eye(4)).info.verification

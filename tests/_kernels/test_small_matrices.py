@@ -76,3 +76,12 @@ def test_decompositions(shape):
     if shape[0] >= shape[1]:
         q, r = dense.complete_qr(x)
         assert_allclose(q.T @ x, np.triu(r), atol=1e-13)
+
+
+def test_a_response_is_the_same_in_batches(monkeypatch):
+    a, b, c = (draw(*shape).real for shape in ((4, 4), (4, 3), (2, 4)))
+    points, form = draw(7), response.hessenberg_form(a, None, b, c)
+    expected = c @ np.linalg.solve(points[:, None, None] * np.eye(4) - a, b[None])
+    monkeypatch.setattr(response, "_WORK_OF_A_CALL", 250)
+    assert_allclose(response.hessenberg_response(form, points)[0], expected)
+    assert_allclose(response.direct_response(a, None, b, c, 0 * c @ b, points, False), expected)

@@ -13,12 +13,13 @@ def large_system(dt, feedthrough=1.0):
     return Realization(a / np.sqrt(n) - (not dt) * np.eye(n), b, c, feedthrough * d, None, dt)
 
 
-@pytest.mark.parametrize("feedthrough", [0.0, 1.0])
-def test_the_sign_function_agrees_with_scipy(feedthrough):
-    g = large_system(1.0, feedthrough)
+@pytest.mark.parametrize(("dt", "feedthrough"), [(1.0, 0.0), (1.0, 1.0), (0.0, 1.0)])
+def test_the_sign_function_agrees_with_scipy(dt, feedthrough):
+    g = large_system(dt, feedthrough)
     data, cross = (g.a, g.b, g.c.T @ g.c, g.d.T @ g.d), g.c.T @ g.d
-    expected = scipy.linalg.solve_discrete_are(*data, s=cross)
-    assert abs(sign_riccati(*data, cross) - expected).max() < 1e-9 * abs(expected).max()
+    solve = scipy.linalg.solve_discrete_are if dt else scipy.linalg.solve_continuous_are
+    expected = solve(*data, s=cross)
+    assert abs(sign_riccati(*data, cross, g.discrete) - expected).max() < 1e-9 * abs(expected).max()
 
 
 def test_an_uncontrollable_integrator_is_refused():

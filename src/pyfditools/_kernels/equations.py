@@ -36,13 +36,18 @@ def riccati(a: Array, b: Array, q: Array, r: Array, s: Array, discrete: bool) ->
     return call("sb02od", n, m, a, b, q, r, _mode(discrete), L=s, ldwork=80 * (2 * n + m))[0]
 
 
-def hamiltonian_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
-    """As `riccati` in continuous time, by SB02MD. Several times faster, but it inverts R."""
+def _without_cross_term(a: Array, b: Array, q: Array, r: Array, s: Array) -> tuple[Array, ...]:
+    """A, G and Q of the Hamiltonian matrix [A -G; -Q -A']."""
     gain, spread = np.linalg.solve(r, s.T), np.linalg.solve(r, b.T)
     blocks = a - b @ gain, b @ spread, q - s @ gain
     if not all(np.isfinite(x).all() for x in blocks):
         raise np.linalg.LinAlgError("R is singular")
-    return call("sb02md", len(a), *blocks, "C", ldwork=140 * len(a))[0]
+    return blocks
+
+
+def hamiltonian_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
+    """As `riccati` in continuous time, by SB02MD. Several times faster, but it inverts R."""
+    return call("sb02md", len(a), *_without_cross_term(a, b, q, r, s), "C", ldwork=140 * len(a))[0]
 
 
 def _sign(z: Array) -> Array:
@@ -59,15 +64,23 @@ def _sign(z: Array) -> Array:
     raise np.linalg.LinAlgError("an eigenvalue lies too near the imaginary axis")
 
 
-def sign_riccati(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
-    """As `riccati` in discrete time, by the sign function. Several times faster, but less exact."""
-    n, m = b.shape
-    unit = np.eye(n)
-    # Eliminate the input from the extended pencil, and map the unit disc to the left half plane.
-    free = np.linalg.qr(np.vstack([b, -s, r]), mode="complete").Q[:, m:].T
+def _cayley_of_pencil(a: Array, b: Array, q: Array, r: Array, s: Array) -> Array:
+    """The extended pencil without its input, with the unit disc mapped to the left half plane."""
+    unit = np.eye(len(a))
+    free = np.linalg.qr(np.vstack([b, -s, r]), mode="complete").Q[:, b.shape[1] :].T
     now = np.block([[a, 0 * a], [-q, unit], [s.T, 0 * s.T]])
     later = np.block([[unit, 0 * a], [0 * a, a.T], [0 * s.T, -b.T]])
-    z = np.linalg.solve(free @ (now + later), free @ (now - later))
+    return np.linalg.solve(free @ (now + later), free @ (now - later))
+
+
+def sign_riccati(a: Array, b: Array, q: Array, r: Array, s: Array, discrete: bool) -> Array:
+    """As `riccati`, by the matrix sign function. Many times faster, but less exact."""
+    n = len(a)
+    if discrete:
+        z = _cayley_of_pencil(a, b, q, r, s)
+    else:
+        a, g, q = _without_cross_term(a, b, q, r, s)
+        z = np.block([[a, -g], [-q, -a.T]])
     # The stable subspace [I; P] is the kernel of this.
     kernel = _sign(z) + np.eye(2 * n)
     basis, triangle = np.linalg.qr(kernel[:, n:])

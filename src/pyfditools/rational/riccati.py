@@ -148,8 +148,9 @@ class _Equation:
             if nearly_inner:
                 yield lambda: self._kleinman(0 * g.b.T)
                 return
-            fast = equations.sign_riccati if g.discrete else equations.hamiltonian_riccati
-            yield lambda: fast(*data, self.s)
+            yield lambda: equations.sign_riccati(*data, self.s, g.discrete)
+            if not (found or g.discrete):
+                yield lambda: equations.hamiltonian_riccati(*data, self.s)
             if found and definite:
                 yield lambda: self._kleinman(found[0].gain)
             elif drop_lasting_modes(g, ranks.threshold(ranks.TIGHT, g.b)).order < g.order:

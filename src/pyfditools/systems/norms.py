@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments import EPS, Array
 from .._errors import AccuracyError
-from .._kernels.response import h2_norm as stable_h2_norm, peak_gain
+from .._kernels import response as kernels
 from .._kernels.sizes import norms, spectral_norms
 from .._storage import stored
 from ..pencils import ranks, regions
@@ -53,12 +53,17 @@ def h2_norm(g: Realization) -> float:
     stable = stable_form(g)
     if stable is None:
         return np.inf
-    balanced = balance(stable)
     # Only a feedthrough that was computed from a descriptor form can be mere rounding.
-    if not g.discrete and ranks.size(balanced.system.d) > (0 if g.e is None else ranks.DESCRIPTOR):
+    return stable_h2_norm(stable, 0 if g.e is None else ranks.DESCRIPTOR)
+
+
+def stable_h2_norm(g: Realization, rounding: float = 0.0) -> float:
+    """For a standard G that is known to be stable. A balanced D up to `rounding` counts as zero."""
+    balanced = balance(g)
+    if not g.discrete and ranks.size(balanced.system.d) > rounding:
         return np.inf
     h = balanced.with_original_signals
-    return stable_h2_norm(h.a, h.b, h.c, h.d, h.discrete) * balanced.time**0.5
+    return kernels.h2_norm(h.a, h.b, h.c, h.d, h.discrete) * balanced.time**0.5
 
 
 def linf_norm(g: Realization) -> Peak:
@@ -95,7 +100,7 @@ def _balanced_peak(g: Realization, sampled: float = np.inf) -> tuple[float, floa
         return float(np.linalg.norm(g.d, 2)), 0.0
     h = with_even_gains(g.scaled(1 / scale))
     try:
-        gain, frequency = peak_gain(h.a, h.b, h.c, h.d, h.discrete)
+        gain, frequency = kernels.peak_gain(h.a, h.b, h.c, h.d, h.discrete)
     except AccuracyError:  # its QR iteration can stall on a flat gain, where the grid does well
         gain, frequency = 0.0, 0.0
     if np.isfinite(gain):

@@ -15,6 +15,7 @@ from .._kernels.structure import controllable_part
 from ..pencils import ranks
 from ..pencils.kronecker import Levels
 from ..pencils.schur import SingularPencilError, deflate_infinite
+from ..pencils.staircase import deflate
 from .balancing import balance
 from .fidelity import value_and_sensitivity
 from .modes import drop_finite_modes, drop_infinite_modes, suspect_modes
@@ -30,9 +31,14 @@ _GROSS = 1e-4
 _GROSS_POINTS = 3
 # The relative error that an entry of a computed model may have.
 _ENTRY_ERROR = 1e-12
+# Beyond this order, our blocked staircase tells much sooner than SLICOT's that nothing is hidden.
+_BLOCKED_ORDER = 300
 
 
 def _drop_finite(g: Realization, level: float) -> Realization:
+    large = g.e is None and g.order > _BLOCKED_ORDER
+    if large and deflate(g[:0, :].input_pencil(), g.order, level).order == g.order:
+        return g
     a, e, b, c = controllable_part(g.a, g.e, g.b, g.c, level)
     return Realization(a, b, c, g.d, e, g.dt)
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._arguments import SQRT_EPS, Array
 from ...pencils import ranks
 from ...systems.balancing import balance
-from ...systems.norms import Peak, h2_norm, largest_gains, linf_norm
+from ...systems.norms import Peak, largest_gains, linf_norm, stable_h2_norm
 from ...systems.realization import Realization
 from ...systems.reduction import minimal
 from ...systems.response import Response, boundary_points, direct_values, finite_poles
@@ -104,4 +104,4 @@ def matching_error(g: Realization, target: Realization, h2: bool) -> float:
     for scale in () if g.discrete else (target, error):  # the smaller system usually decides
         if error.d.any():
             error = error.with_(d=error.d * (abs(error.d) > SQRT_EPS * linf_norm(scale).gain))
-    return h2_norm(error)
+    return stable_h2_norm(error)

@@ -19,7 +19,7 @@ from ..._kernels import equations
 from ...pencils.schur import eigenvalues
 from ...systems.balancing import balance, rescaled, with_balanced_states, with_even_gains
 from ...systems.cayley import from_continuous, to_continuous
-from ...systems.norms import h2_norm, standard_peak
+from ...systems.norms import stable_h2_norm, standard_peak
 from ...systems.realization import Realization, side_by_side
 from ...systems.response import Response, boundary_points, frequencies_of, grid
 from ..riccati import LARGE, with_scaled_states
@@ -85,7 +85,7 @@ def nearest_in_h2(g: Realization, f: Realization) -> Match:
     rows = slice(g.outputs - f.outputs, None)
     product = _projected(g, f)
     error = product[rows, :] - f
-    norm = h2_norm(error if f.discrete else error.with_(d=0 * error.d))
+    norm = stable_h2_norm(error if f.discrete else error.with_(d=0 * error.d))
     return Match(product, norm, norm)
 
 
