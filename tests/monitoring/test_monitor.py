@@ -209,6 +209,50 @@ def test_model_detection():
     assert (trials.confusion == 5 * np.eye(3, 5)).all()
 
 
+def test_models_have_names(tmp_path):
+    sysm, names = models(), ("new", "worn", "broken")
+    first = fdi.Monitor(fdi.emdsyn(sysm).Q, model_detection=True, names=np.array(names), settling=5)
+    logs = [fdi.simulate(g, 1, noise=0.01, samples=3000, seed=k) for k, g in enumerate(sysm)]
+    for name, log in zip(names, logs, strict=True):
+        first.calibrate(log, false_alarm_rate=0.05, model=name)
+    first.save(tmp_path / "named.npz")
+    for monitor in (
+        first,
+        fdi.load_monitor(tmp_path / "named.npz"),
+        pickle.loads(pickle.dumps(first)),
+    ):
+        report = monitor.run(logs[1])
+        assert "new, worn, broken" in repr(monitor)
+        assert (report.names, report.diagnosis) == (names, "worn")
+        assert report.level_names[2] == "misfit of broken"
+        assert "worn" in {event.label for event in report.events}
+    trials = fdi.monte_carlo(first, sysm, 1, noise=0.01, samples=100, runs=2)
+    assert trials.cases == trials.verdicts[:3] == names
+
+
+def test_names_replace_those_of_the_faults():
+    sysf, Q, _, _ = design()
+    monitor = fdi.Monitor(Q, S, sysf=sysf, names=["a", "b", "c"], thresholds=1)
+    assert monitor.run(*record(sysf, 300, fdi.Fault(1, 100, 20))).diagnosis == "b"
+
+
+@pytest.mark.parametrize(
+    ("names", "error", "message"),
+    [
+        ("abc", TypeError, "a str for each model, not str"),
+        ({"a", "b", "c"}, TypeError, "not set"),
+        (3, TypeError, "not int"),
+        (["a", "b", 3], TypeError, "but holds 3"),
+        (["a", "b"], ValueError, "2 names, but the monitor knows 3 models"),
+        (["a", "b", "a"], ValueError, "repeated"),
+        (["a", "b", ""], ValueError, "empty"),
+    ],
+)
+def test_bad_names_are_refused(names, error, message):
+    with pytest.raises(error, match=message):
+        fdi.Monitor([fdi.dss([[1, -1]], dt=1)] * 3, model_detection=True, names=names)
+
+
 def test_monte_carlo():
     monitor = calibrated()
     faults = [fdi.Fault(0, 3, 20), fdi.Fault("jam", 0.1, 20, shape="ramp"), fdi.Fault(2, 1e-6, 20)]

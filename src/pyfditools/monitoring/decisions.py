@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._arguments import Array
+from ..systems.display import counted
 from ..systems.signals import Signals
 
 
@@ -35,6 +37,26 @@ class Signatures:
                 f"SFDI has {rows.shape[1]} columns, but there are {faults.count} faults"
             )
         return cls(rows, (faults or Signals(rows.shape[1])).titles("fault"))
+
+    def renamed(self, names: object) -> Signatures:
+        """With the user's names for the faults or the models."""
+        noun, count = "model" if self.models else "fault", len(self.names)
+        if isinstance(names, str | Set | Mapping) or not isinstance(names, Iterable):
+            raise TypeError(
+                f"names must be a list with a str for each {noun}, not {type(names).__name__}"
+            )
+        given = list(names)
+        if wrong := [x for x in given if not isinstance(x, str)]:
+            raise TypeError(f"names must hold a str for each {noun}, but holds {wrong[0]!r}")
+        if len(given) != count:
+            remedy = f"give one name for each {noun}" if count else "give SFDI, or leave out names"
+            raise ValueError(
+                f"names has {counted(len(given), 'name')}, but the monitor knows "
+                f"{counted(count, noun)}; {remedy}"
+            )
+        if not all(given) or len(set(given)) < count:
+            raise ValueError(f"names has an empty or repeated name; give each {noun} its own")
+        return replace(self, names=tuple(map(str, given)))
 
     @cached_property
     def strong(self) -> bool:

@@ -90,6 +90,9 @@ class Monitor:
         The internal forms from the synthesis, which give all of that but the leak.
     model_detection : bool, optional
         Filter i belongs to model i, which is detected when that filter alone is silent.
+    names : sequence of str, optional
+        What the monitor and its reports call each model, or each fault if this is no model
+        detection. By default these are "model 0", "model 1" and so on, or the plant's fault names.
     dt : float, optional
         The sample time for continuous filters. They are discretized with y interpolated and u held,
         which spoils exact decoupling and raises a warning. Better design on ``c2d(sysf, dt)``.
@@ -150,6 +153,7 @@ class Monitor:
         sysf: PeriodicLike | None = None,
         R: InternalForms | None = None,
         model_detection: Flag = False,
+        names: Sequence[str] | None = None,
         dt: float | None = None,
         evaluation: str | None = "narendra",
         alpha: ArrayLike | None = None,
@@ -177,6 +181,8 @@ class Monitor:
         self._filters = filters = Filters.checked(Q, rows, dt, sysf, R)
         count = len(filters.cycles)
         self._signatures = Signatures.of(rows, count, filters.plant_inputs, models)
+        if names is not None:
+            self._signatures = self._signatures.renamed(names)
         if rows is not None:
             filters.check_signatures(rows)
         self._evaluation = Evaluation.checked(
@@ -461,7 +467,7 @@ class Monitor:
         u: Log | None = None,
         false_alarm_rate: float = 1e-3,
         *,
-        model: int | None = None,
+        model: int | str | None = None,
         at: Log | str | None = None,
     ) -> Monitor:
         """Set the thresholds from healthy data, in place.
@@ -481,7 +487,7 @@ class Monitor:
             bursts are too few.
         false_alarm_rate : float, optional
             The fraction of healthy samples on which any filter fires.
-        model : int, optional
+        model : int or str, optional
             In model detection, the model that made the data. Only its threshold is set.
         at : array_like or str, optional
             As in `run`, or a list with one for each log.
@@ -495,7 +501,9 @@ class Monitor:
         if (model is None) == self._signatures.models:
             raise ValueError("model must be given in model detection, and only there")
         data = [self._read(*x).values for x in logs.several(y, u, at, self._filters.inputs)]
-        count = len(self._thresholds)
+        count, names = len(self._thresholds), self._signatures.names
+        if isinstance(model, str):
+            (model,) = arguments.indices(model, "model", count, "models", names)
         chosen = slice(None) if model is None else [arguments.integer(model, "model", 0, count - 1)]
         self._calibrate(data, rate, chosen)
         return self
