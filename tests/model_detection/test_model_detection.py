@@ -24,6 +24,21 @@ s = fdi.tf("s")
 GAINS = fdi.mdmodset([fdi.hstack([k / (s + 1), k * k / (s + 2)]) for k in (1, 2, 4, 8)], c=0, d=1)
 
 
+def test_structure_matrices_follow_the_gains():
+    zero, lag = fdi.dss(0.0), 1 / (s + 1)
+    pairs = [[(zero, lag), (s * lag, zero)], [(1e-3 * lag, zero), (lag, zero)]]
+    R = [fdi.mdmodset([fdi.hstack(list(x)) for x in row], c=0, d=1) for row in pairs]
+    assert fdi.mdspec(R).tolist() == [[False, True], [True, True]]
+    assert fdi.mdspec(R, cdinp=True, MDTol=0.01).tolist() == [[True, True], [False, True]]
+    assert fdi.mdspec([None, [R[1][0], None]]).tolist() == [[False, False], [True, False]]
+    assert fdi.mdsspec(R).tolist() == [[False, False], [False, True]]
+    assert fdi.mdsspec(R, 1).tolist() == [[False, True], [False, True]]
+    assert not fdi.mdsspec(R, [0, 1e3]).any()
+    assert fdi.mdsspec(R, cdinp=True, MDGainTol=1e-4).tolist() == [[True, False], [True, True]]
+    with pytest.raises(ValueError, match="has a pole"):
+        fdi.mdsspec([fdi.mdmodset([1 / s], c=0)])
+
+
 @st.composite
 def integer_models(draw):
     rng, dt, p = draw(seeds), draw(sample_times), draw(st.integers(1, 3))

@@ -20,6 +20,7 @@ _HOLDS = 0.3
 _ALIKE = 0.03
 #: A delay is stated for a fault of this many times the smallest size.
 MULTIPLE = 2
+FAULT_COLUMNS = ["fault", "smallest size", f"delay at {MULTIPLE} times that", "remark"]
 
 
 class Abilities(NamedTuple):

@@ -71,10 +71,13 @@ def _sensor_noise(plant: Any) -> Array:
 
 def _synthesis(plant: Any) -> Any:
     """Warnings about usability are dropped, since the monitor says what it can do."""
-    # The whole basis of a long, weakly coupled chain can be out of reach where a fit is not.
-    every: list[dict[str, Any]] = [{"minimal": False}, {"rdim": plant.shape[0]}, {}]
-    routes: list[Callable[..., Any]] = [partial(afdsyn, **x) for x in every]
-    for k, route in enumerate(routes := routes if isinstance(plant, System) else [pafdsyn]):
+    # All residuals are best. If they cannot be had accurately, as for a long and weakly coupled
+    # chain, a filter of least order often can.
+    options: list[dict[str, Any]] = [{"minimal": False}, {"rdim": plant.shape[0]}, {}]
+    routes: list[Callable[..., Any]] = (
+        [partial(afdsyn, **x) for x in options] if isinstance(plant, System) else [pafdsyn]
+    )
+    for k, route in enumerate(routes):
         try:
             with collected_warnings() as found:
                 result = route(plant)

@@ -22,14 +22,15 @@ from ..systems.realization import Realization
 from ..systems.signals import Signals
 from ..systems.system import System
 from . import logs
-from .abilities import Abilities, abilities, step_responses
+from .abilities import FAULT_COLUMNS, Abilities, abilities, step_responses
 from .calibration import Calibration, Learner
 from .decisions import Signatures
 from .filters import Filters
 from .likelihood import PACES, hypotheses
-from .monitor import FAULT_COLUMNS, Monitor
+from .monitor import Monitor
 from .report import Evidence
 from .statistics import EXACT_MODEL, Statistics, chi_square
+from .thresholds import rounding_floors
 
 #: The rate of false alarms until calibration sets another.
 DEFAULT_RATE = 1e-3
@@ -220,7 +221,10 @@ class DesignedMonitor(Monitor):
 
         outputs, width = len(self._filters.inputs.group("outputs")), self._filters.inputs.count
         signals = [(v - self._loop.tables["offset"])[:, outputs:] for v in data]
-        floor = max(self._threshold_floors(v[:, :width]).max() for v in data if len(v))
+        cycles = self._filters.cycles
+        floor = max(
+            rounding_floors(cycles, v[:, :width], self._offset).max() for v in data if len(v)
+        )
         form = self._forms[len(self._forms) // 2]
         learner = Learner(self._statistics, form, run, signals, floor)
         self._statistics, thresholds, self.calibration = learner.learn(rate)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
@@ -28,13 +27,12 @@ from .._kernels.monitor import (
     SampleLoop,
 )
 from ..diagnosis.procedures.banks import Synthesis
-from ..periodic.cycle import Cycle
 from ..periodic.system import PeriodicLike
 from ..systems import display
-from ..systems.signals import Signals
 from ..systems.system import frozen
 from . import logs, storage
-from .abilities import MULTIPLE, step_responses
+from .abilities import FAULT_COLUMNS, MULTIPLE
+from .bank import EvaluatedBank
 from .decisions import Signatures
 from .evaluation import Evaluation, positive
 from .export import Export
@@ -45,6 +43,7 @@ from .thresholds import (
     bursts,
     largest_norm,
     require_enough_samples,
+    rounding_floors,
     steady_norms,
     thresholds_for_rate,
 )
@@ -57,16 +56,11 @@ InternalForms: TypeAlias = "Systems | Sequence[Sequence[PeriodicLike | None] | N
 _LONGEST_RECOVERY = 100  # samples, by default
 #: Keeps rounding in time / dt from adding a sample to a whole number of them.
 _SAMPLE_ROUNDING = 1e-9
-#: The least threshold, relative to the terms that cancel in a residual: far above their rounding.
-_ROUNDING_FLOOR = 1e-9
-#: Subtracting the operating point rounds too, so this part of it counts among those terms.
-_OFFSET_SHARE = 1e-5
 _STORED_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery", "is_set", "burst"
 #: False alarms come in bursts of at most so many memories of the evaluation,
 _BURST_MEMORIES = 6
 #: or this multiple of the longest that calibration saw.
 _BURST_MARGIN = 3
-FAULT_COLUMNS = ["fault", "smallest size", f"delay at {MULTIPLE} times that", "remark"]
 
 
 class Monitor:
@@ -202,18 +196,13 @@ class Monitor:
         samples = arguments.number(time, name, 0) / self.dt
         return min(math.ceil(samples - _SAMPLE_ROUNDING), 2**31 - 1)
 
-    def _loop_with(self, rule: Evaluation) -> SampleLoop:
-        filters, signatures, count = self._filters, self._signatures, len(self._thresholds)
-        sizes, tables = filters.layout(np.tile(self._offset, (count, 1)))
-        sizes |= {"residuals": filters.present.shape[1], "levels": count, "method": rule.code}
-        sizes |= {"faults": len(signatures.names), "strong": int(signatures.strong)}
-        sizes |= {"window": rule.window, "recovery": self._recovery}
-        tables |= {"due": filters.due, "weights": rule.weights, "thresholds": self._thresholds}
-        tables |= {"signatures": signatures.rows.T, "distinct": signatures.distinct}
-        return SampleLoop(sizes, tables)
+    def _bank(self, rule: Evaluation) -> EvaluatedBank:
+        return EvaluatedBank(
+            self._filters, self._signatures, rule, self._thresholds, self._offset, self._recovery
+        )
 
     def _new_loop(self) -> SampleLoop:
-        return self._loop_with(self._evaluation)
+        return self._bank(self._evaluation).loop()
 
     @cached_property
     def _loop(self) -> SampleLoop:
@@ -292,32 +281,12 @@ class Monitor:
                 if named and signatures.remark(j)
             ]
             return "\n  ".join([head, *remarks]), []
-        delays = self._delays(sizes) * self.dt
+        delays = self._bank(self._evaluation).delays(MULTIPLE * sizes) * self.dt
         rows = [
             [name, f"{sizes[j]:.3g}", f"{delays[j]:.3g}", signatures.remark(j)]
             for j, name in enumerate(signatures.names)
         ]
         return head, [FAULT_COLUMNS, *rows]
-
-    def _delays(self, sizes: Array) -> Array:
-        """The samples until the first alarm, for each fault at a multiple of its smallest size."""
-        forms = self._filters.channel("faults", "the delay")
-        horizon = self._filters.memory + 10 * self._evaluation.memory + 2 * forms[0].period
-        norms = np.stack([np.linalg.norm(step_responses(g, horizon), axis=2) for g in forms], 2)
-        # A monitor whose filters pass on their inputs evaluates those norms.
-        unit = np.broadcast_to(np.eye(len(forms)), (forms[0].period, len(forms), len(forms)))
-        passing = copy(self)
-        cycles = [
-            Cycle.static(unit[:, [i]]).with_(output_mask=due[:, None])
-            for i, due in enumerate(self._filters.due.T)
-        ]
-        passing._filters = Filters(cycles, self.dt, Signals(len(forms)))
-        passing._offset = np.zeros(len(forms))
-        loop, delays = passing._new_loop(), np.full(len(sizes), np.inf)
-        for j in np.flatnonzero(np.isfinite(sizes)):
-            alarms = loop.run(loop.start(0), MULTIPLE * sizes[j] * norms[j]).alarms.any(axis=1)
-            delays[j] = alarms.argmax() + 1 if alarms.any() else np.inf
-        return delays
 
     def __repr__(self) -> str:
         head, rows = self._description()
@@ -511,7 +480,7 @@ class Monitor:
     def _calibrate(self, data: list[Array], rate: float, chosen: slice | list[int]) -> None:
         def healthy(rule: Evaluation) -> tuple[Array, Array]:
             """The valid levels, and their samples."""
-            loop = self._loop_with(rule)
+            loop = self._bank(rule).loop()
             runs = [loop.run(loop.start(self._settling), v) for v in data]
             valid = np.concatenate([x.status for x in runs]) == VALID
             return np.concatenate([x.levels for x in runs])[valid], np.concatenate(data)[valid]
@@ -519,7 +488,7 @@ class Monitor:
         rule, plain = self._evaluation, Evaluation.checked("rms", len(self._thresholds), window=1)
         levels, v = healthy(plain if rule.free_drift else rule)
         require_enough_samples(len(levels), rate)
-        floors = self._threshold_floors(v)
+        floors = rounding_floors(self._filters.cycles, v, self._offset)
         if rule.free_drift:
             drift = rule.weights[:, 0].copy()
             drift[chosen] = (levels.mean(axis=0) + levels.std(axis=0) + floors)[chosen]
@@ -531,17 +500,6 @@ class Monitor:
         thresholds[chosen] = thresholds_for_rate(levels, rate, (floors * rule.gain)[chosen])
         self._burst = int(bursts(levels, thresholds[chosen]).max(initial=0))
         self.thresholds, self._evaluation = thresholds, rule
-
-    def _threshold_floors(self, v: Array) -> Array:
-        """For each filter, a residual norm that rounding alone cannot reach on this data."""
-        sizes = np.fmax.reduce(abs(np.where(np.isfinite(v), v - self._offset, 0)), axis=0)
-        sizes = sizes + _OFFSET_SHARE * abs(self._offset)
-        return _ROUNDING_FLOOR * np.array(
-            [
-                (steady_norms(g) + np.linalg.norm(g.d, axis=1).max(axis=0)) @ sizes
-                for g in self._filters.cycles
-            ]
-        )
 
     @public
     def bound_noise(self, bound: ArrayLike) -> Monitor:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +25,10 @@ _ABOVE_TIES = 1e-6
 _LOG_DECAY = -35
 #: A steady gain this far below the terms that make it up is a zero, blurred by rounding.
 _ZERO_GAIN = 1e-10
+#: The least threshold, relative to the terms that cancel in a residual: far above their rounding.
+_ROUNDING_FLOOR = 1e-9
+#: Subtracting the operating point rounds too, so this part of it counts among those terms.
+_OFFSET_SHARE = 1e-5
 
 
 def require_enough_samples(count: int, rate: float, alarms: int = _LEAST_ALARMS) -> None:
@@ -63,6 +68,14 @@ def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
             f"uncertain; about {count * 2 * _LEAST_BURSTS // found} samples would settle it"
         )
     return thresholds
+
+
+def rounding_floors(filters: Sequence[Cycle], v: Array, offset: Array) -> Array:
+    """For each filter, a residual norm that rounding alone cannot reach on the samples `v`."""
+    sizes = np.fmax.reduce(abs(np.where(np.isfinite(v), v - offset, 0)), axis=0)
+    sizes = sizes + _OFFSET_SHARE * abs(offset)
+    gains = [steady_norms(g) + np.linalg.norm(g.d, axis=1).max(axis=0) for g in filters]
+    return _ROUNDING_FLOOR * np.array([x @ sizes for x in gains])
 
 
 def largest_norm(g: Cycle, bounds: Array) -> float:

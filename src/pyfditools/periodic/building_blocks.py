@@ -18,9 +18,9 @@ from .covers import left_cover
 from .cycle import Cycle, ahead
 from .equations import kalman, stabilizing_gain
 from .factorizations import coprime, whitening
+from .options import SHARED as SYNTHESIS, checked_dynamics, checked_offset
 from .schur import growth_rate
 from .staircase import Staircase, annihilator, minimal
-from .synthesis import SHARED as SYNTHESIS, checked_dynamics, checked_offset
 from .system import (
     PeriodicLike,
     PeriodicSystem,

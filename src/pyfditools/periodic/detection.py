@@ -20,8 +20,9 @@ from ..pencils.regions import Dynamics
 from .cycle import Cycle
 from .equations import h2_norm
 from .factorizations import assigning_gain, missed_poles
+from .options import Settings
 from .peak_gain import peak_gain
-from .procedures import Settings, lifted_rank, over_routes, unseen, verified_outcome
+from .procedures import lifted_rank, over_routes, unseen, verified_outcome
 from .rows import RIPPLE, covers, leading_rows, ripple, rotations, steadied
 from .schur import growth_rate
 from .staircase import annihilator

@@ -15,7 +15,8 @@ from .balancing import with_balanced_states
 from .cycle import Cycle, blocks, diagonal, leading_mask, mask_matrices, side_by_side, stacked
 from .equations import h2_norm, sylvester
 from .factorizations import coprime, whitening
-from .procedures import Settings, lifted_rank, over_routes, unseen, verified_outcome
+from .options import Settings
+from .procedures import lifted_rank, over_routes, unseen, verified_outcome
 from .rows import generic_rows
 from .schur import growth_rate
 from .staircase import annihilator, minimal, observable

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from .._arguments import Array
 from ..diagnosis.procedures.routes import Outcome, first_verified
 from ..pencils import ranks
-from ..pencils.regions import Dynamics
 from .cycle import Cycle
 from .staircase import Staircase
 from .system import cycle_of
@@ -18,14 +17,6 @@ from .verification import PeriodicLoop, PeriodicModel
 _GROUPS = ("faults", "noise", "aux")
 #: The field of an outcome that completes its check, which only the chosen one is worth.
 _FULL_CHECK = "full check"
-
-
-@dataclass(frozen=True)
-class Settings:
-    dynamics: Dynamics  # per step
-    tol: float
-    offset: float
-    free: bool  # the user has left the multipliers to us
 
 
 def lifted_rank(p: Cycle, columns: list[int], tol: float) -> int:

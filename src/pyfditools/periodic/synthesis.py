@@ -20,117 +20,16 @@ from ..diagnosis.model.options import one_for_each
 from ..diagnosis.model.reference import reference_groups
 from ..diagnosis.procedures.banks import Bank, Synthesis, single_result, specification
 from ..diagnosis.procedures.jobs import Progress, Runner
-from ..diagnosis.procedures.option_texts import SHARED as TIME_INVARIANT
 from ..diagnosis.procedures.routes import Outcome
-from ..pencils.regions import Dynamics
 from ..systems.signals import inputs_of
 from .balancing import with_balanced_states
 from .cycle import Cycle
 from .detection import Request, detect, detect_in_noise
 from .matching import match_exactly, match_in_h2
-from .procedures import Settings
+from .options import SHARED, Settings
 from .schur import STABLE_RATE, growth_rate
 from .system import PeriodicLike, PeriodicSystem, as_periodic, common_period, standard_cycle
 from .verification import PeriodicModel
-
-#: Wide enough for a double zero on the unit circle, which rounding splits by about 5e-8.
-_DEFAULT_OFFSET = 1e-6
-
-SHARED = TIME_INVARIANT | {
-    "psysf": """
-        psysf : PeriodicSystem
-            The plant, with the input groups of `fdimodset`. It may be unstable or not causal.
-        """,
-    "psysr": """
-        psysr : PeriodicSystem or System
-            The stable reference Mr, from the faults to the wanted residuals.
-        """,
-    "offset": """
-        offset : float, optional
-            A zero or multiplier whose modulus per step is within this of 1 counts as on the unit
-            circle. The default is 1e-6, as a double one splits by about 5e-8.
-        """,
-    "multipliers": """
-        smarg, sdeg : float, optional
-            Multipliers beyond the modulus `smarg` are moved to `sdeg`, or a little below. Both are
-            per step, so the multiplier is ``sdeg ** period``. The default `sdeg` is `smarg` if that
-            is given, else 0.95.
-        poles : array_like, optional
-            Targets per step, used before `sdeg`: real ones for real multipliers, and pairs for
-            pairs.
-        """,
-    "assigned": """
-        smarg, sdeg : float, optional
-            Multipliers beyond the modulus `smarg` are moved to `sdeg`, or a little below. Both are
-            per step, so the multiplier is ``sdeg ** period``, and each defaults to the other. By
-            default the multipliers are those of a Kalman filter, on the plant's time scales.
-        poles : array_like, optional
-            Stable, self-conjugate targets per step, which replace the slowest multipliers before
-            `sdeg` is used. There is a warning if some are left over.
-        """,
-    "rows": """
-        minimal : bool, optional
-            By default a dynamic cover lowers the order if the filter stays usable: it must give
-            each fault a hundredth of the best gap that the sensors allow, and keep up with the
-            filter of full order. The gap is taken against the declared sensor noise, or else a
-            little noise on every sensor. Where a constant fault would come and go with the samples
-            of a slow sensor, one more state for each residual averages it. True keeps the low
-            order in any case, and warns if that is unusable. False does not lower the order.
-        """,
-    "strong": """
-        FDFreq : array_like, optional
-            Frequencies, in radians per unit of time, at which every fault must be seen. Give 0 for
-            constant faults.
-        """,
-    "optimum": """
-        Notes
-        -----
-        A periodic Riccati equation whitens the noise channel of the annihilator. That gives every
-        fault its largest gap at once, as in Procedure AFD of A. Varga, *Solving Fault Diagnosis
-        Problems* (2017). If it would leave a multiplier on the unit circle, as an integrator that
-        no noise drives does, a trace of the other signals is whitened along, which costs a few
-        percent of the gap within the plant's band. Time and memory are linear in the period.
-        """,
-    "source": """
-        Notes
-        -----
-        The annihilator of A. Varga's paper on periodic H2-optimal fault detection, by staircase
-        sweeps whose cost is linear in the period. Nothing is lifted.
-        """,
-}
-
-
-def checked_dynamics(
-    smarg: float | None,
-    sdeg: float | None,
-    poles: ArrayLike | None,
-    offset: float = 0.0,
-    free: bool = False,
-) -> Dynamics:
-    """If all multipliers are `free` to be assigned, `smarg` defaults to `sdeg`."""
-    dynamics = Dynamics.stabilizing(True, sdeg if free and smarg is None else smarg, sdeg, poles)
-    return Dynamics(True, min(dynamics.margin, np.exp(-offset)), dynamics.degree, dynamics.poles)
-
-
-def checked_offset(value: float | None) -> float:
-    return _DEFAULT_OFFSET if value is None else arguments.boundary_offset(value)
-
-
-def _settings(
-    tol: Tolerance,
-    offset: float | None,
-    smarg: float | None,
-    sdeg: float | None,
-    poles: ArrayLike | None,
-    free: bool = False,
-) -> Settings:
-    width = checked_offset(offset)
-    return Settings(
-        checked_dynamics(smarg, sdeg, poles, width, free),
-        arguments.tolerance(tol, high=1),
-        width,
-        smarg is None and sdeg is None and (poles is None or not np.size(poles)),
-    )
 
 
 @stored
@@ -280,7 +179,7 @@ def pefdsyn(
     """
     model = PeriodicModel(as_periodic(psysf, "psysf"))
     request = _request(model, np.ones(len(model.faults), bool), rdim, minimal, FDFreq)
-    settings = _settings(tol, None, smarg, sdeg, poles, free=True)
+    settings = Settings.checked(tol, None, smarg, sdeg, poles, free=True)
     return single_result(detect(model, request, settings), PeriodicInfo)
 
 
@@ -327,7 +226,8 @@ def pefdisyn(
     >>> [q.order for q in fdi.periodic.pefdisyn(sysf, SFDI=np.eye(2)).Q]
     [1, 1]
     """
-    settings, runner = _settings(tol, None, smarg, sdeg, poles, True), Runner(executor, progress)
+    settings = Settings.checked(tol, None, smarg, sdeg, poles, free=True)
+    runner = Runner(executor, progress)
     bank = _bank(detect, psysf, SFDI, FDSelect, rdim, minimal, FDFreq, settings, runner)
     return bank.result(PeriodicInfo, (), {})
 
@@ -377,7 +277,7 @@ def pafdsyn(
     """
     model = PeriodicModel(as_periodic(psysf, "psysf"))
     request = _request(model, np.ones(len(model.faults), bool), rdim, False, FDFreq)
-    settings = _settings(tol, None, smarg, sdeg, poles, free=True)
+    settings = Settings.checked(tol, None, smarg, sdeg, poles, free=True)
     return single_result(detect_in_noise(model, request, settings), PeriodicGapInfo)
 
 
@@ -424,7 +324,8 @@ def pafdisyn(
     >>> fdi.periodic.pafdisyn(sysf, SFDI=np.eye(2)).info.gap.round(3)
     array([10., 10.])
     """
-    settings, runner = _settings(tol, None, smarg, sdeg, poles, True), Runner(executor, progress)
+    settings = Settings.checked(tol, None, smarg, sdeg, poles, free=True)
+    runner = Runner(executor, progress)
     bank = _bank(detect_in_noise, psysf, SFDI, FDSelect, rdim, False, FDFreq, settings, runner)
     return bank.result(PeriodicGapInfo, (), {"gap": np.nan})
 
@@ -499,7 +400,7 @@ def pemmsyn(
     array([0., 1., 0.])
     """
     model, reference = _model_and_reference(psysf, psysr, "faults")
-    outcome = match_exactly(model, reference, _settings(tol, offset, smarg, sdeg, poles))
+    outcome = match_exactly(model, reference, Settings.checked(tol, offset, smarg, sdeg, poles))
     return single_result(outcome, PeriodicMatchingInfo)
 
 
@@ -559,6 +460,6 @@ def pammsyn(
     """
     model, reference = _model_and_reference(psysf, psysr, "faults", "noise")
     least = None if regmin is None else arguments.flag(regmin, "regmin")
-    settings = _settings(tol, offset, smarg, sdeg, poles)
+    settings = Settings.checked(tol, offset, smarg, sdeg, poles)
     test = None if check_rank is None else arguments.flag(check_rank, "check_rank")
     return single_result(match_in_h2(model, reference, least, test, settings), PeriodicOptimumInfo)
