@@ -26,7 +26,7 @@ enum {
 typedef struct {
     /* Sizes and settings. Those of the second line belong to LIKELIHOOD. */
     int period, outputs, inputs, filters, rows, width, residuals, levels, faults, method;
-    int signals, terms, directions, span, order, paces, bridge, patience, early;
+    int signals, terms, directions, span, order, paces, bridge, early;
     int window, recovery, strong;
     /* Where each table starts among the constants. */
     int a, b, bias, starts, orders, used, due, offset, weights, thresholds, signatures, distinct;
@@ -340,7 +340,7 @@ static void evaluate_white(context *m, const real *v, outcome *out)
 
 /* ---- The verdict, by likelihood ---------------------------------------------------------------
  *
- * An episode lasts from an alarm until `patience` quiet samples have passed. Each fault is then
+ * An episode lasts from an alarm until `span` quiet samples have passed. Each fault is then
  * tried as a step and as a ramp from each of the last `span` samples, as the best of those from
  * before (its anchor), and as a random walk at several paces, which a Kalman filter tracks. A score
  * is twice the logarithm of a likelihood ratio.
@@ -579,7 +579,7 @@ static void follow_episode(context *m, outcome *out, int fired)
     }
     count[ALARMED] += fired && count[ALARMED] < is->span;
     count[QUIET] = fired ? 0 : count[QUIET] + count[EPISODE];
-    count[EPISODE] = fired || (count[EPISODE] && count[QUIET] <= is->patience);
+    count[EPISODE] = fired || (count[EPISODE] && count[QUIET] <= is->span);
     if (!count[EPISODE] || !is->faults) return;
 
     /* Most episodes are false alarms, brief and weak. So weighing waits while nothing is lost. */

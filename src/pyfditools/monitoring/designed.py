@@ -193,7 +193,6 @@ class DesignedMonitor(Monitor):
             "directions": statistics.lasting.shape[1],
             "span": self._span,
             "early": early,
-            "patience": self._span,
             "paces": len(PACES),
             "bridge": round(1 / (1 - statistics.fast)),
             "recovery": self._recovery,
