@@ -12,7 +12,7 @@ EXAMPLE = re.findall(
 )[0]
 COMPLETE = """
 import pathlib
-assert report.diagnosis == "pump 2 fault"
+assert report.diagnosis == "level 2 sensor fault"
 assert (pathlib.Path(fdi.__file__).parent / "py.typed").exists()
 monitor.export_c("tank")
 """

@@ -45,13 +45,16 @@ def test_every_argument_is_documented(function):
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda x: x.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda x: x.name
 )
 def test_pages_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text("utf-8"), {}
-    for block in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S):
-        exec(compile(block, page.name, "exec"), namespace)
+    # What a page claims is asserted in comments, which the reader does not see.
+    for shown, hidden in re.findall(
+        r"^```python\n(.*?)^```|^<!-- (assert .*?) -->", text, re.M | re.S
+    ):
+        exec(compile(shown + hidden, page.name, "exec"), namespace)
     for target in re.findall(r"\]\(([^):#]+)[)#]", text):
         assert (page.parent / target).exists()
 

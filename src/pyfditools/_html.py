@@ -1,4 +1,4 @@
-"""Tables for Jupyter. Every piece of text is escaped here."""
+"""Tables for Jupyter, where every piece of text is escaped, and the display of records."""
 
 import re
 from collections.abc import Sequence
@@ -6,7 +6,9 @@ from dataclasses import fields
 from html import escape
 from typing import Any
 
-_CELL = 'style="text-align: left; vertical-align: top"'
+import numpy as np
+
+_CELL = 'style="text-align: left; vertical-align: top; padding: 0.2em 0.7em"'
 
 
 def text(value: str) -> str:
@@ -52,16 +54,44 @@ def summary(description: str) -> str:
 def _field_html(value: object) -> str:
     if hasattr(value, "_repr_html_"):
         return str(value._repr_html_())
-    if isinstance(value, list | tuple) and value and not isinstance(value[0], int | float):
+    if isinstance(value, list | tuple) and any(hasattr(x, "_repr_html_") for x in value):
         return "".join(map(_field_html, value))
-    return text(f"{value:.6g}" if isinstance(value, float | complex) else str(value))
+    return text(_field_text(value))
+
+
+def _field_text(value: object) -> str:
+    if isinstance(value, float | complex):
+        return f"{value:.4g}"
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, precision=4)
+    if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        parts = list(map(_field_text, value))
+        tall = any("\n" in x or isinstance(y, str) for x, y in zip(parts, value, strict=True))
+        return "\n".join(parts) if tall else ", ".join(parts) or "none"
+    # The matrices of a system would bury the other fields.
+    return str(value).partition("\n")[0] if hasattr(value, "dt") else str(value)
 
 
 class Record:
-    """A dataclass that shows its fields as a table."""
+    """A dataclass that shows each of its fields on a line of its own."""
 
-    def _repr_html_(self: Any) -> str:
-        rows = (
-            _row("td", [x.name, _field_html(getattr(self, x.name))]) for x in fields(self) if x.repr
+    def __init_subclass__(cls) -> None:
+        # The decorator `dataclass` leaves alone only a method that the class itself has.
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = Record.__repr__  # type: ignore[assignment]
+
+    def _shown(self: Any) -> dict[str, object]:
+        return {x.name: getattr(self, x.name) for x in fields(self) if x.repr}
+
+    def __repr__(self) -> str:
+        shown = self._shown()
+        width = max(map(len, shown)) + 2
+        lines = (
+            f"  {name:{width}}" + _field_text(value).replace("\n", "\n  " + " " * width)
+            for name, value in shown.items()
         )
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        rows = (_row("td", [name, _field_html(value)]) for name, value in self._shown().items())
         return f"<div><b>{type(self).__name__}</b><table>{''.join(rows)}</table></div>"

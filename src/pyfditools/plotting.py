@@ -135,7 +135,7 @@ def plot_residuals(
     2
     """
     if not isinstance(report, Report):
-        raise TypeError(f"report must come from Monitor.run, not be a {type(report).__name__}")
+        raise TypeError(f"report must come from Monitor.run, but is a {type(report).__name__}")
     count, time = len(report.thresholds), report.time
     verdicts = {x.label: (x.kind, x.faults) for x in report.events}
     labels = sorted(verdicts, key=lambda x: (verdicts[x][0] == "isolated", verdicts[x][1]))
@@ -145,7 +145,9 @@ def plot_residuals(
         cast("GridSpec", axes[0].get_gridspec()).set_height_ratios([1.15] * count + [lane])
     titles = _titles(report.level_names or None, count, "filter")
     for i, (panel, threshold) in enumerate(zip(axes, report.thresholds, strict=False)):
-        panel.plot(time, report.levels[:, i], color=_BLUE, linewidth=1, label="level")
+        panel.plot(
+            time, report.levels[:, i], color=_BLUE, linewidth=1, label="level of the residual"
+        )
         panel.axhline(threshold, color=_RED, linestyle="--", linewidth=1, label="threshold")
         panel.set_title(titles[i], loc="left", fontsize="medium")
         panel.set(ylabel="level", yscale="log" if arguments.flag(log, "log") else "linear")
@@ -235,7 +237,7 @@ def plot_signatures(
     """
     rows = arguments.structure_matrix(S, "S")
     titles = _titles(None, len(rows), "filter"), _titles(names, rows.shape[1], "fault")
-    return _figure_of(_draw_matrix(rows, *titles, "Dark: the filter sees the fault", ax)[0])
+    return _figure_of(_draw_matrix(rows, *titles, "The faults that each filter sees (dark)", ax)[0])
 
 
 @public
@@ -269,9 +271,10 @@ def plot_isolability(
     """
     apart = isolability(S, one_sided=one_sided)
     titles = _titles(names, len(apart), "fault")
-    return _figure_of(
-        _draw_matrix(apart, titles, titles, "Dark: the row is told from the column", ax)[0]
-    )
+    title = "Faults that can be told apart (dark)"
+    if one_sided:
+        title = "Dark if some filter sees the fault on the left\nand ignores the one below"
+    return _figure_of(_draw_matrix(apart, titles, titles, title, ax)[0])
 
 
 @public

@@ -1,4 +1,4 @@
-"""Monitors in files, without pickle. docs/monitoring.md describes the format."""
+"""Monitors in files, without pickle. docs/recipes/deployment.md describes the format."""
 
 from __future__ import annotations
 
