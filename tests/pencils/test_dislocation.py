@@ -60,9 +60,9 @@ def test_single_real_pole_with_only_pairs_left():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"poles": [1j]}, "conjugation"),
+        ({"poles": [1j]}, "without its complex conjugate"),
         ({"sdeg": 1}, "sdeg"),
-        ({"poles": [-1], "sdeg": -2}, "respect"),
+        ({"poles": [-1], "sdeg": -2}, "above sdeg = -2"),
         ({}, "sepinf"),
     ],
 )

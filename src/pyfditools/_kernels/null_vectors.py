@@ -18,7 +18,9 @@ def orthonormal_pair(poles: Sequence[complex], discrete: bool) -> tuple[Array, A
     order = sum(2 if pole.imag else 1 for pole in poles)
     f, g, info = _compiled.orthonormal_functions(order, poles, discrete)
     if info:
-        raise AccuracyError("a pole is too close to the stability boundary")
+        raise AccuracyError(
+            "a pole is within rounding of the stability boundary; choose faster poles"
+        )
     return f, g
 
 

@@ -11,7 +11,9 @@ from . import _compiled  # type: ignore[attr-defined]
 
 def _check(info: int) -> None:
     if info:
-        raise AccuracyError("a staircase reduction overflowed; the model's entries are too extreme")
+        raise AccuracyError(
+            "the reduction of the model overflowed, as its entries are too extreme; rescale it"
+        )
 
 
 def sweep(

@@ -495,7 +495,7 @@ def gsfstab(
         degree = -0.2
     discrete = degree is not None and degree >= 0
     if degree is not None:
-        regions.require_within(targets, degree, discrete, f"respect sdeg = {degree:g}")
+        regions.require_within(targets, degree, discrete)
     singular = E is not None and ranks.rank(e, level or ranks.descriptor_threshold(0, e)) < len(e)
     if not arguments.flag(sepinf, "sepinf") and singular:
         raise ValueError("E is singular; pass sepinf=True to split off the infinite eigenvalues")

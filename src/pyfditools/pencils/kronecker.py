@@ -187,7 +187,9 @@ def gklf(A: ArrayLike, E: ArrayLike | None, tol: Tolerance = 0, *flags: str) -> 
         arguments.choice(flag, "each flag", ("reverse", "right", "left", "noQ"))
     forms = set(flags) - {"noQ", None}
     if len(forms) > 1:
-        raise ValueError(f"flags {' and '.join(map(repr, sorted(forms)))} exclude each other")
+        raise ValueError(
+            f"flags {' and '.join(map(repr, sorted(forms)))} exclude each other; pass one of them"
+        )
 
     pencil = Pencil.accumulating(a, e)
     levels = Levels.absolute(pencil, arguments.tolerance(tol))

@@ -26,6 +26,9 @@ PLACEMENT = 1e-14
 # A sum of squares below this may have lost terms to underflow.
 _LEAST_SQUARE = 1e-280
 
+#: Why a result is rejected when its reduction finds another rank than the frequency response has.
+UNDECIDED = "a rank could not be decided, as the model is within rounding of one of another rank"
+
 
 def size(*matrices: Array) -> float:
     """The largest row or column norm: within sqrt(n) of the 2-norm, and seldom far from it."""

@@ -97,8 +97,11 @@ def stability_bound(value: object, name: str, discrete: bool) -> float | None:
         return None
     bound = arguments.number(value, name)
     if not (0 if discrete else -np.inf) <= bound <= default_margin(discrete):
-        domain = "in [0, 1) for a discrete" if discrete else "negative for a continuous"
-        raise ValueError(f"{name} must be {domain}-time system, by 1.5e-8 at least, not {bound:g}")
+        meaning = "a modulus in [0, 1) in discrete" if discrete else "negative in continuous"
+        raise ValueError(
+            f"{name} must be {meaning} time, and at least 1.5e-8 inside the stability boundary, "
+            f"but is {bound:g}"
+        )
     return bound
 
 
@@ -111,18 +114,36 @@ def conjugate_set(value: object, name: str = "poles") -> tuple[complex, ...]:
     for pole in upper:
         distances = [abs(pole - other) for other in lower]
         if min(distances, default=np.inf) > _CONJUGATE_MISMATCH * abs(pole):
-            raise ValueError(f"{name} must be closed under conjugation, but {pole:g} has no mate")
+            raise _unpaired(name, pole)
         del lower[int(np.argmin(distances))]
     if lower:
-        mateless = lower[0].conjugate()
-        raise ValueError(f"{name} must be closed under conjugation, but {mateless:g} has no mate")
+        raise _unpaired(name, lower[0].conjugate())
     return tuple(complex(pole) for pole in poles if pole.imag >= 0)
 
 
-def require_within(poles: tuple[complex, ...], bound: float, discrete: bool, what: str) -> None:
+def _unpaired(name: str, pole: complex) -> ValueError:
+    return ValueError(
+        f"{name} holds {pole:g} without its complex conjugate; add {pole.conjugate():g}, or make "
+        "the pole real"
+    )
+
+
+def require_within(poles: tuple[complex, ...], sdeg: float | None, discrete: bool) -> None:
+    """Without `sdeg`, the poles only have to be stable."""
+    bound = default_margin(discrete) if sdeg is None else sdeg
     for pole in poles:
         if abscissa(pole, discrete) > bound + _BOUND_SLACK * abs(bound):
-            raise ValueError(f"poles must {what}, but {describe(pole)} does not")
+            measure = "modulus" if discrete else "real part"
+            if sdeg is None:
+                raise ValueError(
+                    f"poles must be stable, but {describe(pole)} is not; in "
+                    f"{'discrete' if discrete else 'continuous'} time, give each pole a {measure} "
+                    f"below {int(discrete)}"
+                )
+            raise ValueError(
+                f"poles holds {describe(pole)}, whose {measure} is above sdeg = {sdeg:g}; move "
+                "that pole, or change sdeg"
+            )
 
 
 def describe(pole: complex) -> str:
@@ -155,7 +176,7 @@ class Dynamics:
         margin = stability_bound(smarg, "smarg", discrete)
         degree = stability_bound(sdeg, "sdeg", discrete)
         targets = conjugate_set(poles)
-        require_within(targets, default_margin(discrete), discrete, "be stable")
+        require_within(targets, None, discrete)
         if degree is None:
             degree = default_degree(discrete) if margin is None else margin
         return cls(
@@ -168,7 +189,7 @@ class Dynamics:
         degree, targets = stability_bound(sdeg, "sdeg", discrete), conjugate_set(poles)
         if degree is None:
             return cls(discrete, -np.inf, None, targets) if targets else None
-        require_within(targets, degree, discrete, f"respect sdeg = {degree:g}")
+        require_within(targets, degree, discrete)
         return cls(discrete, degree, degree, targets)
 
     @property
@@ -223,7 +244,10 @@ class Targets:
         """New places for one real eigenvalue, or for two that are real or conjugate."""
         first = complex(values[0].real, abs(values[0].imag))
         if len(values) == 1 and self.only_pairs:
-            warn("poles has only complex pairs left for a single real pole, which goes to sdeg")
+            warn(
+                "a single real pole has to move, but poles has only complex pairs left, so it "
+                "goes to sdeg; add a real value to poles to choose its place"
+            )
         if len(values) == 2 and self.pairs:
             pole = _pop_nearest(self.pairs, first)
             return [pole, pole.conjugate()]

@@ -19,6 +19,8 @@ _GOOD = 1e-9
 _ACCEPTABLE = 1e-6
 # The worst one of a design that still does its job.
 _NARROW = 1e-4
+#: How the message of an inaccurate result ends.
+REMEDY = "; try another tol, or remove the model's fastest and weakest modes (gsdec, gbalmr)"
 # Rank decisions at a user's tolerance may cause an error this many times as large.
 _TOLERANCE_GROWTH = 1e3
 # Where a factor falls below this share of its usual size, errors are relative to that share.
@@ -41,7 +43,7 @@ def verified(
         try:
             outcome = attempt(relative)
         except (AccuracyError, SingularPencilError, np.linalg.LinAlgError) as error:
-            reason = reason or str(error)
+            reason = reason or str(error).removesuffix(REMEDY)
             continue
         if outcome[1] <= _GOOD:
             return outcome[0]
@@ -49,10 +51,13 @@ def verified(
     if best is not None and best[1] <= max(_ACCEPTABLE, _TOLERANCE_GROWTH * tol):
         return best[0]
     if best is not None and lenient and best[1] <= _NARROW:
-        warn(f"{what} has a relative error of {best[1]:.1e}", AccuracyWarning)
+        warn(
+            f"{what} has a relative error of {best[1]:.1e}; check that this is accurate enough",
+            AccuracyWarning,
+        )
         return best[0]
     reason = reason if best is None else f"its relative error is {best[1]:.1e}"
-    raise AccuracyError(f"{what} could not be computed accurately: {reason}")
+    raise AccuracyError(f"{what} could not be computed accurately: {reason}{REMEDY}")
 
 
 def product_error(g: Samples, factor: Array, product: Array | float) -> float:
@@ -81,5 +86,5 @@ def identity_error(left: Sequence[Realization], right: Sequence[Realization]) ->
 def require_accurate(error: float, what: str, tol: float = 0.0) -> None:
     if not error <= max(_ACCEPTABLE, _TOLERANCE_GROWTH * tol):
         raise AccuracyError(
-            f"{what} could not be computed accurately: its relative error is {error:.1e}"
+            f"{what} could not be computed accurately: its relative error is {error:.1e}{REMEDY}"
         )

@@ -119,9 +119,13 @@ def condition_limit(value: object) -> float:
     return _DEFAULT_TCOND if value is None else arguments.number(value, "tcond", 1)
 
 
+def condition_warning(condition: float, limit: float) -> str:
+    return (
+        f"a transformation had the condition number {condition:.1e}, above tcond = {limit:g}, so "
+        "digits may be lost; check the result, or raise tcond"
+    )
+
+
 def report_condition(condition: float, limit: float) -> None:
     if condition > limit:
-        warn(
-            f"a transformation had condition {condition:.1e}, above tcond = {limit:g}",
-            AccuracyWarning,
-        )
+        warn(condition_warning(condition, limit), AccuracyWarning)

@@ -264,5 +264,8 @@ def feedback(
     e = diagonal_blocks(loop.full_e, np.zeros((m, m)))
     closed = Realization(a, np.eye(len(a), m, -loop.order), c, np.zeros((p, m)), e, g.dt)
     if not is_regular(closed):
-        raise ValueError("the loop of sys1 and sys2 is ill-posed: I - sign G H is singular")
+        raise ValueError(
+            "the loop of sys1 and sys2 is ill-posed: I - sign G H is singular, so the loop does "
+            "not determine its signals; check the sign and the direct feedthrough"
+        )
     return with_realization(plant, residualized(closed))

@@ -142,7 +142,9 @@ class Response:
         if finite.all():
             return samples
         if not finite.any():
-            raise AccuracyError("the frequency response overflows at every frequency")
+            raise AccuracyError(
+                "the frequency response overflows at every frequency; rescale the model"
+            )
         return samples.at(finite)
 
     @cached_property

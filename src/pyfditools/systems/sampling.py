@@ -132,7 +132,9 @@ def c2d(
     system, step = as_system(sys, "sys"), arguments.number(dt, "dt", 0, strict=True)
     rule = arguments.choice(method, "method", ("zoh", "foh", "tustin", "bilinear"))
     if system.dt:
-        raise ValueError(f"sys is already discrete, with dt = {system.dt:g}")
+        raise ValueError(
+            f"sys is already discrete, with dt = {system.dt:g}; pass the continuous model"
+        )
     p, m = system.shape
     before, late = in_samples(checked_delays(input_delay, "input_delay", m), step)
     after, lag = in_samples(checked_delays(output_delay, "output_delay", p), step)

@@ -88,7 +88,10 @@ class Signals:
         """Signals are matched by position, which is plainly wrong if the names are permuted."""
         own, theirs = self.names or (), other.names or ()
         if own != theirs and sorted(own) == sorted(theirs):
-            raise ValueError(f"{what} come in another sequence: {own}, not {theirs}")
+            raise ValueError(
+                f"{what} come in another sequence: {own}, not {theirs}; reorder them, since "
+                "signals are matched by position"
+            )
 
     def titles(self, noun: str) -> tuple[str, ...]:
         """The names, with a number for each that is missing."""
@@ -118,7 +121,8 @@ class Signals:
             if item not in (self.names or ()):
                 known = ", ".join([*self.groups, *(self.names or ())]) or "none"
                 raise ValueError(
-                    f"no group or signal {item!r} among the {what}, which have: {known}"
+                    f"there is no group or signal {item!r} among the {what}; the known names are: "
+                    f"{known}"
                 )
         elif isinstance(item, int | np.integer) and -self.count <= item < 0:
             item += self.count

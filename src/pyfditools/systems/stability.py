@@ -43,12 +43,15 @@ def require_off_boundary(g: Realization, name: str, offset: float | None) -> Non
     poles, sides, infinite, option = _poles_and_sides(g, offset)
     if infinite and not g.discrete:
         raise NoSolutionError(
-            f"{name} is improper: it has a pole at infinity, which is on the stability boundary "
-            "(tol decides the rank of E)"
+            f"{name} is improper: it has a pole at infinity, which counts as on the stability "
+            "boundary; give it a roll-off, or lower tol if its E is only nearly singular"
         )
     if (sides == 0).any():
         pole = regions.describe(poles[sides == 0][0])
-        raise NoSolutionError(f"{name} has the pole {pole} on the stability boundary ({option})")
+        raise NoSolutionError(
+            f"{name} has the pole {pole} on the stability boundary ({option}); split that mode "
+            "off with gsdec, or damp it"
+        )
 
 
 class _Modes(NamedTuple):
@@ -110,7 +113,7 @@ def stable_realization(
     if g.e is not None:
         raise ValueError(
             f"{name} must be stable, but is improper: it has a pole at infinity, "
-            f"as its E is singular{f'; {advice}' if advice else ' (see tol in gss2ss)'}"
+            f"as its E is singular; {advice or 'give it a roll-off'}"
         )
     _, sides, _, option = _poles_and_sides(g, offset)
     if (sides < 0).all() or (modes := _modes(g, offset)).stable.all():

@@ -222,7 +222,7 @@ def test_an_infinite_h2_error_gets_a_roll_off():
 
 
 def test_a_reference_out_of_reach_is_reported():
-    with pytest.warns(UserWarning, match="Q = 0 has the same error"):
+    with pytest.warns(UserWarning, match="the reference is out of reach"):
         fdi.ammsyn(fdi.fdimodset(fdi.hstack([1 / (s + 1), 1]), f=0, n=1), 1.0)
 
 

@@ -74,5 +74,5 @@ def test_free_poles_are_placed():
 
 
 def test_incompatible_equation():
-    with pytest.raises(fdi.NoSolutionError, match="rank 1, and with F 2"):
+    with pytest.raises(fdi.NoSolutionError, match="rank 1, but G and F together have rank 2"):
         fdi.grsol([[1], [1]], fdi.vstack([1, 1 / s]))

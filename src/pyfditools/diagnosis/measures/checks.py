@@ -96,17 +96,26 @@ class FilterCheck:
         least = max(ranks.NEGLIGIBLE, _CLEAR * min(self.leak, ranks.NEGLIGIBLE))
         found = [] if self.stable else ["it is not stable"]
         found += [
-            f"{key} leaks by {x:.1e}" for key, x in self.leaks.items() if not x < ranks.NEGLIGIBLE
+            f"{key} leaks by {x:.1e} into the residual"
+            for key, x in self.leaks.items()
+            if not x < ranks.NEGLIGIBLE
         ]
         found += [
-            f"{key} has a gain of only {x:.1e}" for key, x in self.gains.items() if not x > least
+            f"{key} reaches the residual with a relative gain of only {x:.1e}"
+            for key, x in self.gains.items()
+            if not x > least
         ]
         if not self._ratio < self._allowed_ratio:
-            found.append(f"its leak is {self._ratio:.2g} times the response to a fault")
+            found.append(
+                f"its response to an input that it should ignore is {self._ratio:.2g} times that "
+                "to a fault"
+            )
         if not self.memory < _FORGOTTEN:
             found.append("it does not forget the initial state of the plant's undamped modes")
         if not self.mismatch < ranks.NEGLIGIBLE:
-            found.append(f"its internal form is off by {self.mismatch:.1e}")
+            found.append(
+                f"its response on the plant differs from R by a relative {self.mismatch:.1e}"
+            )
         return found
 
     @property

@@ -133,8 +133,8 @@ def select_rows(
     chosen, proven = cheapest_cover(covers, weights, fewest, seconds)
     if not proven:
         warn(
-            f"these {len(chosen)} rows tell the faults apart, but are not proven to be the least: "
-            f"at least {fewest} are needed; raise time_limit, or pass fewer rows"
+            f"these {len(chosen)} rows tell the faults apart, but their number is not proven to "
+            f"be the least, which may be as low as {fewest}; raise time_limit, or pass fewer rows"
         )
     return usable[chosen]
 

@@ -193,5 +193,7 @@ def fdisspec(
     gains = _table(blocks, (faults, len(chosen)), lambda g: column_gains(g, chosen))
     if not np.isfinite(gains).all():
         at = chosen[np.nonzero(~np.isfinite(gains))[2][0]]
-        raise ValueError(f"freq holds {regions.describe(at)}, where R has a pole")
+        raise ValueError(
+            f"freq holds {regions.describe(at)}, where R has a pole; choose another frequency"
+        )
     return StrongStructure(_pages(gains > level), gains.min(axis=2))

@@ -29,15 +29,15 @@ def pole_complaints(loop: DrivenFilter, option: str = "sdeg or poles") -> list[s
     if loop.decay < SLOW * model.least_damping:
         own, plant = (1 / (x * model.rate_unit) for x in (loop.decay, model.least_damping))
         found.append(
-            f"the filter has a time constant of {own:.3g}, and the plant none above {plant:.3g}, "
-            f"so the residual will settle late; pass {option} to speed it up"
+            f"the filter has a time constant of {own:.3g}, while the plant's longest is "
+            f"{plant:.3g}, so the residual will settle late; pass {option} to speed it up"
         )
     fastest = abs(loop.poles).max(initial=0)
     if not model.discrete and fastest > FAST * model.speeds[-1]:
         found.append(
-            f"the filter has a pole at {fastest * model.time:.3g} radians per unit of time, and "
-            f"the plant none above {model.speeds[-1] * model.time:.3g}; declare more sensor "
-            "noise, or pass slower poles"
+            f"the filter has a pole at {fastest * model.time:.3g} radians per unit of time, while "
+            f"the plant's fastest is at {model.speeds[-1] * model.time:.3g}, so it will amplify "
+            "fast noise; declare more sensor noise, or pass slower poles"
         )
     return found
 
@@ -67,14 +67,16 @@ def usability(loop: DrivenFilter, yardstick: Yardstick, options: Options) -> Usa
         share = min(share, own / (best + TINY))
     if share < _NOISY:
         complaints.append(
-            f"the filter's fault-to-noise gap is only {share:.1e} of the best that the sensors "
-            f"allow, so noise will hide a fault; {_remedy(options)}"
+            "the filter's fault-to-noise gap (the gain of the weakest fault over that of the "
+            f"noise) is only {share:.1e} of the best that the sensors allow, so noise will hide a "
+            f"fault; {_remedy(options)}"
         )
     if loop.strong:
         shares = gains[-loop.strong :].min(axis=0) / (gains.max(axis=0) + TINY)
         if faded := np.array(wanted)[shares < _FADING].tolist():
             complaints.append(
-                f"at FDFreq, the gain of {model.name_faults(faded)} is only {shares.min():.1e} of "
-                "its peak, so an alarm may not hold; slower poles, or another sensor, would help"
+                f"at FDFreq, the response to {model.name_faults(faded)} is only "
+                f"{shares.min():.1e} of its peak, so an alarm may end while the fault lasts; pass "
+                "slower poles, or add a sensor"
             )
     return Usability(efficiency, usable, tuple(complaints))

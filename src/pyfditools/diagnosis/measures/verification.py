@@ -318,7 +318,10 @@ def verify(
     if not bank and (whole := filters[0]) and 1 < len(rows) == whole.outputs:
         filters = [whole[[i], :] for i in range(len(rows))]
     if len(rows) != len(filters):
-        raise ValueError(f"SFDI has {len(rows)} rows for {display.counted(len(filters), 'filter')}")
+        raise ValueError(
+            f"SFDI has {len(rows)} rows for {display.counted(len(filters), 'filter')}; give one "
+            "row for each"
+        )
     silent = subject.inputs.group("controls", "disturbances")
     return Verification(
         tuple(

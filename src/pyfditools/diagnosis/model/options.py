@@ -27,7 +27,7 @@ def design_matrix(value: object, name: str) -> Array | None:
     if h is None or not h.size:
         return None
     if not _has_full_row_rank(h):
-        raise ValueError(f"{name} must have full row rank")
+        raise ValueError(f"{name} must have full row rank; remove the rows that depend on others")
     return h
 
 
@@ -43,7 +43,8 @@ def fitted(h: Array, columns: int, name: str) -> Array:
     result = np.hstack([h, np.zeros((len(h), columns))])[:, :columns]
     if not _has_full_row_rank(result):
         raise ValueError(
-            f"{name} loses full row rank when it is cut to the {columns} rows of the basis"
+            f"{name} loses full row rank when it is cut to {columns} columns, one for each "
+            "independent residual of this plant; give it that many columns, and no more rows"
         )
     return result
 

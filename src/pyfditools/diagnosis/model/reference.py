@@ -35,7 +35,8 @@ def reference_groups(own: Signals, inputs: Signals, name: str) -> dict[str, tupl
     for key, members in groups.items():
         if len(members) != (count := len(inputs.group(key))):
             raise ValueError(
-                f"{name} has {counted(len(members), 'input')} in {key}, and the plant {count}"
+                f"{name} has {counted(len(members), 'input')} in {key}, and the plant {count}; "
+                "give it one input for each, in the plant's sequence"
             )
     return groups
 
@@ -158,6 +159,7 @@ class Reference:
             ]
             raise NoSolutionError(
                 f"row {row} of the reference cannot be matched: it responds to a combination of "
-                f"{', '.join(map(model.label, involved))} that has no effect on the measurements",
+                f"{', '.join(map(model.label, involved))} that has no effect on the measurements; "
+                "add a sensor, change that row, or use ammsyn for the nearest match",
                 model.fault_indices(j for j in involved if j in model.faults),
             )

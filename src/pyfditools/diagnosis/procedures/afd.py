@@ -126,7 +126,10 @@ def isolate_approximately(problem: Problem, settings: Attenuation) -> Outcome:
     soft = detect_approximately(
         replace(problem, ignored=[]), model.noise + problem.ignored, settings
     )
-    text = f"{model.name_faults(problem.ignored)} can only be attenuated like noise, since {reason}"
+    text = (
+        f"{model.name_faults(problem.ignored)} can only be attenuated like noise, not decoupled, "
+        f"since otherwise {reason}"
+    )
     return soft.having(soft=True).noting(text)
 
 
@@ -134,9 +137,15 @@ def _row_counts(options: Options, h2: Array | None, noisy: int, free: int) -> tu
     """How many optimized rows, and how many that decouple the noise."""
     first, second = (None if h is None else len(h) for h in (options.h, h2))
     if first is not None and first > noisy:
-        raise NoSolutionError(f"HDesign has {first} rows, but the noise has rank {noisy}")
+        raise NoSolutionError(
+            f"HDesign has {first} rows, but the noise has rank {noisy} in the residuals, so only "
+            "that many can be optimized; give HDesign fewer rows"
+        )
     if second is not None and second > free:
-        raise NoSolutionError(f"HDesign2 has {second} rows, but {free} can decouple the noise")
+        raise NoSolutionError(
+            f"HDesign2 has {second} rows, but the number of residuals that can decouple the noise "
+            f"is {free}; give HDesign2 fewer rows, or leave it out"
+        )
     if options.rdim is None:
         first = first or (min(1, noisy) if options.minimal else noisy)
         return first, second or (int(not noisy) if options.minimal else free)
@@ -173,7 +182,8 @@ def noisy_rows(
     result = problem.compress(basis, rows, demand, trial)
     if options.h is not None and not demand.independence(result.trial) > _INDEPENDENT:
         raise NoSolutionError(
-            "the rows that HDesign selects have noise channels that are dependent"
+            "the residuals that HDesign selects have linearly dependent responses to the noise; "
+            "change HDesign, or leave it out"
         )
     if treatment is None:
         return result
@@ -271,7 +281,10 @@ def _with_rows(
     h, h2 = design_matrix(first, f"HDesign{suffix}"), design_matrix(second, f"HDesign2{suffix}")
     given = [len(x) for x in (h, h2) if x is not None]
     if rows is not None and (sum(given) > rows or (len(given) == 2 and sum(given) < rows)):
-        raise ValueError(f"rdim{suffix} is {rows}, but the design matrices have {sum(given)} rows")
+        raise ValueError(
+            f"rdim{suffix} is {rows}, but the design matrices have {sum(given)} rows; make them "
+            "agree, or leave out rdim"
+        )
     return replace(options, rdim=rows, h=h), replace(settings, h2=h2)
 
 

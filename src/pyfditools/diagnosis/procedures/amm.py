@@ -58,7 +58,7 @@ from .matching import (
     with_pole_complaints,
 )
 from .problem import Problem
-from .routes import Outcome, first_verified
+from .routes import SIMULATE, Outcome, first_verified
 
 # An error within this share of the optimum attains it, as the gamma iteration is no finer.
 _OPTIMAL = 1e-4
@@ -141,7 +141,10 @@ def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list
     )
     problem, notes = Problem.for_groups(model, controls + disturbances, [], options), []
     if disturbances and problem.projected.rank == model.plant.outputs:
-        notes.append("the disturbances cannot be decoupled, so they are attenuated; see Wd")
+        notes.append(
+            "the disturbances cannot be decoupled with these sensors, so they are only "
+            "attenuated; pass Wd to say how much they count in the error"
+        )
         problem = Problem.for_groups(model, controls, [], options)
     decoupled = len(problem.silent) == len(model.controls + model.disturbances)
     if decoupled and reference.only_faults and reference.wanted == model.faults:
@@ -150,8 +153,9 @@ def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list
         rank = problem.projected.without(model.faults).rank - problem.projected.rank
         if reference.invertible and rank < reference.rows:
             notes.append(
-                f"the {reference.rows} faults have rank {rank}, so they cannot be told "
-                "apart exactly"
+                f"the {reference.rows} faults move the residuals in a space of only dimension "
+                f"{rank}, so they cannot be told apart exactly; add a sensor, or estimate fewer "
+                "faults"
             )
     return problem, notes
 
@@ -303,8 +307,14 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     seen = [j for j, gain in gains if gain > ranks.NEGLIGIBLE]
     if blind := [j for j in problem.wanted if j not in seen]:
         if not goal.settings.h2 and first.optimum > goal.size * (1 + goal.accuracy):
-            raise AccuracyError("its error exceeds that of Q = 0")
-        problem.refuse(blind, " by the optimal filter, for which the reference is out of reach")
+            raise AccuracyError(
+                "its error is larger than that of a filter whose output is always zero"
+            )
+        problem.refuse(
+            blind,
+            " by the optimal filter, since the reference is out of reach; choose a slower sysr, "
+            "or one that asks for fewer faults",
+        )
 
     target = m @ reference.target[:, goal.inputs] @ goal.weight
     fields = {
@@ -318,14 +328,23 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     outcome = _compared_with_optimum(outcome, *map(goal.in_user_time, (first.error, goal.size)))
     outcome = _with_drift(outcome, loop, goal)
     if goal.traced:
-        text = "a trace of input noise was assumed, so that the filter forgets the initial state"
+        text = (
+            "a little noise on the plant's inputs was assumed, since otherwise the filter would "
+            "never forget the initial state of an undamped mode"
+        )
         outcome = outcome.noting(text, None)
     if first.error > first.optimum * (1 + goal.accuracy):
         excess = first.error / first.optimum - 1
-        text = f"the error is {excess:.1%} above the least, which would need an extreme pole"
+        text = (
+            f"the error is {excess:.1%} above the least possible, since that would need an "
+            "extremely fast or slow pole"
+        )
         outcome = outcome.noting(text, None)
     if blind := [j for j in reference.wanted if j not in seen]:
-        return outcome.noting(f"the optimal filter does not see {model.name_faults(blind)}")
+        return outcome.noting(
+            f"the optimal filter does not see {model.name_faults(blind)}; add a sensor, or change "
+            "sysr"
+        )
     return outcome
 
 
@@ -344,10 +363,13 @@ def _with_drift(outcome: Outcome, loop: DrivenFilter, goal: _Goal) -> Outcome:
     )
     if drift <= _DRIFT * size:
         return outcome
-    text = f"on the plant, rounding changes the response to a fault by up to {drift / size:.0%}"
+    text = (
+        "because of rounding, the filter's response to a fault on the plant differs from R by up "
+        f"to {drift / size:.0%} of the reference"
+    )
     if not goal.settings.h2:
         outcome = outcome.having(gammasub=outcome.fields["gammasub"] + drift)
-    return outcome.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
+    return outcome.noting(f"{text}; {SIMULATE}", AccuracyWarning)
 
 
 def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outcome:
@@ -356,10 +378,13 @@ def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outco
     relative = error / max(standard_peak(realization_of(outcome.fields["M"])).gain, 1)
     if relative <= least * (1 + _OPTIMAL) + _ROUNDING * size:
         return outcome
-    text = f"its error is {error:.6g}, not {least:.6g}"
+    text = f"its error is {error:.6g}, where {least:.6g} should be possible"
     if not relative <= _TOLERABLE * least + _TOLERABLE_ROUNDING * size:
         raise AccuracyError(text)
-    return outcome.noting(f"rounding keeps the filter from the optimum: {text}", AccuracyWarning)
+    return outcome.noting(
+        f"rounding keeps the filter from the optimum: {text}; reduce the model if that matters",
+        AccuracyWarning,
+    )
 
 
 def _least_order_first(
@@ -389,11 +414,13 @@ def _concluded(outcome: Outcome, goal: _Goal, notes: list[str]) -> Outcome:
         outcome = problem.with_fixed_poles(outcome, "change the poles of sysr instead")
     if goal.compress and not goal.only_faults:
         outcome = outcome.noting(
-            "HDesign, simple and regmin act only on a reference of all faults and nothing else"
+            "HDesign, simple and regmin were ignored: they act only if sysr responds to all "
+            "faults and nothing else; leave them out"
         )
     if not settings.h2 and outcome.fields["gammaopt0"] > (1 - _NO_BETTER) * goal.size > 0:
         outcome = outcome.noting(
-            "the reference is out of reach: Q = 0 has the same error; a slower one may help"
+            "the reference is out of reach: no filter has a smaller peak error than one whose "
+            "output is always zero; choose a slower sysr, or add a sensor"
         )
     return problem.concluded(
         problem.with_rank_point(outcome, problem.model.faults, "the faults", settings.point)

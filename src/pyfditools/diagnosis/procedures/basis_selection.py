@@ -78,7 +78,8 @@ def _enumerate(
     size = arguments.integer(nout, "nout", residuals, rows)
     if (count := math.comb(rows, size)) > _MOST_SETS:
         raise ValueError(
-            f"nout = {size} of {rows} rows gives {count} sets, more than can be listed"
+            f"nout = {size} of {rows} rows gives {count} sets, more than can be listed; pass "
+            "fewer rows, or another nout"
         )
     candidates = map(list, itertools.combinations(range(rows), size))
     sets = np.array([chosen for chosen in candidates if admissible(chosen)], int).reshape(-1, size)

@@ -42,7 +42,7 @@ from .matching import (
     with_pole_complaints,
 )
 from .problem import Problem
-from .routes import Outcome, first_verified
+from .routes import Outcome, first_verified, with_higher_order_warning
 
 # A row matches if its error, relative to the reference, is below this.
 _MATCHED = 1e-5
@@ -106,7 +106,11 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     check = _checked(loop, reference, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
     outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
-    text = f"the inverse was too inaccurate, so M keeps the filter's dynamics, scaled by {rule!r}"
+    text = (
+        "inverting the response to the faults was too inaccurate, so each fault was isolated on "
+        f"its own, and M keeps the filter's dynamics, scaled by normalize={rule!r}; check that "
+        "info.M is fast enough"
+    )
     return first_verified([lambda: outcome.noting(text, AccuracyWarning)])
 
 
@@ -171,7 +175,10 @@ def _checked(
     if across > _NEARLY_MATCHED and (
         m is None or check.leak_to_fault * spread_of_gains(m) > _CLEAN
     ):
-        raise AccuracyError("the leak of one residual would hide the fault in another")
+        raise AccuracyError(
+            "an input that one residual should ignore moved it more than is safe beside the "
+            "response to a fault in another"
+        )
     return check
 
 
@@ -195,7 +202,7 @@ def _verified(
         loop = DrivenFilter(model, realization_of(q))
         check = _checked(loop, reference, r, m)
         if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
-            raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
+            raise AccuracyError(f"its response differs from the target by a relative {error:.1e}")
         outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
         return with_pole_complaints(outcome, loop, settings, "smarg")
 
@@ -257,11 +264,7 @@ def _preferred(attempts: list[_Plan], least: bool) -> Outcome:
         key=lambda x: (not x.good, x.fields["M"].order if x.good else max(x.ratio, x.miss)),
     )
     if least and 0 not in outcomes and isinstance(errors[0], AccuracyError):
-        text = (
-            "the filter of least order failed its verification, so one of order "
-            f"{best.q.order} is returned"
-        )
-        return best.noting(text, AccuracyWarning)
+        return with_higher_order_warning(best)
     return best
 
 
@@ -281,8 +284,8 @@ def _concluded(
         or settings.regmin is False
     ):
         outcome = outcome.noting(
-            "HDesign, simple, regmin and freq act only with minimal=False and an "
-            "invertible reference of faults"
+            "HDesign, simple, regmin and freq were ignored: they act only with minimal=False and "
+            "an invertible sysr whose inputs are the faults; leave them out"
         )
     return problem.concluded(outcome)
 

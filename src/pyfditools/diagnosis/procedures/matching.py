@@ -158,13 +158,13 @@ def _with_reading(outcome: Outcome) -> Outcome:
         return outcome
     if not vanishes(gains, peaks)[row]:
         text = (
-            f"residual {row} settles at {gains[row]:.4g} times the reference, which is the DC gain "
-            "of M; pass normalize='dcgain' for an estimate that reads true"
+            f"residual {row} settles at {gains[row]:.4g} times what the reference asks for under "
+            "a constant fault; pass normalize='dcgain' to make that factor 1"
         )
     else:
         text = (
-            f"residual {row} returns to zero under a constant fault, as M must vanish at frequency "
-            "0; only another sensor would make the estimate hold"
+            f"residual {row} returns to zero under a constant fault, as its entry of info.M has "
+            "to vanish at frequency 0; add a sensor if the estimate must last"
         )
     return outcome.noting(text, UsabilityWarning)
 

@@ -14,6 +14,8 @@ from ..._arguments import Array
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning
 from ...pencils import ranks, regions
 from ...pencils.regions import Dynamics
+from ...rational import accuracy
+from ...rational.sides import condition_warning
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.display import counted
 from ...systems.response import Samples, pointwise_ranks, values_at
@@ -119,6 +121,15 @@ class Problem:
         )
         return " and ".join([*parts, model.name_faults(faults)] if faults else parts)
 
+    def _remedies(self) -> str:
+        """Ways to decouple less."""
+        model, found = self.model, ["add a sensor"]
+        if model.disturbances:
+            found.append("declare a disturbance as noise")
+        if any(j in model.faults for j in self.ignored):
+            found.append("let this residual ignore fewer faults")
+        return ", or ".join(found)
+
     def refuse(self, faults: list[int], reason: str) -> NoReturn:
         message = (
             f"{self.model.name_faults(faults)} cannot be detected{reason}" if faults else reason
@@ -128,10 +139,11 @@ class Problem:
     def require_solvable(self) -> None:
         """Theorems 1 and 3 of the survey: each fault must raise the rank of what is decoupled."""
         if not self.dimension:
-            outputs = counted(self.model.plant.outputs, "output")
+            count = self.model.plant.outputs
+            outputs = "the only output" if count == 1 else f"all {count} outputs independently"
             reason = (
-                f"no residual exists, as {self._obstacles() or 'the decoupled inputs'} can "
-                f"move all {outputs} independently"
+                f"no residual exists, as {self._obstacles() or 'the decoupled inputs'} can move "
+                f"{outputs}, which leaves no measurement to check; {self._remedies()}"
             )
             self.refuse(self.wanted, f": {reason}" if self.wanted else reason)
         self.require_visible()
@@ -142,10 +154,14 @@ class Problem:
             if self.projected.rank:
                 self.refuse(
                     hidden,
-                    f": {self._obstacles()} can have the same effect on the outputs (rank "
-                    "[Gd Gf_j] = rank Gd)",
+                    f": {self._obstacles()} can have the same effect on the outputs; "
+                    f"{self._remedies()}, or leave the fault out",
                 )
-            self.refuse(hidden, ": there is no effect on the outputs")
+            self.refuse(
+                hidden,
+                ": there is no effect on the outputs; add a sensor that responds, or leave the "
+                "fault out",
+            )
 
     def bases(self) -> Iterator[Basis]:
         """The different bases that the ladder of tolerances gives, if they have the right rank.
@@ -164,7 +180,7 @@ class Problem:
     def first_basis(self) -> Basis:
         for basis in self.bases():
             return basis
-        raise AccuracyError("the staircase and the frequency response disagree on a rank")
+        raise AccuracyError(ranks.UNDECIDED + accuracy.REMEDY)
 
     def degrees(self, basis: Basis) -> Array | None:
         return None if self.observer else np.array(basis.degrees, int)
@@ -180,7 +196,8 @@ class Problem:
                 return self._solved_at_rest(procedure)
         whole = replace(self, options=replace(self.options, minimal=False))
         text = (
-            "there is no fault to detect, so the result is a basis of all residuals; see fdimodset"
+            "there is no fault to detect, so the result holds every independent residual; "
+            "declare faults with fdimodset(..., faults=...) or faults_sen=..."
         )
         return procedure(whole).noting(text)
 
@@ -213,7 +230,7 @@ class Problem:
             usability=usability(loop, self.yardstick, self.options),
             least_order=result.least_order,
         )
-        remedy = "afdsyn and afdisyn place them with exact=True, at the cost of the gap"
+        remedy = "pass exact=True to afdsyn or afdisyn to place them, at the cost of more noise"
         return self.with_fixed_poles(outcome, remedy) if result.fixed_poles else outcome
 
     def driven(self, q: System) -> DrivenFilter:
@@ -229,7 +246,8 @@ class Problem:
         if placed and (late <= _PLACED * abs(dynamics.margin)).all():
             return outcome
         return outcome.noting(
-            f"smarg, sdeg and poles could not be met, since the optimum fixes the poles; {remedy}"
+            "smarg, sdeg and poles could not be met, since the optimal filter has poles of its "
+            f"own; {remedy}"
         )
 
     def with_rank_point(
@@ -256,7 +274,8 @@ class Problem:
         )
         if there != found:
             outcome = outcome.noting(
-                f"freq is near a pole or zero of {what}; their rank on a grid, {found}, is used"
+                f"freq is near a pole or zero of {what}, so the rank found on a frequency grid, "
+                f"{found}, is used; choose another freq, or leave it out"
             )
         return outcome.having(freq=point)
 
@@ -265,14 +284,17 @@ class Problem:
         asked, rows, condition = self.options.rdim or 0, outcome.q.shape[0], outcome.fields["tcond"]
         if rows < asked:
             outcome = outcome.noting(
-                f"rdim is {asked}, but the filter can have only {counted(rows, 'residual')}"
+                f"rdim is {asked}, but the filter can have only {counted(rows, 'residual')}; "
+                "lower rdim, or add a sensor"
             )
         if self.options.h is not None and not (self.options.nullspace or self.observer):
             outcome = outcome.noting(
-                "the basis cannot be [I, -Gu] here, so HDesign refers to a computed one"
+                "nullspace=False has no effect, as it needs an invertible E and nothing but "
+                "controls to decouple; HDesign therefore combines the rows of a computed basis, "
+                "not those of [I, -Gu]"
             )
         if condition > self.options.tcond:
-            text = f"a step had condition {condition:.1e}, above tcond = {self.options.tcond:g}"
+            text = condition_warning(condition, self.options.tcond)
             outcome = outcome.noting(text, AccuracyWarning)
         return outcome
 
@@ -300,14 +322,20 @@ class Problem:
             omega = ", ".join(f"{x:g}" for x in options.thresholds.frequencies)
             self.refuse(
                 blind,
-                f" at all of FDFreq = {omega}: the gain of every stable filter vanishes "
-                "there, or is below FDGainTol",
+                f" at all of FDFreq = {omega}: the response of every stable filter vanishes "
+                "there, or is below FDGainTol; add a sensor, or choose other frequencies",
             )
         if missed and options.h is not None:
-            self.refuse(missed, f" by the rows that {options.h_name} selects")
+            self.refuse(
+                missed,
+                f" by the rows that {options.h_name} selects; change {options.h_name}, or leave "
+                "it out",
+            )
         lenient = replace(options.thresholds, weak=0.0, strong=0.0)
         if missed and (lost := self.demand(thresholds=lenient).missed(result.trial)):
-            raise AccuracyError(f"the chosen rows do not see {self.name(lost)}")
+            raise AccuracyError(
+                f"the residuals that were chosen do not respond to {self.name(lost)}"
+            )
         return result
 
     def routes(

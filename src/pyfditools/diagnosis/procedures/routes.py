@@ -13,6 +13,7 @@ from ..._arguments import TINY
 from ..._errors import AccuracyError, AccuracyWarning, NoSolutionError, UsabilityWarning, warn
 from ...pencils import ranks
 from ...pencils.schur import SingularPencilError
+from ...rational import accuracy
 from ..measures.checks import FilterCheck, nearly_passed, overall_ratio, rounding_ratio
 from ..measures.usability import Usability
 from ..steps.compress import WORTH_AN_ORDER
@@ -27,9 +28,10 @@ _WORTHWHILE = 100
 # ratio up to these are put down to that, where a rank decision has made the basis smaller.
 _MODEL_ERROR, _TOLERABLE = 1e-9, 1e-6
 
-_FAILED = "no filter passed its verification; on the first route, "
-_ADVICE = ". Try other poles, another tol, or a model without its fastest and least visible modes"
-_UNDECIDED = "a rank could not be decided"
+_FAILED = "no filter passed its verification; in the first attempt, "
+_ADVICE = ". Try other poles or another tol, or remove the model's fastest and weakest modes"
+#: How a warning about an inaccurate filter ends.
+SIMULATE = "simulate the filter before you rely on it"
 
 
 @dataclass(frozen=True)
@@ -133,9 +135,9 @@ def first_verified(
                 raise
             refusals += [] if reached else [error]
         except (AccuracyError, np.linalg.LinAlgError) as error:
-            reasons.append(str(error))
+            reasons.append(str(error).removesuffix(accuracy.REMEDY))
         except SingularPencilError:  # one of our own making, which would mean nothing to the user
-            reasons.append(_UNDECIDED)
+            reasons.append(ranks.UNDECIDED)
         else:
             reached = reached or outcome.check.gain > ranks.NEGLIGIBLE
             if not (outcome.passed or nearly_passed(outcome.check)):
@@ -148,10 +150,18 @@ def first_verified(
     if refusals and not any(x.passed for x in sound):
         raise refusals[0]
     if not sound:
-        reason = (reasons[0] if reasons else _UNDECIDED).removeprefix(_FAILED).removesuffix(_ADVICE)
-        raise AccuracyError(_FAILED + reason + _ADVICE)
+        reason = reasons[0] if reasons else ranks.UNDECIDED
+        raise AccuracyError(_FAILED + reason.removeprefix(_FAILED).removesuffix(_ADVICE) + _ADVICE)
     usable = usable or sound[0].usability.usable  # no later route may spoil that for a last digit
     return _with_reservations(min(sound, key=lambda x: x.rank(usable)), sound)
+
+
+def with_higher_order_warning(outcome: Outcome) -> Outcome:
+    return outcome.noting(
+        f"the filter of least order failed its verification, so one of order {outcome.q.order} is "
+        "returned; use it, or try other poles if the order matters",
+        AccuracyWarning,
+    )
 
 
 def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
@@ -166,20 +176,22 @@ def _with_reservations(best: Outcome, tried: list[Outcome]) -> Outcome:
             None,
         )
     elif best.fallback and not unusable:
-        best = best.noting(
-            f"the filter of least order failed its verification, so one of order {order} is "
-            "returned",
-            AccuracyWarning,
-        )
+        best = with_higher_order_warning(best)
     if not best.passed:
         text = f"the filter narrowly fails its verification, as {check.problems[0]}"
-        best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
+        best = best.noting(f"{text}; {SIMULATE}", AccuracyWarning)
     elif best.alarming:
-        text = f"the leak is as much as {check.leak_to_fault:.0e} of the weakest fault"
-        best = best.noting(f"{text}; keep the thresholds above that", AccuracyWarning)
+        text = (
+            "inputs that the filter should ignore still reach the residual, with up to "
+            f"{check.leak_to_fault:.0e} times the response to the weakest fault"
+        )
+        best = best.noting(f"{text}; set the alarm thresholds above that level", AccuracyWarning)
     if best.miss:
-        text = f"the filter misses M Mr by {best.miss:.0e} of that"
-        best = best.noting(f"{text}; simulate it before you rely on it", AccuracyWarning)
+        text = (
+            "the response of the filter differs from its target, info.M * sysr, by a relative "
+            f"{best.miss:.0e}"
+        )
+        best = best.noting(f"{text}; {SIMULATE}", AccuracyWarning)
     for text in best.usability.complaints:
         best = best.noting(text, UsabilityWarning)
     return best

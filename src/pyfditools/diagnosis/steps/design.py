@@ -85,5 +85,5 @@ def scale(
     else:
         weakest = smallest_column_peak(rescaled(channel, 1.0, 1.0, model.time))
     if not 0 < abs(weakest) < np.inf:
-        raise AccuracyError("a fault has lost its gain")
+        raise AccuracyError("rounding wiped out the response to one of the faults")
     return replace(design, system=g.scaled(1 / weakest))

@@ -64,4 +64,7 @@ def by_fitting(
         if order == most:
             break
         order = min(order + max(4, order // 3), most)
-    raise AccuracyError(f"no fit up to order {order} decouples to rounding level")
+    raise AccuracyError(
+        f"no filter up to order {order} could be fitted that cancels the decoupled inputs "
+        "accurately"
+    )

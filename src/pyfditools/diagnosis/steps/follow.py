@@ -163,8 +163,8 @@ def normalizer(m: Realization, rule: str, row: int) -> float:
     dc, peak = diagonal_gains(m)
     if rule == "dcgain" and vanishes(dc, peak).all():
         raise NoSolutionError(
-            f"normalize='dcgain' is impossible: row {row} of a stable filter must vanish "
-            "at frequency 0"
+            f"normalize='dcgain' is impossible: residual {row} of every stable filter returns to "
+            "zero under a constant fault; add a sensor, or pass normalize='infnorm'"
         )
     if rule == "dcgain":
         return 1 / dc.item()

@@ -70,7 +70,7 @@ class Treatment:
     def checked(cls, discrete: bool, nonstd: object, epsreg: object, sdegzer: object) -> Treatment:
         shift = regions.stability_bound(sdegzer, "sdegzer", discrete)
         if shift == 0:
-            raise ValueError("sdegzer must not be 0")
+            raise ValueError("sdegzer must not be 0; give a modulus between 0 and 1")
         return cls(
             None if nonstd is None else arguments.integer(nonstd, "nonstd", 1, 5),
             0.1 if epsreg is None else arguments.number(epsreg, "epsreg", 0, strict=True),
@@ -82,7 +82,9 @@ def over_cofactor(parts: Factorization) -> Realization:
     """The factorized system times the inverse of its square cofactor, with no new states."""
     g, r = parts.extended, parts.rank
     if r != g.inputs:
-        raise AccuracyError("the noise channel has lost rank")
+        raise AccuracyError(
+            "rounding made the responses of the residuals to the noise linearly dependent"
+        )
     top, bottom = g[: g.outputs - r, :], parts.cofactor
     if not parts.infinite:
         scaling = np.linalg.inv(bottom.d)

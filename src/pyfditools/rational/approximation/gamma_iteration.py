@@ -135,7 +135,11 @@ def nearest_in_peak_gain(
         <= max(high, gamma or 0) * (1 + max(reltol, _LEAST_SLACK)) + _ZERO_DISTANCE * bounds[1]
     )
     if not converged:
-        text = f"the gamma iteration did not converge: it reached {distance:.9g}, not {high:.9g}"
+        text = (
+            "the search for the least error (the gamma iteration) did not converge: the result "
+            f"has the error {distance:.9g}, where {high:.9g} should be possible; try a larger "
+            "reltol"
+        )
         warn(text, AccuracyWarning)
     y = with_even_gains(rescaled(stable + y, 1.0, 1.0, 1 / time))
     return Nearest(y, distance, GammaIteration(bounds, (low, high), steps, bool(converged)))

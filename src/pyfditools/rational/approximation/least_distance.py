@@ -96,7 +96,8 @@ class Blocks:
 def require_reachable(gamma: float | None, second: Realization) -> None:
     if gamma is not None and gamma < (floor := standard_peak(second).gain):
         raise NoSolutionError(
-            f"gamma = {gamma:g} is below {floor:g}, the peak gain of the part that no X can match"
+            f"gamma = {gamma:g} is below {floor:g}, the peak gain of the part that no X can "
+            "match; raise gamma, or leave it out"
         )
 
 

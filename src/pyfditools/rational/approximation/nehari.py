@@ -91,7 +91,10 @@ def nehari(antistable: Realization, gamma: float = 0.0) -> Realization:
             if error <= level * (1 + _LEVEL_MET):
                 break
     if best is None:
-        raise AccuracyError("the Nehari approximation came out unstable")
+        raise AccuracyError(
+            "rounding made the Nehari approximation unstable; reduce the model with gbalmr, or "
+            "allow a larger error"
+        )
     return best[1]
 
 
@@ -170,6 +173,9 @@ def gnehari(
     )
     least = nehari_distance(rest)
     if level is not None and level < least * (1 - SQRT_EPS):
-        raise NoSolutionError(f"gamma = {level:g} is below the least error, {least:g}")
+        raise NoSolutionError(
+            f"gamma = {level:g} is below the least error that is possible, {least:g}; raise "
+            "gamma, or leave it out"
+        )
     x = stable + nehari(rest, level or 0.0)
     return NehariApproximation(with_realization(system, from_continuous(x, system.dt)), least)

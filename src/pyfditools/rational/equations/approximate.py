@@ -155,7 +155,10 @@ def _approximate(
     dynamics = Dynamics.stabilizing(g.discrete, None, sdeg, poles)
     h2, (level, reltol) = arguments.flag(h2, "H2sol"), iteration_options(gamma, reltol)
     if h2 and level is not None:
-        raise ValueError("gamma bounds the L-infinity norm, so it cannot go with H2sol")
+        raise ValueError(
+            "gamma bounds the peak gain of the error, but H2sol minimizes its H2 norm; pass only "
+            "one of them"
+        )
 
     g, f = mirrored_pair(irreducible(g, tol), checked_finite_gain(f, "F", tol, offset), offset, tol)
     factors = factorize(g, offset=offset, tol=tol)

@@ -180,8 +180,8 @@ class Equation:
     def require_solvable(self) -> None:
         if self.joint_rank > self.rank:
             raise NoSolutionError(
-                f"the equation has no solution: G has rank {self.rank}, and with F "
-                f"{self.joint_rank}; grasol and glasol find the nearest"
+                f"the equation has no solution: G has rank {self.rank}, but G and F together have "
+                f"rank {self.joint_rank}; use grasol or glasol for the X with the least error"
             )
 
     def _error(self, x: Realization) -> float:
@@ -206,7 +206,7 @@ class Equation:
             found = constrained(graph, range(m, graph.outputs), m, relative)
             found = replace(found, generator=found.generator[:m, :])
             if not self.tol and found.generator.inputs - found.width != m - self.rank:
-                raise AccuracyError("the staircase and the frequency response disagree on the rank")
+                raise AccuracyError(ranks.UNDECIDED)
             if mindeg and not found.unique:
                 one = least_order(found, relative)
             else:

@@ -145,7 +145,11 @@ def ginv(
     g = core = irreducible(realization_of(system), tol)
     rank = Equation(g, g.inputs, tol).rank
     if freq is not None and (other := gnrank(system, tol, freq)) != rank:
-        warn(f"the rank is {other} at freq, but {rank} on a frequency grid", AccuracyWarning)
+        warn(
+            f"the rank is {other} at freq, but {rank} on a frequency grid, which is used; move "
+            "freq away from the poles and zeros, or leave it out",
+            AccuracyWarning,
+        )
 
     before, after = [], []
     if rank < g.outputs and ("3" in kind or (rank < g.inputs and "4" not in kind)):

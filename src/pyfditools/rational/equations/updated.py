@@ -156,7 +156,7 @@ def _with_updating(
 
     require_accurate(identity_error([g, x], [factors.basis, y, factor]), "the solution", tol)
     if stable_form(x) is None:
-        raise AccuracyError("the solution could not be made stable")
+        raise AccuracyError("rounding left the solution unstable; try other poles, or another tol")
     if h2:
         residual = h2_norm(from_continuous(blocks.second, g.dt) @ factor)
     else:

@@ -216,7 +216,11 @@ def _as_systems(
     if arguments.flag(mininf, "mininf"):
         factors = factors.without_nondynamic()
     if factors.gain > _LARGE_GAIN:
-        warn(f"moving the poles took a relative gain of {factors.gain:.1e}", AccuracyWarning)
+        warn(
+            f"moving the poles took a feedback gain of {factors.gain:.1e} relative to the model, "
+            "so the factors may be inaccurate; ask for poles nearer to those of the system",
+            AccuracyWarning,
+        )
     inputs, outputs = side.signals(system)
     denominator = factors.denominator(arguments.flag(mindeg, "mindeg") or not factors.moved)
     return CoprimeFactors(

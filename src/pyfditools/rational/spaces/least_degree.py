@@ -244,5 +244,5 @@ class MinimalVectors:
             self._center,
         )
         if not np.isfinite(coefficients).all():
-            raise AccuracyError(f"a null vector of degree {functions.order} overflows")
+            raise AccuracyError(f"a nullspace vector of degree {functions.order} overflows")
         return Vectors(functions, coefficients)

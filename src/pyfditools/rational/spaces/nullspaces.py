@@ -95,8 +95,8 @@ def _can_be_inner(g: Realization, offset: float) -> bool:
     if (abs(regions.excess(zero_structure(g).finite, g.discrete)) > offset).all():
         return True
     warn(
-        "the basis cannot be made inner, since the second block has boundary poles that "
-        "the first lacks"
+        "the basis cannot be made inner, since G2 has poles on the stability boundary that G1 "
+        "lacks; leave out inner, or damp those poles"
     )
     return False
 

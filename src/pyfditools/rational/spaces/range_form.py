@@ -138,7 +138,7 @@ def checked_form(g: Realization, zeros: str, band: float, tol: float) -> Special
             g, zeros, band, Levels(scale, ranks.descriptor_threshold(tol, g.full_e))
         )
         if form.rank < 0 or (not tol and form.rank != rank):
-            raise AccuracyError("the staircase and the frequency response disagree on the rank")
+            raise AccuracyError(ranks.UNDECIDED)
         rest = form.cofactor(g, np.eye(form.rank, form.order + form.rank, form.order))
         r, (x, rounding) = (
             values_at(form.basis(g.dt), samples.points),

@@ -137,7 +137,7 @@ def checked_basis(g: Realization, rows: int, tol: float) -> tuple[Basis, Array]:
     def attempt(relative: float) -> tuple[Basis, float]:
         basis = annihilate(with_identity(g), range(m, m + rows), relative)
         if not tol and basis.system.inputs != m - rank:
-            raise AccuracyError("the staircase and the frequency response disagree on the rank")
+            raise AccuracyError(ranks.UNDECIDED)
         error = product_error(samples, values_at(basis.system[:m, :], samples.points), 0.0)
         return Basis(basis.system[kept, :], basis.staircase), error
 
