@@ -11,7 +11,7 @@ from typing import TypeAlias
 class NoSolutionError(Exception):
     """The problem as stated has no solution.
 
-    The message names the obstacle and the condition that fails.
+    The message names the obstacle, and says what to change.
 
     Attributes
     ----------

@@ -28,8 +28,10 @@ _CLEAR = 100  # how far the gain of a fault must stand above the largest leak
 class FilterCheck:
     """The verification of one filter.
 
-    `leaks`, `gains`, `mismatch` and `memory` have no unit. Each is the largest response of the
-    residual on a frequency grid, over the filter's peak gain times the response of [y; u].
+    The residual is the filter's output, and a leak is its response to an input that it should
+    ignore. `leaks`, `gains`, `mismatch` and `memory` have no unit. Each is the largest response of
+    the residual on a frequency grid, divided by the filter's peak gain and by the response of the
+    filter's inputs [y; u]. So 1e-16 is perfect cancellation, and 1 is none.
 
     Attributes
     ----------
@@ -39,18 +41,20 @@ class FilterCheck:
         Whether the filter is proper, and its slowest pole decays within a million times the
         plant's slowest time constant.
     leaks : mapping of str to float
-        The response to each input that should be decoupled. All must be below 1e-8.
+        The response to each input that should be ignored. All must be below 1e-8.
     gains : mapping of str to float
         The response to each fault that should be seen. All must exceed 1e-8, and 100 times the
         leaks.
     mismatch : float
-        How far the returned R is from Q [G; I 0]. It must be below 1e-8.
+        How far the returned R is from the filter's true response on the plant, Q [G; I 0]. It must
+        be below 1e-8.
     memory : float
         The lasting response to the initial state of the plant's integrators, oscillators and
         unstable modes. It must be below 1e-7, or a healthy residual would not return to zero.
     gap : float
-        The peak gain of the weakest fault, or its least gain at `FDFreq`, over the peak gain of the
-        noise, in your units and on the grid. Infinite if no noise reaches the residual.
+        The fault-to-noise gap: the peak gain of the weakest fault, or its least gain at `FDFreq`,
+        over the peak gain of the noise, in your units and on the grid. Infinite if no noise reaches
+        the residual.
     slowest_pole : complex or None
         The pole that decays last, in s or z; None without states.
     filter_gain : float
@@ -74,7 +78,7 @@ class FilterCheck:
 
     @property
     def leak(self) -> float:
-        """The largest leak."""
+        """The largest response to an input that should be ignored."""
         return max(self.leaks.values(), default=0.0)
 
     @property
@@ -84,9 +88,10 @@ class FilterCheck:
 
     @property
     def leak_to_fault(self) -> float:
-        """The largest leak over the weakest fault, or over all faults at the leak's frequency.
+        """The largest leak over the response to the weakest fault. It must be below 1e-3.
 
-        Each input is sized to move the outputs alike. This must be below 1e-3.
+        Each input is sized to move the outputs alike. At a frequency where all faults respond less
+        than that, the leak is compared with the strongest of them there.
         """
         return max(self._ratio, self.leak / min(self.gain, 1.0) if self.gain else np.inf)
 
@@ -171,6 +176,10 @@ def _cells(check: FilterCheck) -> list[str]:
 class Verification:
     """The verification of a filter or a bank. It prints as a table, and is true if it passed.
 
+    The table has a row for each filter. Its largest leak is the response to an input that it should
+    ignore, and should be near rounding. The response to its weakest fault should be far above that.
+    The gap is that fault's gain over the noise's. `FilterCheck` has the exact definitions.
+
     Attributes
     ----------
     filters : tuple of FilterCheck or None
@@ -205,7 +214,7 @@ class Verification:
 
     @property
     def leak_to_fault(self) -> float:
-        """The worst ratio of any filter."""
+        """The largest ratio of a leak to the response to a fault, in any filter."""
         return max((check.leak_to_fault for check in self._checks), default=0.0)
 
     @property

@@ -71,6 +71,8 @@ def fdIFeval(
 ) -> System | Periodic | Sequence[System | Periodic | None]:
     """Compute the internal form R = Q [G; I 0] of a filter, or of a bank, on any plant.
 
+    R is the filter driven by the plant: the response of its residual to each of the plant's inputs.
+
     Parameters
     ----------
     Q : System, PeriodicSystem, or a sequence of them

@@ -19,7 +19,8 @@ _COST_RESOLUTION = 1e-6
 _SHARED = {
     "S": """
         S : array_like of bool
-            A structure matrix, with a row for each residual and a column for each fault.
+            A structure matrix: entry (i, j) is True if residual i, the output of filter i, responds
+            to fault j. Column j is called that fault's signature.
         """,
     "one_sided": """
         one_sided : bool, optional
@@ -76,7 +77,7 @@ def select_rows(
     one_sided: Flag = False,
     time_limit: float | None = 30,
 ) -> Array:
-    """Choose the fewest rows of a structure matrix that keep its whole isolability.
+    """Choose the fewest rows of a structure matrix that tell faults apart as well as all do.
 
     Parameters
     ----------
@@ -96,9 +97,9 @@ def select_rows(
 
     Notes
     -----
-    A set cover: each True entry of `isolability` needs a row. Greedy choices come first. Unless
-    one meets a lower bound from counting signatures, SciPy's `milp` then seeks a better one: among
-    all rows, or if there are thousands, among those that a greedy choice has used.
+    Each True entry of `isolability` needs a row that provides it, which is a set cover problem.
+    Rows are first chosen greedily. Unless that is provably best, SciPy's `milp` seeks a better
+    choice: among all rows, or if there are thousands, among those that a greedy choice has used.
 
     Examples
     --------

@@ -35,12 +35,14 @@ Figure: TypeAlias = float | Array
 _SHARED = {
     "R": """
         R : System or sequence of System
-            A stable internal form, or a bank. Without groups, all inputs are faults.
+            The stable response of a residual to faults and noise (the R of a synthesis), or a bank
+            of them. Without groups, all inputs are faults.
         """,
     "forms": """
         R : System, PeriodicSystem, or a sequence of them
-            A stable internal form, or a bank. Without groups, all inputs are faults. The gains of a
-            periodic one are as in `fditspec`, and its peaks as in `PeriodicSystem.norm`.
+            The stable response of a residual to faults and noise (the R of a synthesis), or a bank
+            of them. Without groups, all inputs are faults. The gains of a periodic one are as in
+            `fditspec`, and its peaks as in `PeriodicSystem.norm`.
         """,
     "freq": """
         freq : array_like, optional
@@ -312,7 +314,7 @@ def fdimmperf(
     nrmflag: float | None = np.inf,
     S: ArrayLike | None = None,
 ) -> Figure:
-    """Measure how far an internal form is from a reference.
+    """Measure how far the response of a residual is from a reference.
 
     Parameters
     ----------

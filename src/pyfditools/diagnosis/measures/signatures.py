@@ -27,10 +27,11 @@ STRONG_GAIN = 0.01
 _SHARED = {
     "R": """
         R : System, PeriodicSystem, or a sequence of them
-            Its ``faults`` group is judged, or all inputs if it has none. A system gives one row for
-            each output. A member of a bank is judged as a block, and gives one row; None gives
-            False. A periodic system must be causal. Its gain at a frequency is the root mean square
-            of its steady response to a sinusoid, over that of the sinusoid.
+            The response of the residuals, as a synthesis returns it. Its ``faults`` group is
+            judged, or all inputs if it has none. A system gives one row for each output. A member
+            of a bank is judged as a block, and gives one row; None gives False. A periodic system
+            must be causal. Its gain at a frequency is the root mean square of its steady response
+            to a sinusoid, over that of the sinusoid.
         """,
     "blkopt": """
         blkopt : {None, 'block'}, optional

@@ -273,6 +273,9 @@ def verify(
 ) -> Verification:
     """Check that a filter, or a bank, is stable, ignores what it should, and sees what it should.
 
+    The filter is driven by the plant. Its output, the residual, must respond to the faults, and not
+    to controls or disturbances. Any response to those is called a leak.
+
     Parameters
     ----------
     Q : System or sequence of System
@@ -281,13 +284,13 @@ def verify(
         The plant, with the input groups of `fdimodset`. It may be periodic.
     SFDI : array_like of bool, optional
         The faults to be seen, with a row for each filter of a bank, or for each residual of one
-        filter. The others must be decoupled like the controls and disturbances. By default every
+        filter. The others must be ignored, like the controls and disturbances. By default every
         filter must see every fault.
 
     Returns
     -------
     Verification
-        True if all filters passed. A failure raises nothing.
+        It prints as a table, and is true if all filters passed. A failure raises nothing.
 
     Notes
     -----

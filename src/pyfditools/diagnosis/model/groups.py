@@ -140,6 +140,11 @@ def fdimodset(
 ) -> System | list[System]:
     """Build the model y = Gu u + Gd d + Gf f + Gw w + Ga v that the synthesis functions take.
 
+    It gives each input of the plant a role. The controls u are known. The disturbances d are
+    unknown, and a filter must ignore them exactly, which uses up a sensor for each independent one.
+    The faults f are to be detected. The noise w is unknown too, but is only attenuated. The
+    auxiliary inputs v play no part in a design, which only reports the response to them.
+
     Parameters
     ----------
     sys : System or sequence of System
@@ -151,8 +156,9 @@ def fdimodset(
     faults_sen : int, str or sequence of them, optional
         The outputs whose sensors can fail.
     noise_sen : array_like or mapping, optional
-        The standard deviation of the noise on all sensors, on each, or on some by name. Each sensor
-        with noise adds an input at the end of the group ``noise``, which is to have size 1.
+        The standard deviation of the sensor noise: one number for all outputs, one for each, or a
+        mapping from names. Each noisy sensor adds an input, of standard deviation 1, at the end of
+        the group ``noise``.
     c, d, f, fs, n : optional
         Short names for `controls`, `disturbances`, `faults`, `faults_sen` and `noise`.
 

@@ -58,9 +58,9 @@ _SHARED = (
     | {
         "noise": """
         gamma : float, optional
-            The peak gain that the noise channel is scaled to.
+            The filter is scaled so that the peak gain from the noise to the residual is this.
         exact : bool, optional
-            Do not optimize: give the rows their poles and scale them as `efdsyn` does.
+            Do not optimize the gap, but place the poles and scale the filter as `efdsyn` does.
         """,
     }
 )
@@ -305,12 +305,12 @@ class AttenuationInfo(Record):
     gap : float
         The gain of the weakest fault over the peak gain of the noise, for the whole R.
     decouplable : bool
-        Whether every fault could also be seen with the noise decoupled, which an `rdim` above the
-        rank of the noise brings about.
+        Whether every fault could also be seen by residuals that ignore the noise altogether. To get
+        them, raise `rdim` above the rank of the noise.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: float
@@ -354,20 +354,26 @@ def afdsyn(
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
 ) -> OneFilter[AttenuationInfo]:
-    """Design a filter that ignores controls and disturbances, and sets faults farthest from noise.
+    """Design a filter that ignores controls and disturbances, and best shows faults above noise.
+
+    As in `efdsyn`, the filter's output is a residual, which responds only to faults and noise. This
+    one is optimized for the fault-to-noise gap: the peak gain from the weakest fault to the
+    residual, over the peak gain from the noise. A fault larger than the noise divided by the gap
+    can stand out from it.
 
     Parameters
     ----------
     %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, usable, tcond, HDesign)s
     HDesign2 : array_like, optional
-        The same for the rows that decouple the noise.
+        The same for the residuals that ignore the noise altogether.
     %(noise, freq, treatment)s
 
     Returns
     -------
     Q, R : System
-        As in `efdsyn`. The optimized rows come first, as many as the rank of the noise allows. Any
-        further rows decouple the noise, and are scaled as in `efdsyn`.
+        The filter, and the response of its residual to faults and noise, as in `efdsyn`. The
+        optimized residuals come first, at most as many as have independent noise. Any further ones
+        ignore the noise altogether, and are scaled as in `efdsyn`.
     info : AttenuationInfo
 
     Raises
@@ -378,9 +384,10 @@ def afdsyn(
 
     Notes
     -----
-    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Dividing by the
-    co-outer factor of the noise gives every fault its largest gain at every frequency, and fixes
-    the poles. That is the optimum for the rows kept, and over all filters with ``minimal=False``.
+    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. The filter is divided by the
+    minimum-phase (co-outer) factor of its response to the noise, which makes that response flat and
+    fixes the poles. Every fault then has its largest gain at every frequency: among all filters
+    with ``minimal=False``, and otherwise for the residuals that were chosen.
 
     Examples
     --------
@@ -415,11 +422,12 @@ class SoftIsolationInfo(Record):
         The gain of the weakest wanted fault over that of the noise and the other faults; -1 where
         no filter was designed.
     soft : ndarray of bool
-        The filters that attenuate their False faults, because they cannot decouple them.
+        True for the filters that cannot ignore the faults that are False in their row, and only
+        attenuate them like noise.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: Array
@@ -464,7 +472,11 @@ def afdisyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> FilterBank[SoftIsolationInfo]:
-    """Design a bank of filters, each of which sets its own faults farthest from noise.
+    """Design a bank of filters, each of which best shows its own faults above noise.
+
+    As in `efdisyn`, the pattern of residuals that respond tells which fault has occurred. As in
+    `afdsyn`, each filter is optimized for its gap: the gain from its weakest fault over that from
+    the noise.
 
     Parameters
     ----------
@@ -487,9 +499,9 @@ def afdisyn(
 
     Notes
     -----
-    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that
-    cannot decouple its False faults treats them as noise, with a warning. With a gap of 1 or less,
-    it then cannot tell them from its own.
+    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that cannot ignore
+    the faults that are False in its row treats them as noise, with a warning. With a gap of 1 or
+    less, it then cannot tell them from its own.
 
     Examples
     --------
@@ -512,8 +524,8 @@ def afdisyn(
 
     jobs = {}
     for i in selected:
-        own, wish = _with_rows(options, settings, counts[i], first[i], second[i], f"[{i}]")
-        procedure = partial(isolate_approximately, settings=wish)
+        own, attenuation = _with_rows(options, settings, counts[i], first[i], second[i], f"[{i}]")
+        procedure = partial(isolate_approximately, settings=attenuation)
         jobs[i] = partial(Problem.for_row(model, rows[i], own).solved, procedure)
     bank = Bank.design(jobs, len(rows), Runner(executor, progress))
     vectors = {"tcond": 1.0, "gap": -1.0, "soft": False}

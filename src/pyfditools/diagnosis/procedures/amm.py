@@ -442,8 +442,8 @@ class ApproximateMatchingInfo(MatchingInfo):
     gammaopt : float
         The least error for the final M.
     gammasub : float
-        The error of the returned filter, measured on R. To a peak gain is added what rounding
-        changes on the plant, where that is large enough to draw a warning.
+        The error of the returned filter, measured on R. If there is a warning that the filter's
+        response on the plant differs from R, a peak gain includes that difference.
     """
 
     nonstandard: bool | Array
@@ -522,7 +522,11 @@ def ammsyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> OneFilter[ApproximateMatchingInfo] | FilterBank[ApproximateMatchingInfo]:
-    """Design the filter whose internal form is nearest to M Mr, in spite of the noise.
+    """Design the filter whose response to faults and noise is nearest to a reference model.
+
+    The filter's output, the residual, should be r = Mr f, free of noise; with Mr = I it estimates
+    the faults f. The error R - M Mr is minimized, where R is the residual's true response. The
+    diagonal factor ``info.M`` is I unless the best filter would be unstable or improper.
 
     Parameters
     ----------
@@ -530,19 +534,19 @@ def ammsyn(
     H2syn : bool, optional
         Minimize the H2 norm of the error, and not its peak gain.
     reltol : float, optional
-        The relative accuracy of the gamma iteration.
+        The relative accuracy to which the least peak gain is sought.
     Wd, Wu : System, optional
         A stable weight, scalar or square, on the disturbances or the controls. These then count in
         the error, and are not decoupled.
     %(tol, tolmin, updating, nullspace)s
     regmin : bool, optional
-        By default all rows of the nullspace basis are used, which gives the optimum over all
-        filters. For a lower order at a larger error, True first keeps as many rows as Mr has, of
-        least order, and False combines them by a constant matrix.
+        By default all independent residuals are combined, which gives the optimum over all filters.
+        For a lower order at a larger error, True first keeps as many as Mr has rows, of least
+        order, and False combines them by a constant matrix.
     simple : bool, optional
-        Keep that many rows, each on its own states.
+        Keep that many residuals, each on its own states.
     HDesign : array_like, optional
-        Keep the rows that this matrix combines, or one matrix for each filter of a bank.
+        Chooses them by hand, as in `efdsyn`. A bank takes one matrix for each filter.
     mindeg : bool, optional
         Where several filters are optimal, try for the one of least order.
     %(tcond, freq, normalize, jobs)s
@@ -550,9 +554,9 @@ def ammsyn(
     Returns
     -------
     Q : System or list of System
-        As in `efdsyn`.
+        The stable filter r = Q [y; u], as in `efdsyn`.
     R : System or list of System
-        Its internal form, with every group that is not decoupled.
+        The response of the residual to every group of inputs that it does not ignore.
     info : ApproximateMatchingInfo
 
     Raises

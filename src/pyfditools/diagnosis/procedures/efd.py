@@ -54,19 +54,22 @@ class DetectionInfo(Record):
     Attributes
     ----------
     tcond : float
-        The largest condition number of a non-orthogonal step, or feedback gain, that was met.
+        The largest condition number of a transformation, or size of a feedback gain, that the
+        design needed. A large one may have cost digits.
     degs : ndarray of int or None
-        The left minimal indices of [Gu Gd; I 0], ascending. None if the basis was [I, -Gu].
+        The orders of the basis filters, of which every filter that ignores controls and
+        disturbances is a combination: the left minimal indices of [Gu Gd; I 0], ascending. None if
+        the basis was [I, -Gu].
     S : ndarray of bool
         The faults that each row of the basis sees, or of `HDesign` times the basis if that was
         given. It has a page for each frequency if `FDFreq` has several.
     HDesign : ndarray or None
-        The design matrix that was used. None if the filter was fitted, as is done where the exact
-        vectors of a large plant fail their verification.
+        The weights with which the basis filters were combined. None if the filter was fitted to the
+        frequency response instead, as happens where the basis of a large plant is too inaccurate.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: float
@@ -99,6 +102,10 @@ def efdsyn(
 ) -> OneFilter[DetectionInfo]:
     """Design a filter whose residual ignores controls and disturbances, and shows every fault.
 
+    The filter Q turns the measured outputs y and the controls u into a residual r. That signal
+    settles to zero on a healthy plant, whatever the controls and disturbances do, and leaves zero
+    when a fault occurs. To make it insensitive to noise as well, use `afdsyn`.
+
     Parameters
     ----------
     %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, usable, tcond, HDesign)s
@@ -108,8 +115,9 @@ def efdsyn(
     Q : System
         The stable filter r = Q [y; u], with the input groups ``outputs`` and ``controls``.
     R : System
-        Its internal form r = Rf f + Rw w + Ra v, with the groups ``faults``, ``noise`` and ``aux``.
-        The weakest fault has the peak gain 1, or the DC gain +1 if `FDFreq` holds 0.
+        The internal form of Q, which is Q driven by the plant: r = Rf f + Rw w + Ra v. It shows how
+        the residual responds to the groups ``faults``, ``noise`` and ``aux``. Q is scaled so that
+        the weakest fault has the peak gain 1, or the DC gain +1 if `FDFreq` holds 0.
     info : DetectionInfo
 
     Raises
@@ -152,8 +160,8 @@ class IsolationInfo(Record):
         As in `DetectionInfo`, for each filter; None where none was designed.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: Array
@@ -189,6 +197,10 @@ def efdisyn(
 ) -> FilterBank[IsolationInfo]:
     """Design a bank of filters, each of which shows some faults and ignores the others.
 
+    Each filter gives a residual, as in `efdsyn`. The pattern of residuals that respond to a fault
+    is that fault's signature, a column of `SFDI`. Faults with different signatures can be told
+    apart.
+
     Parameters
     ----------
     %(sysf, bank, tol, tolmin, FDTol, FDFreq, dynamics, nullspace, simple, usable, tcond)s
@@ -199,24 +211,24 @@ def efdisyn(
     Returns
     -------
     Q, R : list of System
-        The filters and their internal forms, as in `efdsyn`. Each R has all faults, the ignored
-        ones as zero columns.
+        The filters, and the responses of their residuals to faults and noise, as in `efdsyn`. Each
+        R has all faults, the ignored ones as zero columns.
     info : IsolationInfo
 
     Raises
     ------
     NoSolutionError
-        If a selected row cannot be had. The message names the rows and their faults.
+        If no filter has the pattern of a selected row. The message names the rows and the faults.
     %(raises)s
 
     See Also
     --------
-    fdigenspec : The rows that can be had.
+    fdigenspec : Lists the rows that are possible.
 
     Notes
     -----
     Procedure EFDI of A. Varga, Solving Fault Diagnosis Problems, 2017: Procedure EFD
-    for each row, with its False faults among the disturbances.
+    for each row, with the faults to be ignored treated as disturbances.
 
     Examples
     --------

@@ -339,27 +339,31 @@ def emmsyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> OneFilter[MatchingInfo] | FilterBank[MatchingInfo]:
-    """Design a filter whose residual is exactly M Mr times the inputs, with M as near I as can be.
+    """Design a filter whose output responds to the faults exactly as a reference model does.
+
+    The filter's output, the residual, is to be r = Mr f; with Mr = I it estimates the faults f.
+    Where that would need an unstable or improper filter, r = M Mr f is matched instead, with a
+    diagonal factor M such as a low pass. It is returned as ``info.M``.
 
     Parameters
     ----------
     %(sysf, sysr, tol, tolmin, updating)s
     minimal : bool, optional
         Seek a filter of least order. If False, and Mr is an invertible system of the faults alone,
-        as many rows of a nullspace basis are chosen and inverted.
+        one residual for each fault is chosen, and their response to the faults is inverted.
     regmin, simple : bool, optional
-        Choose those rows to be of least order; give each its own states.
+        Choose those residuals to be of least order; give each its own states.
     HDesign : array_like, optional
-        The matrix that combines them, or one for each filter of a bank.
+        Chooses them by hand, as in `efdsyn`. A bank takes one matrix for each filter.
     %(tcond, freq, normalize, jobs)s
 
     Returns
     -------
     Q : System or list of System
-        As in `efdsyn`.
+        The stable filter r = Q [y; u], as in `efdsyn`.
     R : System or list of System
-        M Mr, followed by the response to the noise if Mr has no such group. Only then is the noise
-        left free.
+        The response of the residual: M Mr, followed by the response to the noise. If Mr has a group
+        ``noise``, that is matched too.
     info : MatchingInfo
 
     Raises
@@ -372,9 +376,9 @@ def emmsyn(
     Notes
     -----
     Procedures EMM and EMMS of A. Varga, Solving Fault Diagnosis Problems, 2017. The
-    diagonal M takes the unstable and infinite poles of each row, so the zero pattern of Mr stays.
-    Where least order would cost a larger M, a higher order is preferred. For Mr = I, the result
-    estimates the faults, and reads true with normalize='dcgain'.
+    diagonal M cancels the unstable and infinite poles of each row, so the zero pattern of Mr stays.
+    Where least order would cost a larger M, a higher order is preferred. For estimates that settle
+    at the size of a constant fault, pass ``normalize='dcgain'``.
 
     Examples
     --------

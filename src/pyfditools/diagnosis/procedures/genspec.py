@@ -73,6 +73,10 @@ def fdigenspec(
 ) -> Array:
     """List every pattern of seen and ignored faults that one residual can have.
 
+    A residual is the output of a filter that ignores the controls and disturbances. Any of these
+    patterns can be a row of `SFDI` in `efdisyn`, and `select_rows` picks the fewest that tell the
+    faults apart.
+
     Parameters
     ----------
     sysf : System or PeriodicSystem
@@ -101,9 +105,9 @@ def fdigenspec(
     Notes
     -----
     A residual that ignores a set of faults ignores all in their span, and a generic one sees the
-    rest. So the patterns are the complements of the closed sets of the column matroid of Gf, once
-    Gd is projected out. They are enumerated from samples of the frequency response, each once. The
-    result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
+    rest. So there is one pattern for each set of faults whose span holds no further fault, once the
+    disturbances are projected out. The sets are enumerated from samples of the frequency response.
+    The result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     For a periodic plant, each set costs one periodic annihilator, which is linear in the period.
     There `tol` decides all ranks, `FDTol` is refused, and `sdeg` is a modulus per step. A fault is
@@ -161,13 +165,14 @@ def fdichkspec(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Feasibility:
-    """Find out which rows of a structure matrix can be had, and at what order.
+    """Find out which rows of a structure matrix a filter can have, and at what order.
 
     Parameters
     ----------
     %(sysf)s
     SFDI : array_like of bool, optional
-        One row for each pattern. By default the faults are disregarded, and there is one result.
+        One row for each pattern, True for the faults to be seen and False for those to be ignored.
+        By default the faults are disregarded, and there is one result.
     %(tol, tolmin, FDTol, FDFreq, jobs)s
 
     Returns

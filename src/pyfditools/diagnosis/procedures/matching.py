@@ -47,27 +47,29 @@ InfoT = TypeVar("InfoT", bound="MatchingInfo")
 MATCHING_TEXTS = SHARED | {
     "sysr": """
         sysr : System or sequence of System
-            The stable reference Mr, whose inputs are in groups named as the plant's; without any,
-            they are the faults. A missing group is a target of zero. A sequence gives a bank.
+            The stable reference Mr: the response that the residual should have. Its inputs are in
+            groups named as the plant's; without any, they are the faults. A missing group asks for
+            no response. A sequence gives a bank of filters.
         """,
     "updating": """
         smarg : float, optional
-            M takes the poles with a real part (in discrete time, modulus) above this. By default,
-            those that are not stable by 1.5e-8. It always takes the poles near z = -1 that would
-            invert the zeros of sampling.
+            Poles of the filter with a real part (in discrete time, modulus) above this are
+            cancelled by zeros of M. By default, those that are not stable by 1.5e-8. Poles near z =
+            -1 that would invert the zeros of sampling are always cancelled.
         sdeg : float, optional
             The real part (modulus) of the poles of M, and of free poles that have to move. The
             default is `smarg` if given. Otherwise M mirrors unstable poles, and rolls off at the
             speed of Mr, or of the plant if Mr is constant. With normalize='gain' the default is
             FDITOOLS' -0.05 (0.95), as long as that suits the plant's time scales.
         poles : array_like, optional
-            Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
+            Stable poles, complex ones with their conjugates, which each entry of M uses before
+            `sdeg`.
         """,
     "normalize": """
         normalize : {'gain', 'dcgain', 'infnorm'}, optional
-            Each entry of M gets equal leading coefficients, the DC gain 1, or the peak gain 1.
-            Only 'dcgain' makes every constant fault read true. Where one does not, there is a
-            warning.
+            How each entry of M is scaled: to equal leading coefficients, the DC gain 1, or the peak
+            gain 1. Only with 'dcgain' does the estimate of a constant fault always settle at the
+            right value. Where it does not, there is a warning.
         """,
 }
 
@@ -206,7 +208,8 @@ class MatchingInfo(Record):
     degs : ndarray of int or None
         The same, if a basis was computed for a reference of faults alone.
     M : System
-        The diagonal updating factor. If it is the identity, the reference itself is matched.
+        The diagonal factor by which the reference had to be multiplied, for the filter to be stable
+        and proper. If it is the identity, the reference itself is matched.
     freq : complex or None
         A point at which the rank of the faults was confirmed, if rows were inverted.
     HDesign : ndarray or None

@@ -289,9 +289,9 @@ class Problem:
             )
         if self.options.h is not None and not (self.options.nullspace or self.observer):
             outcome = outcome.noting(
-                "nullspace=False has no effect, as it needs an invertible E and nothing but "
-                "controls to decouple; HDesign therefore combines the rows of a computed basis, "
-                "not those of [I, -Gu]"
+                "the basis cannot be [I, -Gu], as that needs an invertible E and nothing but "
+                "controls to decouple, so HDesign combines the rows of a computed basis; leave "
+                "out nullspace=False"
             )
         if condition > self.options.tcond:
             text = condition_warning(condition, self.options.tcond)

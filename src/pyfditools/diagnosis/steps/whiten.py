@@ -42,13 +42,14 @@ ON_BOUNDARY = 1e-4
 TREATMENT = {
     "treatment": """
         nonstd : {1, 2, 3, 4, 5}, optional
-            What to do if the noise channel has zeros on the stability boundary, as it has in
-            continuous time if it is strictly proper, or if the plant has an integrator that no
-            noise drives. By default the poles stay on the plant's time scales, at a cost of 2% of
-            the gap within its band; if `smarg`, `sdeg` or `poles` is given, the default is 1.
-            1 inverts it and then moves the poles that
-            this gives to `poles` or `sdeg`. 2 adds white noise of size `epsreg`. 3 leaves those
-            zeros in Rw. 4 shifts them by `sdegzer`. 5 adds the noise to their factor alone.
+            What to do if the residual's response to the noise has zeros on the stability boundary,
+            where the optimal filter would need infinite gain. That happens in continuous time if
+            the noise has no direct feedthrough, and if the plant has an integrator that no noise
+            drives. By default the poles stay on the plant's time scales, which costs 2% of the gap
+            there; if `smarg`, `sdeg` or `poles` is given, the default is 1. 1 inverts the zeros,
+            and moves the resulting poles to `poles` or `sdeg`. 2 adds white noise of size `epsreg`.
+            3 leaves the zeros in the response. 4 shifts them by `sdegzer`. 5 adds the white noise
+            only to the factor that holds the zeros.
         epsreg : float, optional
             The size of that noise, relative to the peak of the channel. It is absolute for
             ``nonstd=2`` where ``nullspace=False`` and `HDesign` fix the scale. The default is 0.1.

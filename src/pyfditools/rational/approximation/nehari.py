@@ -36,9 +36,9 @@ _DEFAULT_RELTOL = 1e-4
 GAMMA_TEXTS = SHARED | {
     "gamma": """
         gamma : float, optional
-            Settle for any error up to this. If it cannot be had, the optimum is returned.
+            Accept any error up to this. If none is that small, the optimum is returned.
         reltol : float, optional
-            The iteration ends when its bracket is this narrow, relative to the optimum.
+            The relative accuracy to which the least error is sought.
         """,
 }
 

@@ -46,7 +46,7 @@ _TEXTS = APPROXIMATION_TEXTS | {
         mindeg : bool, optional
             Lower the order of X as far as the nullspace of G allows.
         reltol : float, optional
-            The gamma iteration ends when its bracket is this narrow, relative to the optimum.
+            The relative accuracy to which the least error is sought.
         """,
     "updated": """
         Returns

@@ -33,7 +33,7 @@ _TEXTS = (
         Returns
         -------
         sysi : System
-            Gi, square and inner.
+            Gi, square and inner: stable, and with all singular values 1 at every frequency.
         syso : System
             Go, of full rank r. It has the poles of G and its zeros on the boundary, infinity
             included in continuous time.

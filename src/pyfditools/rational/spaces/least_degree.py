@@ -193,7 +193,7 @@ class MinimalVectors:
         return self._solve(weights.reshape(-1, len(self.degrees)) / self._levels[1], poles)
 
     def up_to(self, weights: Array, roughly: bool) -> Vectors:
-        """All vectors up to the degree of a combination, on poles that make it flat, or `roughly` so."""
+        """All vectors up to the degree of a combination, on poles that (`roughly`) make it flat."""
         degree = self.degree(weights)
         narrow = degree * math.log(self.speeds[-1] / self.speeds[0]) < math.log(_ONE_STEP_SPREAD)
         if roughly and narrow and degree == self.basis.degrees[0] <= _LOW_DEGREE:
@@ -244,5 +244,5 @@ class MinimalVectors:
             self._center,
         )
         if not np.isfinite(coefficients).all():
-            raise AccuracyError(f"a nullspace vector of degree {functions.order} overflows")
+            raise AccuracyError(f"a null vector of degree {functions.order} overflows")
         return Vectors(functions, coefficients)
