@@ -52,9 +52,9 @@ from .monitoring.monitor import Monitor as Monitor
 from .monitoring.sensors import place_sensors as place_sensors
 from .monitoring.simulation import Fault as Fault, simulate as simulate
 from .monitoring.trials import monte_carlo as monte_carlo
-from .pencils.dislocation import gsfstab as gsfstab
 from .pencils.kronecker import gklf as gklf
 from .pencils.schur import gsorsf as gsorsf
+from .pencils.state_feedback import gsfstab as gsfstab
 from .plotting import (
     plot_distances as plot_distances,
     plot_gains as plot_gains,
