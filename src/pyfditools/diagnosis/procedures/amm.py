@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TypedDict, Unpack, overload
 
 import numpy as np
@@ -17,22 +16,17 @@ from ..._arguments import Array, Flag, Tolerance
 from ..._errors import AccuracyError, AccuracyWarning
 from ..._kernels.entry import documented, public
 from ..._storage import stored
-from ...pencils import ranks, regions
+from ...pencils import ranks
 from ...pencils.regions import Dynamics
 from ...rational.approximation.feedforward import (
     Match,
-    nearest_by_nehari,
-    nearest_in_h2,
-    nearest_in_peak_gain,
-    unmatched_at_infinity,
 )
-from ...rational.spaces.range_form import Factorization, factorize
 from ...rational.spaces.staircase_basis import Basis
 from ...systems.balancing import rescaled, with_balanced_states, with_even_gains
 from ...systems.norms import standard_peak
-from ...systems.realization import Realization, diagonal, side_by_side, stacked
+from ...systems.realization import Realization, diagonal, stacked
 from ...systems.reduction import ALL, connected, irreducible, minimal_balanced
-from ...systems.response import finite_poles, values_at
+from ...systems.response import values_at
 from ...systems.stability import stable_realization
 from ...systems.system import System, SystemLike, adapted, common_time, realization_of
 from ..measures.gains import matching_error
@@ -43,7 +37,8 @@ from ..model.groups import BankLike
 from ..model.options import DesignMatrices, Options, Thresholds, rank_point
 from ..model.reference import Reference
 from ..steps.follow import follow, follow_stably, published_apart
-from ..steps.whiten import ON_BOUNDARY, over_cofactor
+from ..steps.whiten import over_cofactor
+from .amm_goal import OPTIMAL, Goal
 from .banks import FilterBank, OneFilter
 from .jobs import Progress, Runner
 from .matching import (
@@ -60,16 +55,12 @@ from .matching import (
 from .problem import Problem
 from .routes import SIMULATE, Outcome, first_verified
 
-# An error within this share of the optimum attains it, as the gamma iteration is no finer.
-_OPTIMAL = 1e-4
 # The rounding in a measured error, relative to the peak gain of the target.
 _ROUNDING = 1e-7
 # Beyond this multiple of the optimum, plus this share of the target, a filter is rejected.
 _TOLERABLE, _TOLERABLE_ROUNDING = 1.1, 1e-4
 # A response that is off by this share of the reference is beyond any rounding of its samples.
 _DRIFT = 0.1
-# A trace of noise is this share of an input that is just too small to matter.
-_TRACE = 0.1
 # An optimum within this share of the target's peak gain is no better than Q = 0.
 _NO_BETTER = 1e-6
 
@@ -91,7 +82,7 @@ def _minimize(reference: Reference, settings: Matching) -> Outcome:
 
     # Step 1. Decouple the inputs that have neither a target nor a weight.
     problem, notes = _decoupling(reference, settings)
-    asked = _Goal.of(problem, reference, settings)
+    asked = Goal.of(problem, reference, settings)
 
     def attempt(least: bool, basis: Basis, own: Options) -> Outcome:
         # Step 2. Keep all rows of the basis, unless fewer were asked for.
@@ -160,142 +151,15 @@ def _decoupling(reference: Reference, settings: Matching) -> tuple[Problem, list
     return problem, notes
 
 
-@dataclass(frozen=True)
-class _Goal:
-    """The weighted error that is to be least, on the `inputs` that are not decoupled."""
-
-    problem: Problem
-    reference: Reference
-    settings: Matching
-    inputs: list[int]
-    weight: Realization  # W, in the user's units
-    local_weight: Realization  # W, in the balanced unit of time
-    target: Realization  # Mr W, in the balanced unit of time
-    traced: tuple[int, ...] = ()  # columns of P that count as a trace of further noise
-
-    @classmethod
-    def of(cls, problem: Problem, reference: Reference, settings: Matching) -> _Goal:
-        model = problem.model
-        inputs = [j for j in range(model.plant.inputs - len(model.aux)) if j not in problem.silent]
-        weight = _weight(model, inputs, settings)
-        local = with_even_gains(rescaled(weight, 1.0, 1.0, model.time))
-        target = with_even_gains(rescaled(reference.target[:, inputs], 1.0, 1.0, model.time))
-        return cls(problem, reference, settings, inputs, weight, local, target @ local)
-
-    @property
-    def only_faults(self) -> bool:
-        """Whether the reference responds to all faults and nothing else, as in the book."""
-        return bool(self.problem.wanted)
-
-    @cached_property
-    def size(self) -> float:
-        """The peak gain of the target."""
-        return standard_peak(self.target).gain
-
-    @property
-    def accuracy(self) -> float:
-        """Of the optimum, relative to it."""
-        return max(self.settings.reltol, _OPTIMAL)
-
-    @property
-    def compress(self) -> bool:
-        """Whether the options ask for fewer rows than the basis has."""
-        options = self.settings.options
-        return options.h is not None or options.simple or self.settings.regmin is not None
-
-    @property
-    def continuous_h2(self) -> bool:
-        return self.settings.h2 and not self.problem.model.discrete
-
-    def in_user_time(self, norm: float) -> float:
-        """Only the H2 norm in continuous time depends on the unit of time."""
-        return norm * (self.problem.model.time**0.5 if self.continuous_h2 else 1.0)
-
-    def with_weighted_columns(self, system: Realization) -> Realization:
-        """[P, R W], where R holds the columns of P for the `inputs`, in the user's units."""
-        model, p = self.problem.model, system.without_e()
-        columns = model.columns(self.inputs)
-        pick = Realization.static(np.eye(p.inputs)[:, columns] * model.units[columns], model.dt)
-        traced = list(self.traced)
-        trace = np.eye(p.inputs)[:, traced] * self.problem.yardstick.weights[traced] * _TRACE
-        parts = [Realization.identity(p.inputs, model.dt), pick @ self.local_weight]
-        return p @ side_by_side([*parts, Realization.static(trace, model.dt)])
-
-    def factorized(self, system: Realization) -> tuple[_Goal, Realization, Factorization]:
-        """The dual of [P, R W], its factorization, and the goal that they belong to.
-
-        The optimum would never forget an undamped mode that neither faults nor noise excite. Then
-        a trace of noise on the plant's inputs and initial state is added.
-        """
-        model = self.problem.model
-        g = self.with_weighted_columns(system).dual
-        rows = range(system.inputs, g.outputs)
-        offset = ON_BOUNDARY * model.least_damping if self.settings.free_poles else None
-        columns = np.flatnonzero(self.problem.yardstick.weights != model.noise_weights)
-        lasting = len(model.lasting_modes.dynamics) and len(columns)
-        if self.traced or not (model.has_sensor_noise and lasting):
-            return self, g, factorize(g, rows, offset=offset)
-        with suppress(AccuracyError, np.linalg.LinAlgError):
-            if not (parts := factorize(g, rows, offset=offset)).boundary:
-                return self, g, parts
-        return replace(self, traced=tuple(columns.tolist())).factorized(system)
-
-    def too_slow(self, inner: Realization) -> bool:
-        """Whether the optimum would all but integrate, so that M is to take a pole."""
-        model = self.problem.model
-        decays = -regions.excess(finite_poles(inner), model.discrete)
-        return self.settings.free_poles and bool((decays < ON_BOUNDARY * model.least_damping).any())
-
-    def _dual(self, target: Realization) -> Realization:
-        """With zeros for the traced columns."""
-        return target.dual.left_multiplied(np.eye(target.inputs + len(self.traced), target.inputs))
-
-    def finite_error_factor(self, inner: Realization) -> Realization:
-        """M: a low pass if the H2 error would be infinite, or else I."""
-        model, rows, settings = self.problem.model, self.reference.rows, self.settings
-        target = self._dual(self.target)
-        if self.continuous_h2 and unmatched_at_infinity(inner, target):
-            degree = settings.options.dynamics.degree or 0.0
-            return _roll_off(rows, settings.speed or -degree / model.time)
-        return Realization.identity(rows, model.dt)
-
-    def nearest(self, inner: Realization, m: Realization) -> Match:
-        """For the target M Mr W. The last rows of `inner` are Gi."""
-        target, settings = self._dual(m @ self.target), self.settings
-        if settings.h2:
-            return nearest_in_h2(inner, target)
-        route = nearest_by_nehari if settings.nehari else nearest_in_peak_gain
-        return route(inner, target, settings.reltol)
-
-
-def _groups(model: FaultModel, inputs: list[int]) -> tuple[str, ...]:
-    return tuple(key for key, members in model.inputs.groups.items() if members[0] in inputs)
-
-
-def _weight(model: FaultModel, inputs: list[int], settings: Matching) -> Realization:
-    """The weight on these inputs, in the user's units."""
-    given = dict(settings.weights)
-    parts = [
-        given.get(key) or Realization.identity(len(model.inputs.group(key)), model.dt)
-        for key in _groups(model, inputs)
-    ]
-    return diagonal(parts) if parts else Realization.identity(0, model.dt)
-
-
-def _roll_off(rows: int, k: float) -> Realization:
-    unit = np.eye(rows)
-    return Realization(-k * unit, k * unit, unit, 0 * unit)
-
-
 def _diagonal_product(first: Realization, second: Realization) -> Realization:
     whole = first @ second
     return diagonal([irreducible(whole[[j], [j]]) for j in range(whole.inputs)])
 
 
-def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: float) -> Outcome:
+def _verified(goal: Goal, x: Realization, m: Realization, first: Match, final: float) -> Outcome:
     """Q, R and M in the user's units, from the dual X of P and the optima before and after M."""
     problem, reference, model = goal.problem, goal.reference, goal.problem.model
-    groups = _groups(model, goal.inputs)
+    groups = goal.groups
     (q, *_), r = published_apart(
         model, x.dual[:, : model.width], x.dual[:, model.columns(range(model.plant.inputs))], groups
     )
@@ -348,7 +212,7 @@ def _verified(goal: _Goal, x: Realization, m: Realization, first: Match, final: 
     return outcome
 
 
-def _with_drift(outcome: Outcome, loop: DrivenFilter, goal: _Goal) -> Outcome:
+def _with_drift(outcome: Outcome, loop: DrivenFilter, goal: Goal) -> Outcome:
     """With a warning where Q on the plant is far from R, on which the error was measured.
 
     A filter that inverts an integrator can be far off at the lowest frequencies, and yet pass.
@@ -376,7 +240,7 @@ def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outco
     """The error that was measured cannot exceed the optimum times the gain of M."""
     error = outcome.fields["gammasub"]
     relative = error / max(standard_peak(realization_of(outcome.fields["M"])).gain, 1)
-    if relative <= least * (1 + _OPTIMAL) + _ROUNDING * size:
+    if relative <= least * (1 + OPTIMAL) + _ROUNDING * size:
         return outcome
     text = f"its error is {error:.6g}, where {least:.6g} should be possible"
     if not relative <= _TOLERABLE * least + _TOLERABLE_ROUNDING * size:
@@ -388,7 +252,7 @@ def _compared_with_optimum(outcome: Outcome, least: float, size: float) -> Outco
 
 
 def _least_order_first(
-    goal: _Goal, attempt: Callable[[bool, Basis, Options], Outcome]
+    goal: Goal, attempt: Callable[[bool, Basis, Options], Outcome]
 ) -> tuple[Outcome, list[str]]:
     """The solution of least order if that is asked for and passes, or else the general one."""
     options, notes = goal.settings.options, []
@@ -405,7 +269,7 @@ def _least_order_first(
     return first_verified(squared.routes(partial(attempt, False), False)), notes
 
 
-def _concluded(outcome: Outcome, goal: _Goal, notes: list[str]) -> Outcome:
+def _concluded(outcome: Outcome, goal: Goal, notes: list[str]) -> Outcome:
     """With these notes, and those on options without effect and on a reference out of reach."""
     problem, settings = goal.problem, goal.settings
     for text in notes:
