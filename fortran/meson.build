@@ -32,7 +32,7 @@ py.extension_module(
   'staircase.f90',
   'response.f90',
   'null_vectors.f90',
-  'sizes.f90',
+  'small_matrices.f90',
   'subspaces.f90',
   'recursions.f90',
   'minimax.f90',

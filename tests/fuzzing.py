@@ -19,6 +19,7 @@ from pyfditools._kernels import (
     equations,
     minimax,
     periodic,
+    projections,
     reduction,
     response,
     schur,
@@ -140,8 +141,8 @@ class Draw:
         yield partial(structure.kronecker_structure, a, np.eye(n), b, c, d, 1e-10)
         yield partial(response.direct_response, a, np.eye(n), b, c, d, np.array([0, 1j]), discrete)
         yield partial(sizes.largest_square, b)
-        yield partial(sizes.projected, cycle[2], cycle[3], self.m)
-        yield partial(sizes.whitened, cycle[2] + 0j, cycle[3], np.ones(self.p))
+        yield partial(projections.projected, cycle[2], cycle[3], self.m)
+        yield partial(projections.whitened, cycle[2] + 0j, cycle[3], np.ones(self.p))
         yield lambda: fdi.fdigenspec(self.grouped(self.system()))
         yield partial(sizes.norms, cycle[1], self.pick(0, 1, -1, (1, 2)))
         yield lambda: fdi.glnull(fdi.dss(a, b, c, d, e, self.dt), simple=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pyfditools._kernels import dense, null_vectors, response, sizes
+from pyfditools._kernels import dense, null_vectors, projections, response, sizes
 
 
 def draw(*shape, seed=0):
@@ -36,7 +36,7 @@ def test_the_largest_square_shows_what_is_not_a_number():
 def test_whitened_values_have_the_lengths_that_the_covariance_gives():
     values, noise, floor = draw(3, 4, 5), draw(3, 4, 2), np.array([1, 1e-3, 2, 0.1])
     covariance = noise @ noise.conj().mT + np.diag(floor**2)
-    white = sizes.whitened(values, noise, floor)
+    white = projections.whitened(values, noise, floor)
     assert_allclose(
         white.conj().mT @ white, values.conj().mT @ np.linalg.solve(covariance, values), atol=1e-9
     )
@@ -46,7 +46,7 @@ def test_projection_ignores_sizes_and_dependent_columns():
     values, span = draw(3, 5, 4), draw(3, 5, 2)
     expected = values - span @ np.linalg.pinv(span) @ values
     wider = np.dstack([span * [1e-12, 1e9], span.sum(axis=2, keepdims=True), 0 * span])
-    assert_allclose(sizes.projected(values, wider, 2), expected, atol=1e-13)
+    assert_allclose(projections.projected(values, wider, 2), expected, atol=1e-13)
 
 
 @pytest.mark.parametrize("refine", [False, True])

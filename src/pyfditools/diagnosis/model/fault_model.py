@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ..._kernels.sizes import norms, whitened
+from ..._kernels.projections import whitened
+from ..._kernels.sizes import norms
 from ...pencils import ranks, regions
 from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil

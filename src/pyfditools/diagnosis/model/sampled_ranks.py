@@ -15,7 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import Array
-from ..._kernels.sizes import extended_sets, norms
+from ..._kernels.projections import extended_sets
+from ..._kernels.sizes import norms
 from ...pencils import ranks
 from ...pencils.staircase import blocks
 from ...systems.response import Samples

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ..._kernels.sizes import norms, projected
+from ..._kernels.projections import projected
+from ..._kernels.sizes import norms
 from ...systems.realization import Realization
 from .fault_model import FaultModel, Whitened
 from .sampled_ranks import FEW_COLUMNS, one_for_each_output

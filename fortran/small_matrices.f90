@@ -1,5 +1,5 @@
 !> Norms and projections for stacks of small matrices, on each of which NumPy makes many passes.
-module sizes
+module small_matrices
    use, intrinsic :: ieee_arithmetic, only: ieee_positive_inf, ieee_value
    use, intrinsic :: iso_c_binding, only: c_int
    use lapack, only: dp
@@ -171,4 +171,4 @@ contains
 
       square = (weight*z%re)**2 + (weight*z%im)**2
    end function square
-end module sizes
+end module small_matrices
