@@ -82,6 +82,7 @@ def is_clearly_minimal(g: Realization) -> bool:
 
 
 def _largest_singular_values(values: Array) -> Array:
+    """From the Gram matrix, which spares the SVD of each matrix that `spectral_norms` takes."""
     tall = values if values.shape[-1] <= values.shape[-2] else values.mT
     if tall.shape[-1] > 2:
         return np.sqrt(np.linalg.eigvalsh(tall.conj().mT @ tall)[..., -1])

@@ -14,7 +14,15 @@ from .balancing import balance, with_even_gains
 from .cayley import to_continuous
 from .realization import Realization
 from .reduction import minimal, standard_if_proper
-from .response import Response, boundary_points, direct_values, evaluated, frequencies_of, grid
+from .response import (
+    Response,
+    boundary_points,
+    direct_values,
+    evaluated,
+    frequencies_of,
+    grid,
+    zoomed,
+)
 from .structure import pole_structure
 
 # A gain on the grid must exceed the known peak by this share to be more than rounding.
@@ -132,7 +140,7 @@ def _grid_peak(g: Realization, found: float) -> tuple[float, float]:
         peak = float(gains[k]), float(omega[k])
         if peak[0] <= found * (1 + _HIGHER_PEAK):
             return 0.0, 0.0
-        omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 11)
+        omega = zoomed(omega, k, 11)
     return peak
 
 

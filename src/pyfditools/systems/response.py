@@ -231,6 +231,11 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     return boundary_points(np.concatenate([omega, peaks]) if resonances else omega, discrete)
 
 
+def zoomed(omega: Array, k: int, count: int) -> Array:
+    """A finer grid between the neighbours of point k, on which to refine a peak found there."""
+    return np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], count)
+
+
 def discrepancy(reference: Samples, values: Array) -> float:
     """The largest relative error of a column."""
     error = norms(values - reference.values, 1) / reference.sizes

@@ -93,7 +93,7 @@ class FilterCheck:
         Each input is sized to move the outputs alike. At a frequency where all faults respond less
         than that, the leak is compared with the strongest of them there.
         """
-        return max(self._ratio, self.leak / min(self.gain, 1.0) if self.gain else np.inf)
+        return max(self._ratio, _leak_over_gain(self))
 
     @property
     def problems(self) -> list[str]:
@@ -129,14 +129,18 @@ class FilterCheck:
         return not self.problems
 
 
+def _leak_over_gain(check: FilterCheck) -> float:
+    return check.leak / min(check.gain, 1.0) if check.gain else np.inf
+
+
 def rounding_ratio(check: FilterCheck) -> float:
     """Leak to fault by peaks alone. Unlike `leak_to_fault`, it tells how well a route did."""
-    return max(check._peak_ratio, check.leak / min(check.gain, 1.0) if check.gain else np.inf)
+    return max(check._peak_ratio, _leak_over_gain(check))
 
 
 def overall_ratio(check: FilterCheck) -> float:
     """As `leak_to_fault`, but a leak where the faults have faded counts no more than any other."""
-    return max(check._overall_ratio, check.leak / min(check.gain, 1.0) if check.gain else np.inf)
+    return max(check._overall_ratio, _leak_over_gain(check))
 
 
 def nearly_passed(check: FilterCheck) -> bool:

@@ -432,10 +432,8 @@ class FaultModel(Channels):
         return annihilate(p.dual, rows, tol)
 
     def in_user_units(self, design: Realization) -> Realization:
-        units = np.concatenate([self.units, [1] * len(self.initial)])[
-            : design.inputs
-        ]  # `initial` has none
-        return rescaled(design, 1.0, units, 1 / self.time)
+        units = np.concatenate([self.units, [1] * len(self.initial)])  # `initial` has none
+        return rescaled(design, 1.0, units[: design.inputs], 1 / self.time)
 
     def in_balanced_units(self, g: Realization, columns: Sequence[int] | slice) -> Realization:
         """For a system that holds these columns of P."""

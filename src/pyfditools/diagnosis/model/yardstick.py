@@ -24,7 +24,7 @@ USABLE = 1e-2
 SLOW = 1.5e-2
 #: and one this many times faster than the plant's fastest is too fast.
 FAST = 500.0
-# What decoupling leaves of an input counts as at least this share of it, so rounding has no say.
+# What decoupling leaves of an input counts as at least this share of it, as less is rounding.
 _LEAST_SHARE = 1e-9
 # The plant's band begins at its slowest pole over this. Below, an integrator gains without limit.
 _BELOW = 3.0

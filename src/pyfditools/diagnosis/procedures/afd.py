@@ -97,13 +97,13 @@ def detect_approximately(problem: Problem, noise: list[int], settings: Attenuati
 
     # Step 2. The rows with noise get the best gap.
     noisy = replace(problem, options=replace(options, rdim=rows))
-    first = _for_what_it_sees(noisy, partial(_optimize, noise, rows, settings)) if rows else None
+    first = _design_part(noisy, partial(_optimize, noise, rows, settings)) if rows else None
 
     # Step 3. The rows without noise come from Procedure EFD.
     quiet = replace(
         quiet, options=replace(options, rdim=quiet_rows, h=settings.h2, h_name="HDesign2")
     )
-    second = _for_what_it_sees(quiet, detect_exactly) if quiet_rows else None
+    second = _design_part(quiet, detect_exactly) if quiet_rows else None
 
     # Step 4. Stack them, and measure the gap of the whole.
     whole = _joined(problem, first, second)
@@ -153,7 +153,7 @@ def _row_counts(options: Options, h2: Array | None, noisy: int, free: int) -> tu
     return first, second or min(options.rdim - first, free)
 
 
-def _for_what_it_sees(problem: Problem, design: Callable[[Problem], Outcome]) -> _Part:
+def _design_part(problem: Problem, design: Callable[[Problem], Outcome]) -> _Part:
     """Design one part, leaving out the faults that it cannot see."""
     try:
         return _Part(design(problem), problem.wanted, None)
@@ -162,7 +162,7 @@ def _for_what_it_sees(problem: Problem, design: Callable[[Problem], Outcome]) ->
         if not hidden:
             raise
         rest = replace(problem, wanted=[j for j in problem.wanted if j not in hidden])
-        return _for_what_it_sees(rest, design)._replace(refusal=error)
+        return _design_part(rest, design)._replace(refusal=error)
 
 
 def noisy_rows(
@@ -258,7 +258,7 @@ def _basis_fields(problem: Problem, part: _Part | None) -> dict[str, object]:
     return {"degs": outcome.fields["degs"], "HDesign": outcome.fields["HDesign"], "S": structure}
 
 
-def _settings(
+def _checked_attenuation(
     model: FaultModel, gamma: object, exact: object, freq: object, *treatment: object
 ) -> Attenuation:
     return Attenuation(
@@ -401,7 +401,7 @@ def afdsyn(
     dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
-    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    settings = _checked_attenuation(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
     options, settings = _with_rows(options, settings, rdim, HDesign, HDesign2)
     outcome = Problem(model, [], model.faults, options).solved(
         partial(detect_approximately, noise=model.noise, settings=settings)
@@ -514,7 +514,7 @@ def afdisyn(
     dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
-    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    settings = _checked_attenuation(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
     rows, selected = specification(SFDI, FDSelect, model)
     counts = one_for_each(rdim, "rdim", len(rows), 0)
     first, second = (

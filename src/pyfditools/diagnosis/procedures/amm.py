@@ -190,7 +190,7 @@ def _verified(goal: Goal, x: Realization, m: Realization, first: Match, final: f
     outcome = Outcome(q, r, loop.check(problem.silent, seen, r), fields)
     outcome = with_pole_complaints(outcome, loop, goal.settings, "a plant with more sensor noise")
     outcome = _compared_with_optimum(outcome, *map(goal.in_user_time, (first.error, goal.size)))
-    outcome = _with_drift(outcome, loop, goal)
+    outcome = _compared_with_plant(outcome, loop, goal)
     if goal.traced:
         text = (
             "a little noise on the plant's inputs was assumed, since otherwise the filter would "
@@ -212,7 +212,7 @@ def _verified(goal: Goal, x: Realization, m: Realization, first: Match, final: f
     return outcome
 
 
-def _with_drift(outcome: Outcome, loop: DrivenFilter, goal: Goal) -> Outcome:
+def _compared_with_plant(outcome: Outcome, loop: DrivenFilter, goal: Goal) -> Outcome:
     """With a warning where Q on the plant is far from R, on which the error was measured.
 
     A filter that inverts an integrator can be far off at the lowest frequencies, and yet pass.

@@ -25,8 +25,11 @@ from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
 
+# More patterns than this take long to list, and are too many to choose a bank from.
+_MOST_PATTERNS = 200_000
 
-def _is_strong(problem: Problem) -> bool:
+
+def _is_seen_at_frequencies(problem: Problem) -> bool:
     return not problem.blind_spots(problem.first_basis(), problem.options.dynamics)
 
 
@@ -55,7 +58,7 @@ def achievable_rows(
     rows = np.concatenate(list(start.specifications()))
     if thresholds.frequencies is None:
         return rows
-    return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
+    return rows[[_is_seen_at_frequencies(Problem.for_row(model, row, options)) for row in rows]]
 
 
 @public
@@ -69,7 +72,7 @@ def fdigenspec(
     FDFreq: ArrayLike | None = None,
     sdeg: float | None = None,
     m1: int | None = None,
-    limit: int | None = 200_000,
+    limit: int | None = _MOST_PATTERNS,
 ) -> Array:
     """List every pattern of seen and ignored faults that one residual can have.
 
@@ -128,7 +131,7 @@ def fdigenspec(
         first = arguments.integer(m1 or 0, "m1", 0, len(inputs))
         groups = {"disturbances": tuple(inputs[:first]), "faults": tuple(inputs[first:])}
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
-    most = 200_000 if limit is None else arguments.integer(limit, "limit", 1)
+    most = _MOST_PATTERNS if limit is None else arguments.integer(limit, "limit", 1)
     rows = achievable_rows(system, groups, thresholds, sdeg, tol, most)
     if not rows.size:
         return rows
@@ -136,7 +139,7 @@ def fdigenspec(
     return rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)]]
 
 
-def _figures(problem: Problem) -> tuple[int, int, int]:
+def _count_and_orders(problem: Problem) -> tuple[int, int, int]:
     try:
         outcome = problem.solved(detect_exactly) if problem.wanted else detect_exactly(problem)
     except NoSolutionError:
@@ -205,6 +208,6 @@ def fdichkspec(
         rows = arguments.structure_matrix(SFDI, "SFDI", len(model.faults))
         problems = [Problem.for_row(model, row, options) for row in rows]
 
-    jobs = {i: partial(_figures, problem) for i, problem in enumerate(problems)}
+    jobs = {i: partial(_count_and_orders, problem) for i, problem in enumerate(problems)}
     figures = list(Runner(executor, progress).run(jobs).values())
     return Feasibility(*np.array(figures, int).reshape(-1, 3).T)

@@ -39,8 +39,8 @@ from .routes import Outcome
 RELTOL = 1e-4
 # An error or a leak below this share of a fault ends the search for the poles of M.
 _ACCURATE = 1e-5
-# An estimate reads true if the DC gain of M is this near to 1.
-_READS_TRUE = 0.02
+# A DC gain of M this near to 1 leaves the estimate of a constant fault as good as right.
+_UNIT_DC_GAIN = 0.02
 
 InfoT = TypeVar("InfoT", bound="MatchingInfo")
 
@@ -120,7 +120,7 @@ def spread_of_gains(m: Realization) -> float:
     return float(peaks.max() / peaks.min())
 
 
-def _spoiled(outcome: Outcome) -> float:
+def _inaccuracy(outcome: Outcome) -> float:
     """The error of a filter, or the leak of its largest residual over the fault in its smallest."""
     return max(outcome.miss, outcome.ratio * spread_of_gains(realization_of(outcome.fields["M"])))
 
@@ -144,19 +144,19 @@ def at_any_speed(
             errors.append(error)
             continue
         outcomes.append(outcome)
-        if outcome.check.passed and _spoiled(outcome) <= accuracy:
+        if outcome.check.passed and _inaccuracy(outcome) <= accuracy:
             outcomes = [outcome]
             break
     if not outcomes:
         raise errors[0]
-    return _with_reading(min(outcomes, key=_spoiled) if outcomes[1:] else outcomes[0])
+    return _with_dc_gain_warning(min(outcomes, key=_inaccuracy) if outcomes[1:] else outcomes[0])
 
 
-def _with_reading(outcome: Outcome) -> Outcome:
-    """With a warning unless a constant input reads as the reference says."""
+def _with_dc_gain_warning(outcome: Outcome) -> Outcome:
+    """With a warning unless the response to a constant input settles where the reference does."""
     gains, peaks = diagonal_gains(realization_of(outcome.fields["M"]))
     row = int(abs(gains - 1).argmax())
-    if abs(gains[row] - 1) <= _READS_TRUE:
+    if abs(gains[row] - 1) <= _UNIT_DC_GAIN:
         return outcome
     if not vanishes(gains, peaks)[row]:
         text = (

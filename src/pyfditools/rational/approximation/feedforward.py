@@ -21,7 +21,7 @@ from ...systems.balancing import balance, rescaled, with_balanced_states, with_e
 from ...systems.cayley import from_continuous, to_continuous
 from ...systems.norms import stable_h2_norm, standard_peak
 from ...systems.realization import Realization, side_by_side
-from ...systems.response import Response, boundary_points, frequencies_of, grid
+from ...systems.response import Response, boundary_points, frequencies_of, grid, zoomed
 from ..riccati import LARGE, with_scaled_states
 from .least_distance import Blocks
 
@@ -127,7 +127,7 @@ class _Levels:
         error = rescaled(g[self.outputs :, :], 1 / level, 1.0)
         balanced = balance(error)
         scales = balanced.states[1]
-        scales = scales * _evening(error.b / scales[:, None], error.c * scales)
+        scales = scales * _state_scale(error.b / scales[:, None], error.c * scales)
         g, error = with_scaled_states(g, scales), with_scaled_states(error, scales)
         try:
             gain = self._gain(error)
@@ -174,7 +174,7 @@ class _Levels:
         return from_continuous(with_even_gains(g), self.dt)
 
 
-def _evening(b: Array, c: Array) -> float:
+def _state_scale(b: Array, c: Array) -> float:
     """The factor for all states that gives B and C one size."""
     sizes = np.linalg.norm(b), np.linalg.norm(c)
     return float(np.sqrt(sizes[0] / sizes[1])) if all(sizes) else 1.0
@@ -210,7 +210,7 @@ def _unmatchable(inner: Realization, f: Realization) -> float:
         basis = np.linalg.qr(own).Q
         gains = np.linalg.norm(wanted - basis @ (basis.conj().mT @ wanted), 2, axis=(1, 2))
         k = int(gains.argmax())
-        omega = np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], 9)
+        omega = zoomed(omega, k, 9)
     return float(gains[k])
 
 
