@@ -23,6 +23,7 @@ from support import (
 )
 
 import pyfditools as fdi
+from pyfditools.diagnosis.procedures import amm
 
 s = fdi.tf("s")
 # These tests are about the algebra. Those of test_usable_filters.py are about the readings.
@@ -224,6 +225,21 @@ def test_an_infinite_h2_error_gets_a_roll_off():
 def test_a_reference_out_of_reach_is_reported():
     with pytest.warns(UserWarning, match="the reference is out of reach"):
         fdi.ammsyn(fdi.fdimodset(fdi.hstack([1 / (s + 1), 1]), f=0, n=1), 1.0)
+
+
+@pytest.mark.parametrize("h2", [False, True])
+def test_a_filter_that_is_far_from_r_on_the_plant_is_reported(monkeypatch, h2):
+    """Rounding does this only by chance, so the samples of R are shifted instead."""
+    sysf, sysr = fdi.fdimodset([[1, 1]], f=0, n=1), 1 / (s + 1)
+    error, values_at = fdi.ammsyn(sysf, sysr, H2syn=h2).info.gammasub, amm.values_at
+
+    monkeypatch.setattr(amm, "values_at", lambda *x: values_at(*x) + 0.05)
+    assert fdi.ammsyn(sysf, sysr, H2syn=h2).info.gammasub == error
+
+    monkeypatch.setattr(amm, "values_at", lambda *x: values_at(*x) + 0.25)
+    with pytest.warns(fdi.AccuracyWarning, match="differs from R by up to 25% .* simulate"):
+        info = fdi.ammsyn(sysf, sysr, H2syn=h2).info
+    assert info.gammasub == pytest.approx(error if h2 else error + 0.25)
 
 
 @pytest.mark.parametrize("seed", range(4))
