@@ -200,7 +200,7 @@ contains
                t%weight = prominence(t%fitted) + fading
                where (t%weight < 0)
                   t%weight = 4**t%weight
-               elsewhere
+               else where
                   t%weight = 1
                end where
                t%weight = min(t%vote, t%weight + doubtful_vote)

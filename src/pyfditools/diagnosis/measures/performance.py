@@ -271,7 +271,7 @@ def _mismatch(value: object, reference: object, suffix: str, h2: bool) -> float:
     if value is None and reference is None:
         return 0.0
     if value is None or reference is None:
-        raise ValueError(f"only one of R{suffix} and sysr{suffix} is None")
+        raise ValueError(f"only one of R{suffix} and sysr{suffix} is None; give both or neither")
     r, target = common_time({f"R{suffix}": value, f"sysr{suffix}": reference})
     if r.shape[0] != target.shape[0]:
         raise ValueError(
@@ -346,7 +346,7 @@ def fdimmperf(
     )
     if sysr is not None:
         if S is not None:
-            warn("S is ignored, since sysr is given")
+            warn("S is ignored, since sysr is given; pass only one of them")
         if not bank:
             return _mismatch(R, sysr, "", h2)
         given, targets = cast(BankLike, R), cast(BankLike, sysr)

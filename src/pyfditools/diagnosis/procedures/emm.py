@@ -176,8 +176,8 @@ def _checked(
         m is None or check.leak_to_fault * spread_of_gains(m) > _CLEAN
     ):
         raise AccuracyError(
-            "an input that one residual should ignore moved it more than is safe beside the "
-            "response to a fault in another"
+            "one residual responds so much to an input that it should ignore that this would "
+            "hide the response of another to a fault"
         )
     return check
 
