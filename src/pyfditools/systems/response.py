@@ -142,7 +142,9 @@ class Response:
         if finite.all():
             return samples
         if not finite.any():
-            raise AccuracyError("the frequency response overflows at every frequency")
+            raise AccuracyError(
+                "the frequency response overflows at every frequency; rescale the model"
+            )
         return samples.at(finite)
 
     @cached_property
@@ -227,6 +229,11 @@ def grid(poles: Array, discrete: bool, *, resonances: bool = True) -> Array:
     """Points on the stability boundary at the `grid_frequencies`."""
     omega, peaks = grid_frequencies(poles, discrete)
     return boundary_points(np.concatenate([omega, peaks]) if resonances else omega, discrete)
+
+
+def zoomed(omega: Array, k: int, count: int) -> Array:
+    """A finer grid between the neighbours of point k, on which to refine a peak found there."""
+    return np.linspace(omega[max(k - 1, 0)], omega[min(k + 1, len(omega) - 1)], count)
 
 
 def discrepancy(reference: Samples, values: Array) -> float:

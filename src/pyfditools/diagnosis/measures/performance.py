@@ -35,12 +35,14 @@ Figure: TypeAlias = float | Array
 _SHARED = {
     "R": """
         R : System or sequence of System
-            A stable internal form, or a bank. Without groups, all inputs are faults.
+            The stable response of a residual to faults and noise (the R of a synthesis), or a bank
+            of them. Without groups, all inputs are faults.
         """,
     "forms": """
         R : System, PeriodicSystem, or a sequence of them
-            A stable internal form, or a bank. Without groups, all inputs are faults. The gains of a
-            periodic one are as in `fditspec`, and its peaks as in `PeriodicSystem.norm`.
+            The stable response of a residual to faults and noise (the R of a synthesis), or a bank
+            of them. Without groups, all inputs are faults. The gains of a periodic one are as in
+            `fditspec`, and its peaks as in `PeriodicSystem.norm`.
         """,
     "freq": """
         freq : array_like, optional
@@ -269,7 +271,7 @@ def _mismatch(value: object, reference: object, suffix: str, h2: bool) -> float:
     if value is None and reference is None:
         return 0.0
     if value is None or reference is None:
-        raise ValueError(f"only one of R{suffix} and sysr{suffix} is None")
+        raise ValueError(f"only one of R{suffix} and sysr{suffix} is None; give both or neither")
     r, target = common_time({f"R{suffix}": value, f"sysr{suffix}": reference})
     if r.shape[0] != target.shape[0]:
         raise ValueError(
@@ -312,7 +314,7 @@ def fdimmperf(
     nrmflag: float | None = np.inf,
     S: ArrayLike | None = None,
 ) -> Figure:
-    """Measure how far an internal form is from a reference.
+    """Measure how far the response of a residual is from a reference.
 
     Parameters
     ----------
@@ -344,7 +346,7 @@ def fdimmperf(
     )
     if sysr is not None:
         if S is not None:
-            warn("S is ignored, since sysr is given")
+            warn("S is ignored, since sysr is given; pass only one of them")
         if not bank:
             return _mismatch(R, sysr, "", h2)
         given, targets = cast(BankLike, R), cast(BankLike, sysr)

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ..._kernels.sizes import norms, whitened
+from ..._kernels.projections import whitened
+from ..._kernels.sizes import norms
 from ...pencils import ranks, regions
 from ...pencils.kronecker import Levels
 from ...pencils.pencil import Pencil
@@ -431,10 +432,8 @@ class FaultModel(Channels):
         return annihilate(p.dual, rows, tol)
 
     def in_user_units(self, design: Realization) -> Realization:
-        units = np.concatenate([self.units, [1] * len(self.initial)])[
-            : design.inputs
-        ]  # `initial` has none
-        return rescaled(design, 1.0, units, 1 / self.time)
+        units = np.concatenate([self.units, [1] * len(self.initial)])  # `initial` has none
+        return rescaled(design, 1.0, units[: design.inputs], 1 / self.time)
 
     def in_balanced_units(self, g: Realization, columns: Sequence[int] | slice) -> Realization:
         """For a system that holds these columns of P."""

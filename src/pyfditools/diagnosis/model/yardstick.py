@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import TINY, Array
-from ..._kernels.sizes import norms, projected
+from ..._kernels.projections import projected
+from ..._kernels.sizes import norms
 from ...systems.realization import Realization
 from .fault_model import FaultModel, Whitened
 from .sampled_ranks import FEW_COLUMNS, one_for_each_output
@@ -23,7 +24,7 @@ USABLE = 1e-2
 SLOW = 1.5e-2
 #: and one this many times faster than the plant's fastest is too fast.
 FAST = 500.0
-# What decoupling leaves of an input counts as at least this share of it, so rounding has no say.
+# What decoupling leaves of an input counts as at least this share of it, as less is rounding.
 _LEAST_SHARE = 1e-9
 # The plant's band begins at its slowest pole over this. Below, an integrator gains without limit.
 _BELOW = 3.0

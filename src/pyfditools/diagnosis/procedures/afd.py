@@ -58,9 +58,9 @@ _SHARED = (
     | {
         "noise": """
         gamma : float, optional
-            The peak gain that the noise channel is scaled to.
+            The filter is scaled so that the peak gain from the noise to the residual is this.
         exact : bool, optional
-            Do not optimize: give the rows their poles and scale them as `efdsyn` does.
+            Do not optimize the gap, but place the poles and scale the filter as `efdsyn` does.
         """,
     }
 )
@@ -97,13 +97,13 @@ def detect_approximately(problem: Problem, noise: list[int], settings: Attenuati
 
     # Step 2. The rows with noise get the best gap.
     noisy = replace(problem, options=replace(options, rdim=rows))
-    first = _for_what_it_sees(noisy, partial(_optimize, noise, rows, settings)) if rows else None
+    first = _design_part(noisy, partial(_optimize, noise, rows, settings)) if rows else None
 
     # Step 3. The rows without noise come from Procedure EFD.
     quiet = replace(
         quiet, options=replace(options, rdim=quiet_rows, h=settings.h2, h_name="HDesign2")
     )
-    second = _for_what_it_sees(quiet, detect_exactly) if quiet_rows else None
+    second = _design_part(quiet, detect_exactly) if quiet_rows else None
 
     # Step 4. Stack them, and measure the gap of the whole.
     whole = _joined(problem, first, second)
@@ -126,7 +126,10 @@ def isolate_approximately(problem: Problem, settings: Attenuation) -> Outcome:
     soft = detect_approximately(
         replace(problem, ignored=[]), model.noise + problem.ignored, settings
     )
-    text = f"{model.name_faults(problem.ignored)} can only be attenuated like noise, since {reason}"
+    text = (
+        f"{model.name_faults(problem.ignored)} can only be attenuated like noise, not decoupled, "
+        f"since otherwise {reason}"
+    )
     return soft.having(soft=True).noting(text)
 
 
@@ -134,9 +137,15 @@ def _row_counts(options: Options, h2: Array | None, noisy: int, free: int) -> tu
     """How many optimized rows, and how many that decouple the noise."""
     first, second = (None if h is None else len(h) for h in (options.h, h2))
     if first is not None and first > noisy:
-        raise NoSolutionError(f"HDesign has {first} rows, but the noise has rank {noisy}")
+        raise NoSolutionError(
+            f"HDesign has {first} rows, but the noise has rank {noisy} in the residuals, so only "
+            "that many can be optimized; give HDesign fewer rows"
+        )
     if second is not None and second > free:
-        raise NoSolutionError(f"HDesign2 has {second} rows, but {free} can decouple the noise")
+        raise NoSolutionError(
+            f"HDesign2 has {second} rows, but the number of residuals that can decouple the noise "
+            f"is {free}; give HDesign2 fewer rows, or leave it out"
+        )
     if options.rdim is None:
         first = first or (min(1, noisy) if options.minimal else noisy)
         return first, second or (int(not noisy) if options.minimal else free)
@@ -144,7 +153,7 @@ def _row_counts(options: Options, h2: Array | None, noisy: int, free: int) -> tu
     return first, second or min(options.rdim - first, free)
 
 
-def _for_what_it_sees(problem: Problem, design: Callable[[Problem], Outcome]) -> _Part:
+def _design_part(problem: Problem, design: Callable[[Problem], Outcome]) -> _Part:
     """Design one part, leaving out the faults that it cannot see."""
     try:
         return _Part(design(problem), problem.wanted, None)
@@ -153,7 +162,7 @@ def _for_what_it_sees(problem: Problem, design: Callable[[Problem], Outcome]) ->
         if not hidden:
             raise
         rest = replace(problem, wanted=[j for j in problem.wanted if j not in hidden])
-        return _for_what_it_sees(rest, design)._replace(refusal=error)
+        return _design_part(rest, design)._replace(refusal=error)
 
 
 def noisy_rows(
@@ -173,7 +182,8 @@ def noisy_rows(
     result = problem.compress(basis, rows, demand, trial)
     if options.h is not None and not demand.independence(result.trial) > _INDEPENDENT:
         raise NoSolutionError(
-            "the rows that HDesign selects have noise channels that are dependent"
+            "the residuals that HDesign selects have linearly dependent responses to the noise; "
+            "change HDesign, or leave it out"
         )
     if treatment is None:
         return result
@@ -248,7 +258,7 @@ def _basis_fields(problem: Problem, part: _Part | None) -> dict[str, object]:
     return {"degs": outcome.fields["degs"], "HDesign": outcome.fields["HDesign"], "S": structure}
 
 
-def _settings(
+def _checked_attenuation(
     model: FaultModel, gamma: object, exact: object, freq: object, *treatment: object
 ) -> Attenuation:
     return Attenuation(
@@ -271,7 +281,10 @@ def _with_rows(
     h, h2 = design_matrix(first, f"HDesign{suffix}"), design_matrix(second, f"HDesign2{suffix}")
     given = [len(x) for x in (h, h2) if x is not None]
     if rows is not None and (sum(given) > rows or (len(given) == 2 and sum(given) < rows)):
-        raise ValueError(f"rdim{suffix} is {rows}, but the design matrices have {sum(given)} rows")
+        raise ValueError(
+            f"rdim{suffix} is {rows}, but the design matrices have {sum(given)} rows; make them "
+            "agree, or leave out rdim"
+        )
     return replace(options, rdim=rows, h=h), replace(settings, h2=h2)
 
 
@@ -292,12 +305,12 @@ class AttenuationInfo(Record):
     gap : float
         The gain of the weakest fault over the peak gain of the noise, for the whole R.
     decouplable : bool
-        Whether every fault could also be seen with the noise decoupled, which an `rdim` above the
-        rank of the noise brings about.
+        Whether every fault could also be seen by residuals that ignore the noise altogether. To get
+        them, raise `rdim` above the rank of the noise.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: float
@@ -341,20 +354,26 @@ def afdsyn(
     epsreg: float | None = 0.1,
     sdegzer: float | None = None,
 ) -> OneFilter[AttenuationInfo]:
-    """Design a filter that ignores controls and disturbances, and sets faults farthest from noise.
+    """Design a filter that ignores controls and disturbances, and best shows faults above noise.
+
+    As in `efdsyn`, the filter's output is a residual, which responds only to faults and noise. This
+    one is optimized for the fault-to-noise gap: the peak gain from the weakest fault to the
+    residual, over the peak gain from the noise. A fault larger than the noise divided by the gap
+    can stand out from it.
 
     Parameters
     ----------
     %(sysf, tol, tolmin, FDTol, FDFreq, rdim, dynamics, nullspace, simple, usable, tcond, HDesign)s
     HDesign2 : array_like, optional
-        The same for the rows that decouple the noise.
+        The same for the residuals that ignore the noise altogether.
     %(noise, freq, treatment)s
 
     Returns
     -------
     Q, R : System
-        As in `efdsyn`. The optimized rows come first, as many as the rank of the noise allows. Any
-        further rows decouple the noise, and are scaled as in `efdsyn`.
+        The filter, and the response of its residual to faults and noise, as in `efdsyn`. The
+        optimized residuals come first, at most as many as have independent noise. Any further ones
+        ignore the noise altogether, and are scaled as in `efdsyn`.
     info : AttenuationInfo
 
     Raises
@@ -365,9 +384,10 @@ def afdsyn(
 
     Notes
     -----
-    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. Dividing by the
-    co-outer factor of the noise gives every fault its largest gain at every frequency, and fixes
-    the poles. That is the optimum for the rows kept, and over all filters with ``minimal=False``.
+    Procedure AFD of A. Varga, Solving Fault Diagnosis Problems, 2017. The filter is divided by the
+    minimum-phase (co-outer) factor of its response to the noise, which makes that response flat and
+    fixes the poles. Every fault then has its largest gain at every frequency: among all filters
+    with ``minimal=False``, and otherwise for the residuals that were chosen.
 
     Examples
     --------
@@ -381,7 +401,7 @@ def afdsyn(
     dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
-    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    settings = _checked_attenuation(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
     options, settings = _with_rows(options, settings, rdim, HDesign, HDesign2)
     outcome = Problem(model, [], model.faults, options).solved(
         partial(detect_approximately, noise=model.noise, settings=settings)
@@ -402,11 +422,12 @@ class SoftIsolationInfo(Record):
         The gain of the weakest wanted fault over that of the noise and the other faults; -1 where
         no filter was designed.
     soft : ndarray of bool
-        The filters that attenuate their False faults, because they cannot decouple them.
+        True for the filters that cannot ignore the faults that are False in their row, and only
+        attenuate them like noise.
     verification : Verification
     notes : tuple of str
-        The ways in which the result differs from what was asked for. Each was also a warning,
-        except that the order is above the least.
+        The ways in which the result differs from what was asked for. Each was also raised as a
+        warning, except the note that a higher order was chosen because of noise.
     """
 
     tcond: Array
@@ -451,7 +472,11 @@ def afdisyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> FilterBank[SoftIsolationInfo]:
-    """Design a bank of filters, each of which sets its own faults farthest from noise.
+    """Design a bank of filters, each of which best shows its own faults above noise.
+
+    As in `efdisyn`, the pattern of residuals that respond tells which fault has occurred. As in
+    `afdsyn`, each filter is optimized for its gap: the gain from its weakest fault over that from
+    the noise.
 
     Parameters
     ----------
@@ -474,9 +499,9 @@ def afdisyn(
 
     Notes
     -----
-    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that
-    cannot decouple its False faults treats them as noise, with a warning. With a gap of 1 or less,
-    it then cannot tell them from its own.
+    Procedure AFDI of A. Varga, Solving Fault Diagnosis Problems, 2017. A filter that cannot ignore
+    the faults that are False in its row treats them as noise, with a warning. With a gap of 1 or
+    less, it then cannot tell them from its own.
 
     Examples
     --------
@@ -489,7 +514,7 @@ def afdisyn(
     dynamics = free_dynamics(model.discrete, smarg, sdeg, poles)
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
     options = Options.checked(dynamics, thresholds, tol, nullspace, simple, minimal, tcond)
-    settings = _settings(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
+    settings = _checked_attenuation(model, gamma, exact, freq, nonstd, epsreg, sdegzer)
     rows, selected = specification(SFDI, FDSelect, model)
     counts = one_for_each(rdim, "rdim", len(rows), 0)
     first, second = (
@@ -499,8 +524,8 @@ def afdisyn(
 
     jobs = {}
     for i in selected:
-        own, wish = _with_rows(options, settings, counts[i], first[i], second[i], f"[{i}]")
-        procedure = partial(isolate_approximately, settings=wish)
+        own, attenuation = _with_rows(options, settings, counts[i], first[i], second[i], f"[{i}]")
+        procedure = partial(isolate_approximately, settings=attenuation)
         jobs[i] = partial(Problem.for_row(model, rows[i], own).solved, procedure)
     bank = Bank.design(jobs, len(rows), Runner(executor, progress))
     vectors = {"tcond": 1.0, "gap": -1.0, "soft": False}

@@ -42,7 +42,7 @@ from .matching import (
     with_pole_complaints,
 )
 from .problem import Problem
-from .routes import Outcome, first_verified
+from .routes import Outcome, first_verified, with_higher_order_warning
 
 # A row matches if its error, relative to the reference, is below this.
 _MATCHED = 1e-5
@@ -106,7 +106,11 @@ def _isolate(reference: Reference, settings: Matching, selected: list[int]) -> O
     check = _checked(loop, reference, r)
     fields = {"M": System(diagonal(scalars)), "tcond": max(conditions)}
     outcome = Outcome(q, r, check, fields | dict.fromkeys(("freq", "degs", "HDesign")))
-    text = f"the inverse was too inaccurate, so M keeps the filter's dynamics, scaled by {rule!r}"
+    text = (
+        "inverting the response to the faults was too inaccurate, so each fault was isolated on "
+        f"its own, and M keeps the filter's dynamics, scaled by normalize={rule!r}; check that "
+        "info.M is fast enough"
+    )
     return first_verified([lambda: outcome.noting(text, AccuracyWarning)])
 
 
@@ -171,7 +175,10 @@ def _checked(
     if across > _NEARLY_MATCHED and (
         m is None or check.leak_to_fault * spread_of_gains(m) > _CLEAN
     ):
-        raise AccuracyError("the leak of one residual would hide the fault in another")
+        raise AccuracyError(
+            "one residual responds so much to an input that it should ignore that this would "
+            "hide the response of another to a fault"
+        )
     return check
 
 
@@ -195,7 +202,7 @@ def _verified(
         loop = DrivenFilter(model, realization_of(q))
         check = _checked(loop, reference, r, m)
         if (error := loop.deviation(r, inputs)) > _NEARLY_MATCHED:
-            raise AccuracyError(f"it misses M Mr by {error:.1e} of that")
+            raise AccuracyError(f"its response differs from the target by a relative {error:.1e}")
         outcome = Outcome(q, r, check, {"M": factor, "freq": None}, miss=error * (error > _MATCHED))
         return with_pole_complaints(outcome, loop, settings, "smarg")
 
@@ -257,11 +264,7 @@ def _preferred(attempts: list[_Plan], least: bool) -> Outcome:
         key=lambda x: (not x.good, x.fields["M"].order if x.good else max(x.ratio, x.miss)),
     )
     if least and 0 not in outcomes and isinstance(errors[0], AccuracyError):
-        text = (
-            "the filter of least order failed its verification, so one of order "
-            f"{best.q.order} is returned"
-        )
-        return best.noting(text, AccuracyWarning)
+        return with_higher_order_warning(best)
     return best
 
 
@@ -281,8 +284,8 @@ def _concluded(
         or settings.regmin is False
     ):
         outcome = outcome.noting(
-            "HDesign, simple, regmin and freq act only with minimal=False and an "
-            "invertible reference of faults"
+            "HDesign, simple, regmin and freq were ignored: they act only with minimal=False and "
+            "an invertible sysr whose inputs are the faults; leave them out"
         )
     return problem.concluded(outcome)
 
@@ -336,27 +339,31 @@ def emmsyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> OneFilter[MatchingInfo] | FilterBank[MatchingInfo]:
-    """Design a filter whose residual is exactly M Mr times the inputs, with M as near I as can be.
+    """Design a filter whose output responds to the faults exactly as a reference model does.
+
+    The filter's output, the residual, is to be r = Mr f; with Mr = I it estimates the faults f.
+    Where that would need an unstable or improper filter, r = M Mr f is matched instead, with a
+    diagonal factor M such as a low pass. It is returned as ``info.M``.
 
     Parameters
     ----------
     %(sysf, sysr, tol, tolmin, updating)s
     minimal : bool, optional
         Seek a filter of least order. If False, and Mr is an invertible system of the faults alone,
-        as many rows of a nullspace basis are chosen and inverted.
+        one residual for each fault is chosen, and their response to the faults is inverted.
     regmin, simple : bool, optional
-        Choose those rows to be of least order; give each its own states.
+        Choose those residuals to be of least order; give each its own states.
     HDesign : array_like, optional
-        The matrix that combines them, or one for each filter of a bank.
+        Chooses them by hand, as in `efdsyn`. A bank takes one matrix for each filter.
     %(tcond, freq, normalize, jobs)s
 
     Returns
     -------
     Q : System or list of System
-        As in `efdsyn`.
+        The stable filter r = Q [y; u], as in `efdsyn`.
     R : System or list of System
-        M Mr, followed by the response to the noise if Mr has no such group. Only then is the noise
-        left free.
+        The response of the residual: M Mr, followed by the response to the noise. If Mr has a group
+        ``noise``, that is matched too.
     info : MatchingInfo
 
     Raises
@@ -369,9 +376,9 @@ def emmsyn(
     Notes
     -----
     Procedures EMM and EMMS of A. Varga, Solving Fault Diagnosis Problems, 2017. The
-    diagonal M takes the unstable and infinite poles of each row, so the zero pattern of Mr stays.
-    Where least order would cost a larger M, a higher order is preferred. For Mr = I, the result
-    estimates the faults, and reads true with normalize='dcgain'.
+    diagonal M cancels the unstable and infinite poles of each row, so the zero pattern of Mr stays.
+    Where least order would cost a larger M, a higher order is preferred. For estimates that settle
+    at the size of a constant fault, pass ``normalize='dcgain'``.
 
     Examples
     --------

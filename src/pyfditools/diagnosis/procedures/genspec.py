@@ -25,8 +25,11 @@ from .jobs import Progress, Runner
 from .option_texts import SHARED
 from .problem import Problem
 
+# More patterns than this take long to list, and are too many to choose a bank from.
+_MOST_PATTERNS = 200_000
 
-def _is_strong(problem: Problem) -> bool:
+
+def _is_seen_at_frequencies(problem: Problem) -> bool:
     return not problem.blind_spots(problem.first_basis(), problem.options.dynamics)
 
 
@@ -55,7 +58,7 @@ def achievable_rows(
     rows = np.concatenate(list(start.specifications()))
     if thresholds.frequencies is None:
         return rows
-    return rows[[_is_strong(Problem.for_row(model, row, options)) for row in rows]]
+    return rows[[_is_seen_at_frequencies(Problem.for_row(model, row, options)) for row in rows]]
 
 
 @public
@@ -69,9 +72,13 @@ def fdigenspec(
     FDFreq: ArrayLike | None = None,
     sdeg: float | None = None,
     m1: int | None = None,
-    limit: int | None = 200_000,
+    limit: int | None = _MOST_PATTERNS,
 ) -> Array:
     """List every pattern of seen and ignored faults that one residual can have.
+
+    A residual is the output of a filter that ignores the controls and disturbances. Any of these
+    patterns can be a row of `SFDI` in `efdisyn`, and `select_rows` picks the fewest that tell the
+    faults apart.
 
     Parameters
     ----------
@@ -101,9 +108,9 @@ def fdigenspec(
     Notes
     -----
     A residual that ignores a set of faults ignores all in their span, and a generic one sees the
-    rest. So the patterns are the complements of the closed sets of the column matroid of Gf, once
-    Gd is projected out. They are enumerated from samples of the frequency response, each once. The
-    result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
+    rest. So there is one pattern for each set of faults whose span holds no further fault, once the
+    disturbances are projected out. The sets are enumerated from samples of the frequency response.
+    The result is that of Procedure GENSPEC in A. Varga, Solving Fault Diagnosis Problems, 2017.
 
     For a periodic plant, each set costs one periodic annihilator, which is linear in the period.
     There `tol` decides all ranks, `FDTol` is refused, and `sdeg` is a modulus per step. A fault is
@@ -124,7 +131,7 @@ def fdigenspec(
         first = arguments.integer(m1 or 0, "m1", 0, len(inputs))
         groups = {"disturbances": tuple(inputs[:first]), "faults": tuple(inputs[first:])}
     thresholds = Thresholds.checked(FDTol, FDGainTol, FDFreq)
-    most = 200_000 if limit is None else arguments.integer(limit, "limit", 1)
+    most = _MOST_PATTERNS if limit is None else arguments.integer(limit, "limit", 1)
     rows = achievable_rows(system, groups, thresholds, sdeg, tol, most)
     if not rows.size:
         return rows
@@ -132,7 +139,7 @@ def fdigenspec(
     return rows[np.r_[True, np.any(rows[1:] != rows[:-1], axis=1)]]
 
 
-def _figures(problem: Problem) -> tuple[int, int, int]:
+def _count_and_orders(problem: Problem) -> tuple[int, int, int]:
     try:
         outcome = problem.solved(detect_exactly) if problem.wanted else detect_exactly(problem)
     except NoSolutionError:
@@ -161,13 +168,14 @@ def fdichkspec(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Feasibility:
-    """Find out which rows of a structure matrix can be had, and at what order.
+    """Find out which rows of a structure matrix a filter can have, and at what order.
 
     Parameters
     ----------
     %(sysf)s
     SFDI : array_like of bool, optional
-        One row for each pattern. By default the faults are disregarded, and there is one result.
+        One row for each pattern, True for the faults to be seen and False for those to be ignored.
+        By default the faults are disregarded, and there is one result.
     %(tol, tolmin, FDTol, FDFreq, jobs)s
 
     Returns
@@ -200,6 +208,6 @@ def fdichkspec(
         rows = arguments.structure_matrix(SFDI, "SFDI", len(model.faults))
         problems = [Problem.for_row(model, row, options) for row in rows]
 
-    jobs = {i: partial(_figures, problem) for i, problem in enumerate(problems)}
+    jobs = {i: partial(_count_and_orders, problem) for i, problem in enumerate(problems)}
     figures = list(Runner(executor, progress).run(jobs).values())
     return Feasibility(*np.array(figures, int).reshape(-1, 3).T)

@@ -39,35 +39,37 @@ from .routes import Outcome
 RELTOL = 1e-4
 # An error or a leak below this share of a fault ends the search for the poles of M.
 _ACCURATE = 1e-5
-# An estimate reads true if the DC gain of M is this near to 1.
-_READS_TRUE = 0.02
+# A DC gain of M this near to 1 leaves the estimate of a constant fault as good as right.
+_UNIT_DC_GAIN = 0.02
 
 InfoT = TypeVar("InfoT", bound="MatchingInfo")
 
 MATCHING_TEXTS = SHARED | {
     "sysr": """
         sysr : System or sequence of System
-            The stable reference Mr, whose inputs are in groups named as the plant's; without any,
-            they are the faults. A missing group is a target of zero. A sequence gives a bank.
+            The stable reference Mr: the response that the residual should have. Its inputs are in
+            groups named as the plant's; without any, they are the faults. A missing group asks for
+            no response. A sequence gives a bank of filters.
         """,
     "updating": """
         smarg : float, optional
-            M takes the poles with a real part (in discrete time, modulus) above this. By default,
-            those that are not stable by 1.5e-8. It always takes the poles near z = -1 that would
-            invert the zeros of sampling.
+            Poles of the filter with a real part (in discrete time, modulus) above this are
+            cancelled by zeros of M. By default, those that are not stable by 1.5e-8. Poles near z =
+            -1 that would invert the zeros of sampling are always cancelled.
         sdeg : float, optional
             The real part (modulus) of the poles of M, and of free poles that have to move. The
             default is `smarg` if given. Otherwise M mirrors unstable poles, and rolls off at the
             speed of Mr, or of the plant if Mr is constant. With normalize='gain' the default is
             FDITOOLS' -0.05 (0.95), as long as that suits the plant's time scales.
         poles : array_like, optional
-            Stable, self-conjugate poles, which each entry of M uses before `sdeg`.
+            Stable poles, complex ones with their conjugates, which each entry of M uses before
+            `sdeg`.
         """,
     "normalize": """
         normalize : {'gain', 'dcgain', 'infnorm'}, optional
-            Each entry of M gets equal leading coefficients, the DC gain 1, or the peak gain 1.
-            Only 'dcgain' makes every constant fault read true. Where one does not, there is a
-            warning.
+            How each entry of M is scaled: to equal leading coefficients, the DC gain 1, or the peak
+            gain 1. Only with 'dcgain' does the estimate of a constant fault always settle at the
+            right value. Where it does not, there is a warning.
         """,
 }
 
@@ -118,7 +120,7 @@ def spread_of_gains(m: Realization) -> float:
     return float(peaks.max() / peaks.min())
 
 
-def _spoiled(outcome: Outcome) -> float:
+def _inaccuracy(outcome: Outcome) -> float:
     """The error of a filter, or the leak of its largest residual over the fault in its smallest."""
     return max(outcome.miss, outcome.ratio * spread_of_gains(realization_of(outcome.fields["M"])))
 
@@ -142,29 +144,29 @@ def at_any_speed(
             errors.append(error)
             continue
         outcomes.append(outcome)
-        if outcome.check.passed and _spoiled(outcome) <= accuracy:
+        if outcome.check.passed and _inaccuracy(outcome) <= accuracy:
             outcomes = [outcome]
             break
     if not outcomes:
         raise errors[0]
-    return _with_reading(min(outcomes, key=_spoiled) if outcomes[1:] else outcomes[0])
+    return _with_dc_gain_warning(min(outcomes, key=_inaccuracy) if outcomes[1:] else outcomes[0])
 
 
-def _with_reading(outcome: Outcome) -> Outcome:
-    """With a warning unless a constant input reads as the reference says."""
+def _with_dc_gain_warning(outcome: Outcome) -> Outcome:
+    """With a warning unless the response to a constant input settles where the reference does."""
     gains, peaks = diagonal_gains(realization_of(outcome.fields["M"]))
     row = int(abs(gains - 1).argmax())
-    if abs(gains[row] - 1) <= _READS_TRUE:
+    if abs(gains[row] - 1) <= _UNIT_DC_GAIN:
         return outcome
     if not vanishes(gains, peaks)[row]:
         text = (
-            f"residual {row} settles at {gains[row]:.4g} times the reference, which is the DC gain "
-            "of M; pass normalize='dcgain' for an estimate that reads true"
+            f"residual {row} settles at {gains[row]:.4g} times what the reference asks for under "
+            "a constant fault; pass normalize='dcgain' to make that factor 1"
         )
     else:
         text = (
-            f"residual {row} returns to zero under a constant fault, as M must vanish at frequency "
-            "0; only another sensor would make the estimate hold"
+            f"residual {row} returns to zero under a constant fault, as its entry of info.M has "
+            "to vanish at frequency 0; add a sensor if the estimate must last"
         )
     return outcome.noting(text, UsabilityWarning)
 
@@ -206,7 +208,8 @@ class MatchingInfo(Record):
     degs : ndarray of int or None
         The same, if a basis was computed for a reference of faults alone.
     M : System
-        The diagonal updating factor. If it is the identity, the reference itself is matched.
+        The diagonal factor by which the reference had to be multiplied, for the filter to be stable
+        and proper. If it is the identity, the reference itself is matched.
     freq : complex or None
         A point at which the rank of the faults was confirmed, if rows were inverted.
     HDesign : ndarray or None

@@ -42,13 +42,14 @@ ON_BOUNDARY = 1e-4
 TREATMENT = {
     "treatment": """
         nonstd : {1, 2, 3, 4, 5}, optional
-            What to do if the noise channel has zeros on the stability boundary, as it has in
-            continuous time if it is strictly proper, or if the plant has an integrator that no
-            noise drives. By default the poles stay on the plant's time scales, at a cost of 2% of
-            the gap within its band; if `smarg`, `sdeg` or `poles` is given, the default is 1.
-            1 inverts it and then moves the poles that
-            this gives to `poles` or `sdeg`. 2 adds white noise of size `epsreg`. 3 leaves those
-            zeros in Rw. 4 shifts them by `sdegzer`. 5 adds the noise to their factor alone.
+            What to do if the residual's response to the noise has zeros on the stability boundary,
+            where the optimal filter would need infinite gain. That happens in continuous time if
+            the noise has no direct feedthrough, and if the plant has an integrator that no noise
+            drives. By default the poles stay on the plant's time scales, which costs 2% of the gap
+            there; if `smarg`, `sdeg` or `poles` is given, the default is 1. 1 inverts the zeros,
+            and moves the resulting poles to `poles` or `sdeg`. 2 adds white noise of size `epsreg`.
+            3 leaves the zeros in the response. 4 shifts them by `sdegzer`. 5 adds the white noise
+            only to the factor that holds the zeros.
         epsreg : float, optional
             The size of that noise, relative to the peak of the channel. It is absolute for
             ``nonstd=2`` where ``nullspace=False`` and `HDesign` fix the scale. The default is 0.1.
@@ -70,7 +71,7 @@ class Treatment:
     def checked(cls, discrete: bool, nonstd: object, epsreg: object, sdegzer: object) -> Treatment:
         shift = regions.stability_bound(sdegzer, "sdegzer", discrete)
         if shift == 0:
-            raise ValueError("sdegzer must not be 0")
+            raise ValueError("sdegzer must not be 0; give a modulus between 0 and 1")
         return cls(
             None if nonstd is None else arguments.integer(nonstd, "nonstd", 1, 5),
             0.1 if epsreg is None else arguments.number(epsreg, "epsreg", 0, strict=True),
@@ -82,7 +83,9 @@ def over_cofactor(parts: Factorization) -> Realization:
     """The factorized system times the inverse of its square cofactor, with no new states."""
     g, r = parts.extended, parts.rank
     if r != g.inputs:
-        raise AccuracyError("the noise channel has lost rank")
+        raise AccuracyError(
+            "rounding made the responses of the residuals to the noise linearly dependent"
+        )
     top, bottom = g[: g.outputs - r, :], parts.cofactor
     if not parts.infinite:
         scaling = np.linalg.inv(bottom.d)

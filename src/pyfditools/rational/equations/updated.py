@@ -46,7 +46,7 @@ _TEXTS = APPROXIMATION_TEXTS | {
         mindeg : bool, optional
             Lower the order of X as far as the nullspace of G allows.
         reltol : float, optional
-            The gamma iteration ends when its bracket is this narrow, relative to the optimum.
+            The relative accuracy to which the least error is sought.
         """,
     "updated": """
         Returns
@@ -156,7 +156,7 @@ def _with_updating(
 
     require_accurate(identity_error([g, x], [factors.basis, y, factor]), "the solution", tol)
     if stable_form(x) is None:
-        raise AccuracyError("the solution could not be made stable")
+        raise AccuracyError("rounding left the solution unstable; try other poles, or another tol")
     if h2:
         residual = h2_norm(from_continuous(blocks.second, g.dt) @ factor)
     else:
