@@ -102,7 +102,7 @@ def test_condensed_form(g):
 
 
 def test_unstable_zeros_are_named():
-    with pytest.warns(UserWarning, match="not stable, as the plant has the zeros 3$"):
+    with pytest.warns(UserWarning, match="not stable, as the plant has the zeros 3, which"):
         info = fdi.pddecouple((s - 3) * (s + 1) / (s + 2) ** 3).info
     assert_close(at(info.closed_loop), 1)
     with pytest.warns(UserWarning, match="more entries than the 0 free poles"):

@@ -109,8 +109,8 @@ def _plant(sys: SystemLike) -> tuple[System, Realization]:
         )
     if system.D.any():
         raise ValueError(
-            "sys has a nonzero D, but the method is for y = C x; make the inputs that it "
-            "passes on into states"
+            "sys has a nonzero D, but the method is for y = C x; put an integrator or a lag in "
+            "front of the inputs that reach the outputs directly"
         )
     if pole_structure(realization_of(system)).jordan_sizes:
         raise ValueError(
@@ -216,7 +216,7 @@ def _feedback(g: Realization, dynamics: Dynamics, tol: float) -> _Law:
     form, p = _condensed(g, tol), g.outputs
     n1, n2, n2_tilde, n3 = form.sizes
     if (n2, n3) != (n2_tilde, p):
-        raise AccuracyError("the staircase and the frequency response disagree on the rank")
+        raise AccuracyError("the rank of the plant could not be decided reliably")
 
     # Equations (18) and (19) turn the last block row into C3 x3 = r.
     last = slice(n1 + n2, None)
@@ -272,7 +272,7 @@ def pddecouple(
     Raises
     ------
     NoSolutionError
-        If the plant is not right invertible, which is condition (14) of the paper.
+        If the plant is not right invertible: its inputs cannot move all outputs independently.
 
     Warns
     -----
@@ -298,10 +298,10 @@ def pddecouple(
     gentle = LeastChange(False, -_AXIS_MARGIN * time, None, given.poles, (time, time))
     dynamics = (gentle if sdeg is None else given).in_time_unit(time)
     if (rank := sampled_rank(Response(g).sample())) < g.outputs:
-        sizes = _condensed(g, arguments.tolerance(tol, high=1)).sizes
         raise NoSolutionError(
             f"the plant is not right invertible: its transfer matrix has rank {rank}, but it has "
-            f"{g.outputs} outputs (n2 = {sizes.n2}, n2_tilde = {sizes.n2_tilde}, n3 = {sizes.n3})"
+            f"{g.outputs} outputs, so they cannot be moved independently; drop an output, or "
+            "add an input"
         )
 
     def attempt(relative: float) -> tuple[_Law, float]:
@@ -323,10 +323,11 @@ def pddecouple(
     if len(bad):
         warn(
             "the loop is decoupled but not stable, as the plant has the zeros "
-            f"{', '.join(map(regions.describe, bad))}"
+            f"{', '.join(map(regions.describe, bad))}, which no feedback moves; choose other "
+            "outputs or inputs"
         )
     if len(regions.with_conjugates(given.poles)) > len(local.assigned):
-        warn(f"poles has more entries than the {len(local.assigned)} free poles")
+        warn(f"poles has more entries than the {len(local.assigned)} free poles; pass fewer")
     loop = System(law.closed(realization_of(system)), outputs_of(system), outputs_of(system))
     info = DecouplingInfo(
         *law.sizes,

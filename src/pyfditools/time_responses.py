@@ -287,7 +287,7 @@ def lsim(
     """
     system, titles = _chosen(sys, inputs)
     if x0 is not None and system.E is not None:
-        raise ValueError("x0 needs a system without E; see gss2ss")
+        raise ValueError("x0 needs a system without E; convert it with gss2ss")
     values = arguments.matrix(u, "u", columns=len(titles))
     if not len(values):
         raise ValueError("u is empty; it needs a row for each time")

@@ -162,7 +162,7 @@ def test_a_failed_write_leaves_the_file(tmp_path, monkeypatch):
     fdi.savemat(path, {"g": TANK})
     before = path.read_bytes()
     for variables, message in (
-        ({"g": TANK, "_x": 1}, "no name in MATLAB"),
+        ({"g": TANK, "_x": 1}, "not a valid name in MATLAB"),
         ({"g": TANK, "x": [print]}, r"x\[0\] is a builtin"),
     ):
         with pytest.raises((ValueError, TypeError), match=message):

@@ -189,7 +189,7 @@ def test_a_continuous_filter_needs_a_sample_time_and_leaks():
     Q = fdi.efdisyn(sysf, SFDI=S).Q
     with pytest.raises(ValueError, match="dt must give"):
         fdi.Monitor(Q, S)
-    with pytest.warns(UserWarning, match=r"leak to fault is .*design on c2d\(sysf, 0"):
+    with pytest.warns(UserWarning, match=r"times as strongly .*design Q on c2d\(sysf, 0"):
         coarse, fine = (fdi.Monitor(Q, S, sysf=sysf, dt=dt).leak for dt in (0.1, 0.01))
     assert 1e-8 < fine < coarse / 5
     assert fdi.Monitor(design()[1], S, sysf=plant()).leak < 1e-10

@@ -181,7 +181,7 @@ def _fitted(
         if trial.is_stable and final.is_stable:
             return form, trial, final
     raise ValueError(
-        "no model of these logs has a stable predictor; leave the order open, or record more data"
+        "no model of these logs has a stable predictor; leave out order, or record more data"
     )
 
 
@@ -208,21 +208,22 @@ def identify(
     Parameters
     ----------
     y, u : array_like, frame or mapping, or a list of them
-        The outputs and the controls of one log or of several, with time along axis 0. Cells may be
-        missing. `u` is None for a plant without controls.
+        The outputs and the controls of one log or of several, with a row for each sample and a
+        column for each signal. NaN marks a missing value. `u` is None for a plant without controls.
     dt : float
         The sample time.
     order : int, optional
         The number of states. By default, the least that predicts about as well as any up to 40.
     feedthrough : bool, optional
         Whether the controls reach the outputs within the same sample. By default the data decides.
-        Say so if you know, since a controller that reacts within the sample looks the same.
+        Give it if you know it, since a controller that reacts within the sample has the same effect
+        on the data.
 
     Returns
     -------
     sys : System
         Its inputs are the group ``controls``, and then the group ``noise``, with one white noise
-        of variance 1 for each output. Labelled logs give it their names.
+        of variance 1 for each output. Its signals take the names of the columns of a frame.
     y0, u0 : ndarray
         The equilibrium of the model that lies nearest to the mean of the data. `sys` relates the
         deviations from it.
@@ -232,16 +233,17 @@ def identify(
     Raises
     ------
     ValueError
-        If there is too little data, or a signal has too little excitation.
+        If there is too little data, or a signal has too little excitation: it does not move enough
+        on its own to show its effect.
 
     Notes
     -----
     The predictor-based subspace method of A. Chiuso, The role of vector autoregressive modeling in
     predictor-based subspace identification, Automatica 43, 2007. Horizon, feedthrough and order are
     chosen by cross-validation on the first four fifths of the data. Each signal is scaled by its
-    standard deviation, so units have no say. Gaps of up to six samples are filled in from the
-    samples around them, and longer ones cut a log in two. Logs of 500 samples or more may differ
-    by constant offsets, which do not count as noise.
+    standard deviation, so the result does not depend on its unit. Gaps of up to six samples are
+    filled in from the samples around them, and longer ones cut a log in two. Logs of 500 samples or
+    more may differ by constant offsets, which do not count as noise.
 
     Examples
     --------

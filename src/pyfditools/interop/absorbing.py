@@ -26,7 +26,7 @@ class _Lines:
         if self.dt:
             whole, fractions = in_samples(times, 1)
             if fractions.any():
-                raise ValueError("a delay is no whole number of samples")
+                raise ValueError("a delay is not a whole number of samples")
             return shifts(whole, self.dt)
         if self.pade is None and times.any():
             raise Unconvertible(

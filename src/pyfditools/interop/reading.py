@@ -145,7 +145,7 @@ def _converted_or_none(value: object, name: str, pade: int | None, report: Repor
     except _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         report.left_out(
-            name, f"it is no model that we can hold ({cause}); in MATLAB, check dssdata({NAME})"
+            name, f"it cannot be converted to a System ({cause}); in MATLAB, check dssdata({NAME})"
         )
     return None
 

@@ -38,8 +38,8 @@ def _with_checked_names(fields: Mapping[str, T], where: str) -> dict[str, T]:
     for key in fields:
         if not (isinstance(key, str) and re.fullmatch(r"[A-Za-z]\w{0,62}", key, re.ASCII)):
             raise ValueError(
-                f"{key!r} in {where} is no name in MATLAB, which needs a letter and then up to 62 "
-                "letters, digits or underscores"
+                f"{key!r} in {where} is not a valid name in MATLAB, which needs a letter "
+                "and then up to 62 letters, digits or underscores"
             )
     return dict(fields)
 

@@ -55,7 +55,8 @@ SHARED = (
         """,
         "MDIndex": """
         MDIndex : int, optional
-            A count l, by default 3: the second smallest entry of a row is set against the l-th.
+            A count l, by default 3, for the relative figure: the quotient of the second smallest
+            entry of a row and its l-th smallest.
         """,
         "source": """
         Notes
@@ -86,7 +87,8 @@ class _Metric:
         parts = [channel(g, arguments.flag(cdinp, "cdinp")) for g in systems]
         if len(counts := {g.inputs for g in parts}) > 1:
             raise ValueError(
-                f"the models must have equal numbers of inputs to compare, not {sorted(counts)}"
+                f"the models must have equal numbers of inputs to compare, not {sorted(counts)}; "
+                "give them the same input groups with mdmodset"
             )
         return [Graph.of(g, self.tol) for g in parts] if self.kind == "nugap" else parts
 

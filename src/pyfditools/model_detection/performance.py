@@ -48,7 +48,7 @@ _SHARED = SHARED | {
 
 def _grid(value: Sequence[BankLike | None]) -> list[list[System | None]]:
     if is_model(value) or not np.iterable(value) or not len(given := list(value)):
-        raise TypeError("R must be a square table of systems")
+        raise TypeError("R must be a square table of systems; pass the R of emdsyn or amdsyn")
     rows: list[BankLike] = [[None] * len(given) if row is None else row for row in given]
     if any(is_model(row) or not np.iterable(row) or len(list(row)) != len(rows) for row in rows):
         raise ValueError(f"each row of R must hold {len(rows)} systems, one for each model")
@@ -139,7 +139,7 @@ def mdgap(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> Gap:
-    """Measure how far the nearest other model stands above each filter's noise.
+    """Compare each filter's weakest response to another model with its response to the noise.
 
     Parameters
     ----------
@@ -245,7 +245,9 @@ def mdsspec(
     def responds(r: System) -> bool:
         gains = largest_gains(minimal(channel(r, both)), omega)
         if np.isinf(gains).any():
-            raise ValueError(f"freq holds {omega[gains.argmax()]:g}, where R has a pole")
+            raise ValueError(
+                f"freq holds {omega[gains.argmax()]:g}, where R has a pole; leave it out"
+            )
         return bool(gains.min() > level)
 
     return np.array([[r is not None and responds(r) for r in row] for row in _grid(R)])

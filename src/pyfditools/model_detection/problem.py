@@ -115,8 +115,12 @@ class ModelProblem(Problem):
 
     def require_visible(self) -> None:
         if self.hidden:
-            cause = "the disturbances can mimic the" if self.model.disturbances else "there is no"
-            self.refuse(self.hidden, f": {cause} difference from this one")
+            cause = (
+                "the disturbances can mimic the difference from the filter's own model"
+                if self.model.disturbances
+                else "there is no difference from the filter's own model"
+            )
+            self.refuse(self.hidden, f": {cause}; drop one of these models, or add a sensor")
 
 
 class _ModelRowTests(RowTests):
@@ -161,7 +165,8 @@ def detect_models(problem: ModelProblem, index: int, treatment: Treatment | None
         rows = min(options.residuals(problem.dimension), rank or problem.dimension)
         if rank and options.h is not None and len(options.h) > rank:
             raise NoSolutionError(
-                f"HDesign has {len(options.h)} rows, but the noise has rank {rank}"
+                f"HDesign has {len(options.h)} rows, but the noise has rank {rank}; "
+                "give it at most that many rows"
             )
         if rank:
             result = noisy_rows(problem, basis, options, rows, model.noise, treatment)

@@ -44,7 +44,7 @@ _SHARED = (
         MDTol, MDGainTol : float, optional
             As `FDTol` and `FDGainTol` in `efdsyn`, for the difference between two models.
         MDFreq : array_like, optional
-            Frequencies, at one of which at least each other model must be seen. Gains are then
+            Each other model must be seen at one or more of these frequencies. Gains are then
             taken there.
         emdtest : bool, optional
             Let the disturbances of the other models count beside their controls.
@@ -66,7 +66,7 @@ _SHARED = (
         Q : list of System
             Filter i gives zero on model i, and responds to all others.
         R : list of list of System
-            ``R[i][j]`` is its internal form on model j.
+            ``R[i][j]`` is the response of its residuals to the inputs of model j.
         info : ModelDetectionInfo
 
         Raises
@@ -74,7 +74,7 @@ _SHARED = (
         NoSolutionError
             If two models cannot be told apart. The message names them.
         AccuracyError
-            If no route gives a filter that passes its verification.
+            If no method gives a filter that passes its verification.
         """,
     }
 )
@@ -133,7 +133,9 @@ def _models(sysm: Sequence[SystemLike], tolmin: object, noisy: bool = False) -> 
         stable = with_realization(
             g,
             stable_realization(
-                realization_of(g), f"sysm[{k}]", advice="model detection needs the closed loop"
+                realization_of(g),
+                f"sysm[{k}]",
+                advice="pass the closed loop, as model detection needs stable models",
             ),
         )
         level = arguments.tolerance(tolmin, "tolmin")
@@ -209,7 +211,7 @@ def emdsyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ModelBank[ModelDetectionInfo]:
-    """Design a bank in which only the filter of the model that the plant follows stays silent.
+    """Design a filter for each model, whose residual is zero only if the plant follows that model.
 
     Parameters
     ----------
@@ -275,7 +277,7 @@ def amdsyn(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> ModelBank[NoisyModelDetectionInfo]:
-    """Design a model detection bank whose filters set the other models farthest from their noise.
+    """Design a filter for each model that best tells the other models from its own noise.
 
     Parameters
     ----------

@@ -20,7 +20,8 @@ _HOLDS = 0.3
 _ALIKE = 0.03
 #: A delay is stated for a fault of this many times the smallest size.
 MULTIPLE = 2
-FAULT_COLUMNS = ["fault", "smallest size", f"delay at {MULTIPLE} times that", "remark"]
+#: The header of the table that a monitor prints. It spells out `MULTIPLE`.
+FAULT_COLUMNS = ["fault", "smallest detectable", "time to alarm at twice that size", "remark"]
 
 
 class Abilities(NamedTuple):

@@ -68,7 +68,7 @@ class Calibration(NamedTuple):
     learned : {'offset', 'linear', 'quadratic'}
         How the healthy residual depends on the controls. That part is now subtracted.
     drifts : bool
-        Whether the residual moved from the first to the last quarter of the data.
+        Whether the mean of the residual moved between the first and the last quarter of the data.
     """
 
     samples: int
@@ -76,6 +76,13 @@ class Calibration(NamedTuple):
     likely_rates: tuple[float, float]
     learned: str
     drifts: bool
+
+    def __repr__(self) -> str:
+        low, high = self.likely_rates
+        return (
+            f"Calibration(samples={self.samples}, false_alarm_rate={self.false_alarm_rate:g}, "
+            f"likely_rates=({low:.2g}, {high:.2g}), learned={self.learned!r}, drifts={self.drifts})"
+        )
 
 
 def _held(x: Array) -> Array:

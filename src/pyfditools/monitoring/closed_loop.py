@@ -97,7 +97,10 @@ class Loop:
                 healthy = delivered - np.eye(len(matrix))[fault.column]
                 matrix[fault.column] = delivered - (fault.factor or 0) * healthy
         if abs(np.linalg.eigvals(matrix)).min() < 1 / _SINGULAR:
-            raise ValueError("the loop is algebraic, and does not determine the controls")
+            raise ValueError(
+                "the loop is algebraic, and does not determine the controls; "
+                "give the controller a delay of one sample"
+            )
         self._inverses[step, active] = np.linalg.inv(matrix)
         return self._inverses[step, active]
 

@@ -34,7 +34,8 @@ class Signatures:
         rows = np.zeros((filters, faults.count if faults else 0), bool) if rows is None else rows
         if faults and faults.count != rows.shape[1]:
             raise ValueError(
-                f"SFDI has {rows.shape[1]} columns, but there are {faults.count} faults"
+                f"SFDI has {rows.shape[1]} columns, but there are {faults.count} faults; "
+                "give it a column for each fault"
             )
         return cls(rows, (faults or Signals(rows.shape[1])).titles("fault"))
 

@@ -130,7 +130,8 @@ def _aligned(designs: Sequence[_Point]) -> tuple[list[Cycle], list[Cycle]]:
         if noise.shape != before.shape:
             raise ValueError(
                 f"the filters at two operating points have {before.shape[1]} and {noise.shape[1]} "
-                "residuals, or other noise inputs, so they cannot be blended"
+                "residuals, or other noise inputs, so they cannot be blended; design a monitor "
+                "for each point"
             )
         left, _, right = np.linalg.svd(before @ noise.mT)
         turn = left @ right if k else np.eye(q.outputs)
@@ -160,13 +161,16 @@ def _models(sysf: object, at: object, dt: float | None) -> tuple[list[Any], Arra
     if not isinstance(sysf, list | tuple) or len(sysf) != len(points) or not len(points):
         raise ValueError(f"at has {len(points)} values, so sysf must be a list of as many models")
     if len(np.unique(points)) < len(points):
-        raise ValueError("the values of at must differ")
+        raise ValueError("the values of at must differ; give one model for each value")
     first = sampled(sysf[0], "sysf[0]", dt)
     models = [sampled(x, f"sysf[{k}]", first.dt) for k, x in enumerate(sysf)]
     for k, x in enumerate(models):
         alike = x.shape == first.shape and dict(x.input_groups) == dict(first.input_groups)
         if not alike or getattr(x, "period", 1) != getattr(first, "period", 1):
-            raise ValueError(f"sysf[{k}] differs from sysf[0] in its signals, groups or period")
+            raise ValueError(
+                f"sysf[{k}] differs from sysf[0] in its signals, groups or period; "
+                "build all models with the same arguments of fdimodset"
+            )
     order = np.argsort(points)
     return [models[k] for k in order], points[order], order
 
@@ -197,21 +201,26 @@ def design_monitor(
 ) -> DesignedMonitor:
     """Build a monitor that detects the faults of a plant, names them, and estimates their sizes.
 
-    Print the result to see what it can do. With declared noise it is ready to run, at one false
-    alarm in a thousand samples. Calibrate it on healthy data if you have any.
+    The monitor filters the measured outputs and controls into a residual: a signal that is only
+    noise while the plant is healthy. It raises an alarm when the residual grows, and names the
+    fault that best explains its course.
+
+    Print the result to see what it can do. If `sysf` declares noise, it is ready to run, with about
+    one false alarm in a thousand samples. Calibrate it on healthy data if you have any.
 
     Parameters
     ----------
     sysf : System or PeriodicSystem, or a list of them
         The plant, from `fdimodset`. Each noise input counts as white, with a standard deviation
-        of 1 in each sample. A list has the model at each value of `at`.
+        of 1 in each sample. For several operating points, pass a model for each value of `at`.
     y0, u0 : array_like, optional
         The outputs and controls around which the model was linearized, or a list with those of
         each model.
     settling : float, optional
-        The time at the start of a log in which nothing is evaluated. By default it lasts for the
-        filter's slowest time constant, and then until the residual is quiet. It ends at the latest
-        when an initial state has shrunk a thousandfold, or after 10,000 samples.
+        The time at the start of a log in which no alarm is raised, so that the effect of the
+        plant's unknown initial state can die out. By default it lasts for the filter's slowest time
+        constant, and then until the residual is quiet. It ends at the latest when that effect has
+        shrunk a thousandfold, or after 10,000 samples.
     at : array_like, optional
         The values of a measured signal, such as speed, at which the models hold. `run`, `step` and
         `calibrate` then take that signal as `at`.
@@ -221,7 +230,8 @@ def design_monitor(
     Returns
     -------
     DesignedMonitor
-        A `Monitor`. Its attributes `Q` and `R` are the filter that it chose and its internal form.
+        A `Monitor`. Its attribute `Q` is the filter that it chose, and `R` is the response of the
+        residual to the faults.
 
     Raises
     ------

@@ -66,15 +66,19 @@ class DesignedMonitor(Monitor):
     Attributes
     ----------
     Q, R : System or PeriodicSystem, or a list with one for each operating point
-        The filter, whose residual is white under the declared noise, and its response to the
-        faults.
+        Q is the filter from [y; u] to the residual, which is white under the declared noise. R is
+        the response of that residual to the faults.
     thresholds : ndarray
-        For the two levels: the mean square of the residual, and the square of its mean.
+        An alarm is raised when one of two levels reaches its threshold. The first level is the
+        recent mean square of the residual, and catches large faults fast. The second is the square
+        of its mean over a longer time, and catches small faults that last.
     delays : ndarray
-        The time in which a fault of twice its smallest size raises an alarm.
+        For each fault, the time until the alarm after a step of twice its smallest detectable size.
     calibration : Calibration or None
         What `calibrate` found.
-    dt, settling : float
+    dt : float
+    settling : float
+        The longest time at the start of a log in which no alarm is raised.
     """
 
     def __init__(
@@ -204,7 +208,8 @@ class DesignedMonitor(Monitor):
             return super()._read(y, u, at, single)
         if at is None:
             raise ValueError(
-                "this monitor has several operating points, so at must say which holds"
+                "this monitor has several operating points, so at must say which holds; pass "
+                "the signal whose values you gave to design_monitor as at"
             )
         return logs.read(y, u, self._filters.inputs, self.dt, at, single)
 
@@ -235,7 +240,8 @@ class DesignedMonitor(Monitor):
         if self.calibration.drifts:
             warn(
                 "the residual drifts from the start of this data to its end, so later logs will "
-                "raise more false alarms; calibrate on logs that cover it, or model its cause"
+                "raise more false alarms; calibrate on logs that cover the whole drift, or add its "
+                "cause to the model as a disturbance"
             )
 
     def _abilities(self) -> Abilities:
@@ -272,7 +278,8 @@ class DesignedMonitor(Monitor):
     def bound_noise(self, bound: ArrayLike) -> Monitor:
         """Not available, as these levels rest on the variance of the noise and not on a bound."""
         raise ValueError(
-            "bound_noise needs a Monitor of your own filters, such as Monitor(self.Q, ...)"
+            "bound_noise needs a Monitor of your own filters, as this one rests on the variance of "
+            "the noise; use calibrate, or build Monitor(monitor.Q, sysf=sysf)"
         )
 
     def _description(self) -> tuple[str, list[list[str]]]:
@@ -288,15 +295,17 @@ class DesignedMonitor(Monitor):
         if summary := self.calibration:
             lines.append(
                 f"Calibrated on {summary.samples} samples for a false alarm rate of "
-                "{:g}, which may be {:.1g} to {:.1g}.".format(
+                "{:g} (likely {:.1g} to {:.1g}).".format(
                     summary.false_alarm_rate, *summary.likely_rates
                 )
-                + " That data drifts." * summary.drifts
+                + " The residual drifts in that data." * summary.drifts
             )
         elif self._is_set:
             lines.append("Not calibrated: its thresholds trust the model and the declared noise.")
         else:
-            lines.append("No noise was declared, so it needs calibrate before it can run.")
+            lines.append(
+                "No noise was declared, so call calibrate on healthy data before you run it."
+            )
         figures = [
             [f"{x:.3g}" if self._is_set and np.isfinite(x) else "-" for x in pair]
             for pair in zip(found.smallest, self.delays, strict=True)

@@ -54,7 +54,10 @@ class Evaluation:
         given = {key: x for key, x in given.items() if x is not None}
         for key in given:
             if _OWNERS[key] != method:
-                raise ValueError(f"{key} belongs to evaluation={_OWNERS[key]!r}, not {method!r}")
+                raise ValueError(
+                    f"{key} belongs to evaluation={_OWNERS[key]!r}, not {method!r}; "
+                    "leave it out, or choose that evaluation"
+                )
         values = {"alpha": 0, "beta": 1, "gamma": 0.9, "window": 20, "drift": 0} | given
         alpha, beta, gamma, drift = (
             positive(values[key], key, count, zero=True)

@@ -69,8 +69,8 @@ class Export:
             and self._rounded(loop.tables["thresholds"] ** 2).all()
         ):
             raise ValueError(
-                f"in {self.real}, a filter is unstable or a threshold underflows; use "
-                "double, or rescale"
+                f"rounded to {self.real}, a filter is unstable or a threshold underflows; use "
+                "precision='double', or rescale the signals"
             )
         upper, names = name.upper(), inputs.names or ("",) * inputs.count
         outputs = inputs.count - len(inputs.group("controls"))

@@ -53,7 +53,10 @@ def sampled(value: object, name: str, dt: float | None, smooth: int = 0) -> _Any
     system = any_system(value, name)
     step = None if dt is None else arguments.number(dt, "dt", 0, strict=True)
     if system.dt and step and not sample_time.fits(system.dt, step):
-        raise ValueError(f"{name} has dt = {system.dt:g}, but the sample time is {step:g}")
+        raise ValueError(
+            f"{name} has dt = {system.dt:g}, but the sample time is {step:g}; "
+            "use one sample time throughout"
+        )
     if not isinstance(system, System):
         return system
     proper = with_realization(
@@ -126,7 +129,10 @@ class Filters:
             name: _outputs_then_controls(q) for name, q in _bank_members(Q, "Q", count).items()
         }
         if rows is not None and count != len(given):
-            raise ValueError(f"SFDI has {count} rows, but there are {len(given)} filters")
+            raise ValueError(
+                f"SFDI has {count} rows, but there are {len(given)} filters; "
+                "give it a row for each filter"
+            )
         (first, model), *_ = given.items()
         if "faults" in model.input_groups and "outputs" not in model.input_groups:
             raise ValueError(
@@ -136,7 +142,8 @@ class Filters:
         for name, q in given.items():
             if not min(q.shape) or q.shape[1] != model.shape[1]:
                 raise ValueError(
-                    f"{name} has shape {q.shape}; filters need residuals, and the inputs of {first}"
+                    f"{name} has shape {q.shape}, but each filter needs at least one residual and "
+                    f"the same inputs [y; u] as {first}; pass filters designed for one plant"
                 )
             inputs_of(q).require_order_of(inputs_of(model), f"the inputs of {name}")
         plant = None if sysf is None else any_system(sysf, "sysf")
@@ -152,26 +159,33 @@ class Filters:
 
         leak = verify(list(bank.values()), plant, rows).leak_to_fault if plant else None
         if any(q.order and not q.dt for q in given.values()):
-            found = "pass sysf to measure it" if leak is None else f"leak to fault is {leak:.1e}"
+            extent = (
+                "pass sysf to measure how much"
+                if leak is None
+                else f"{leak:.1e} times as strongly as to the faults"
+            )
             warn(
-                f"discretizing Q spoils its exact decoupling ({found}); design on "
-                f"c2d(sysf, {dt:g}) instead"
+                "Q is in continuous time, and discretizing it makes the residuals respond to "
+                f"inputs that they should ignore ({extent}); design Q on c2d(sysf, {dt:g}) instead"
             )
         if R is not None:
             forms = [sampled(r, name, dt) for name, r in _bank_members(R, "R", count).items()]
             if [(r.shape[0], forms[0].shape[1]) for r in bank.values()] != [r.shape for r in forms]:
-                raise ValueError("R must hold the internal form of each filter of Q")
+                raise ValueError(
+                    "R must hold the internal form of each filter of Q, but their "
+                    "shapes do not fit; pass Q and R from the same synthesis"
+                )
         else:
             forms = [fdIFeval(q, plant) for q in bank.values()] if plant else []
 
         systems = common_period(bank | {f"R[{i}]": r for i, r in enumerate(forms)})
         cycles = [standard_cycle(g) for g in systems]
-        for name, g in zip(
-            [*bank, *["the internal form; pass R"] * len(forms)], cycles, strict=True
-        ):
+        culprits = [f"{name}; design a stable filter" for name in bank]
+        culprits += ["the internal form; pass R from the synthesis"] * len(forms)
+        for culprit, g in zip(culprits, cycles, strict=True):
             if not growth_rate(g.a) < 0:
                 raise ValueError(
-                    f"a monitor needs stable systems, but there is an unstable pole in {name}"
+                    f"a monitor needs stable systems, but there is an unstable pole in {culprit}"
                 )
         k = len(bank)
         return cls(
@@ -206,7 +220,7 @@ class Filters:
             if (blind := rows[i] & (gains <= _BLIND * gains.max())).any():
                 warn(
                     f"filter {i} does not see fault {blind.argmax()}, though SFDI says "
-                    "so; are its rows in the sequence of Q?"
+                    "so; check that the rows of SFDI are in the same order as the filters of Q"
                 )
 
     def layout(self, offsets: Array) -> tuple[dict[str, int], dict[str, Array]]:
@@ -246,7 +260,13 @@ class Filters:
     def channel(self, group: str, purpose: str) -> list[Cycle]:
         """One group of inputs of the internal forms."""
         if self.forms is None or self.plant_inputs is None:
-            raise ValueError(f"{purpose} needs the internal form: give the monitor R or sysf")
+            raise ValueError(
+                f"{purpose} needs the internal form, which tells how faults and noise "
+                "reach the residuals; give the monitor R or sysf"
+            )
         if not (members := self.plant_inputs.group(group)):
-            raise ValueError(f"{purpose} needs inputs in the group {group}, and the plant has none")
+            raise ValueError(
+                f"{purpose} needs inputs in the group {group}, and the plant has none; "
+                "declare them with fdimodset"
+            )
         return [g[:, members] for g in self.forms]

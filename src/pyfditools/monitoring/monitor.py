@@ -66,30 +66,38 @@ _BURST_MARGIN = 3
 class Monitor:
     """Runs filters on measurements, evaluates their residuals, and decides which fault is present.
 
-    `design_monitor` builds one from a plant alone. Use this class for filters of your own.
+    A filter turns the outputs y and the controls u into residuals r: signals that stay near zero
+    while the plant is healthy. Their norm, smoothed over time, is the filter's level. A level that
+    reaches its threshold raises an alarm, and the pattern of the alarms names the fault.
+
+    `design_monitor` builds a monitor from a plant alone. Use this class for filters of your own.
 
     Parameters
     ----------
     Q : System, PeriodicSystem, or a sequence of them
-        A stable filter with the inputs [y; u], or a bank. One filter with a residual for each row
-        of `SFDI` counts as a bank. The whole result of a synthesis gives `R` too.
+        A stable filter with the inputs [y; u], or a bank, which is a list of filters. One filter
+        with a residual for each row of `SFDI` counts as a bank. You may also pass the whole result
+        of a synthesis, which supplies `R` too.
     SFDI : array_like of bool, optional
-        A row for each filter, and a column for each fault. A fault is isolated when the alarms
-        equal its column and no other. If each row has one True at most, several faults can be
-        isolated at once. Without `SFDI`, faults are only detected.
+        Entry (i, j) is True if filter i responds to fault j. A fault is isolated, which means
+        named, when the alarms equal its column and no other. If each row has one True at most,
+        several faults can be isolated at once. Without `SFDI`, faults are only detected.
     sysf : System or PeriodicSystem, optional
-        The plant. It gives the names and smallest detectable sizes of the faults, the effect of the
-        noise, and the leak.
+        The plant. From it the monitor learns the names and the smallest detectable sizes of the
+        faults, the effect of the noise, and `leak`.
     R : System or sequence of System, optional
-        The internal forms from the synthesis, which give all of that but the leak.
+        The internal form of each filter, from the synthesis: the response of its residuals to
+        faults and noise. It can replace `sysf`, except for `leak`.
     model_detection : bool, optional
-        Filter i belongs to model i, which is detected when that filter alone is silent.
+        Tell which of several models the plant follows, with a bank from `emdsyn` or `amdsyn`.
+        Model i is named when filter i is the only one without an alarm.
     names : sequence of str, optional
         What the monitor and its reports call each model, or each fault if this is no model
         detection. By default these are "model 0", "model 1" and so on, or the plant's fault names.
     dt : float, optional
         The sample time for continuous filters. They are discretized with y interpolated and u held,
-        which spoils exact decoupling and raises a warning. Better design on ``c2d(sysf, dt)``.
+        which lets the controls into the residuals and raises a warning. It is better to design the
+        filters on ``c2d(sysf, dt)``.
     evaluation : {'narendra', 'rms', 'cusum'}, optional
         How the norm of a filter's residuals becomes its level.
     alpha, beta, gamma : float or array_like, optional
@@ -106,11 +114,12 @@ class Monitor:
     y0, u0 : array_like, optional
         The operating point, which is subtracted from the measurements.
     settling : float, optional
-        The time at the start in which the filters run but nothing is evaluated.
+        The time at the start in which no alarm is raised, so that the effect of the plant's
+        unknown initial state on the residuals can die out.
     recovery : float, optional
-        The same after a missing sample, while the last verdict stands. The filters bridge a gap
-        with the last good value, which leaves a transient. By default this is the time in which
-        that shrinks by 1e4, but 100 samples at most.
+        The time after a missing sample in which the alarms stay as they were. The filters bridge a
+        gap with the last good value, which leaves a transient in the residuals. The default is the
+        time in which that transient shrinks by a factor of 1e4, but 100 samples at most.
 
     Attributes
     ----------
@@ -118,7 +127,8 @@ class Monitor:
         One for each filter. Assign to it to change them.
     dt, settling : float
     leak : float or None
-        Leak to fault of the filters as they run, if `sysf` was given. See `verify`.
+        How strongly the sampled filters respond to the inputs that they should ignore, relative to
+        their response to the faults. It should be near zero. None without `sysf`. See `verify`.
 
     Notes
     -----
@@ -166,8 +176,8 @@ class Monitor:
         models = arguments.flag(model_detection, "model_detection")
         if models and not (SFDI is None and sysf is None):
             raise ValueError(
-                "model_detection takes neither SFDI nor sysf; R may hold each filter's "
-                "form on its own model"
+                "model_detection takes neither SFDI nor sysf, as filter i belongs to model i; "
+                "leave them out, and pass R from the synthesis if you need bound_noise"
             )
         rows = None if SFDI is None else arguments.structure_matrix(SFDI, "SFDI")
         if models and isinstance(R, list) and all(isinstance(row, list) for row in R):
@@ -269,10 +279,11 @@ class Monitor:
         """Some lines, and a table of the faults."""
         count, levels = len(self.thresholds), ", ".join(f"{x:.4g}" for x in self.thresholds)
         method = self._evaluation.method
-        head = f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, {method}"
+        head = f"Monitor: {display.counted(count, 'filter')}, dt = {self.dt:g}, {method} evaluation"
         head += f"\n  thresholds  {levels}" + " (not calibrated)" * (not self._is_set)
         signatures, sizes = self._signatures, self._smallest()
-        head += f"\n  tells       {', '.join(signatures.names) or '-'}"
+        subject = "models" if signatures.models else "faults"
+        head += f"\n  {subject:12}{', '.join(signatures.names) or 'detected, but not named'}"
         if sizes is None:
             named = signatures.rows.any() and not signatures.models
             remarks = [
@@ -298,13 +309,16 @@ class Monitor:
 
     def _read(self, y: object, u: object, at: object, single: bool = False) -> logs.Samples:
         if at is not None:
-            raise ValueError("at needs a monitor that was designed for several operating points")
+            raise ValueError(
+                "at needs a monitor that was designed for several operating points; leave it out"
+            )
         return logs.read(y, u, self._filters.inputs, self.dt, single=single)
 
     def _advance(self, v: Array, state: Memory | None = None) -> Results:
         if not self._is_set:
             warn(
-                "this monitor was never calibrated, so its thresholds mean nothing; call calibrate"
+                "this monitor was never calibrated, so its thresholds are arbitrary; call "
+                "calibrate with a log of the healthy plant"
             )
         state, present = state or self._loop.start(self._settling), self._present
         steps = int(state.counters[0]) + np.arange(len(v) * (not present.all()))
@@ -327,38 +341,47 @@ class Monitor:
     def _warn_of_gaps(self, status: Array) -> None:
         later = status[self._settling :]
         if len(status) and not (len(later) or (status == VALID).any()):
-            warn(f"the log ends within the settling time, {self.settling:g}, so none was evaluated")
+            warn(
+                f"the log ends within the settling time of {self.settling:g}, so no sample was "
+                "evaluated; pass a longer log, or build the monitor with a shorter settling"
+            )
         if not (later == MISSING).any():
             return
         if len(later) > 2 * self._recovery and (later == SETTLING).mean() > 0.5:
             warn(
                 f"only {(later == VALID).sum()} of {len(later)} samples were evaluated, "
-                f"as each gap is followed by {self._recovery} of recovery; shorten that"
+                f"as the filters need {self._recovery} samples to recover from each missing one; "
+                "fill the gaps in the log, or build a Monitor with a shorter recovery"
             )
         elif self._transient > 3 * _LONGEST_RECOVERY:
             warn(
-                "the filters are so slow that a gap can raise alarms; set recovery, up "
-                f"to {self._transient * self.dt:.3g}"
+                "the filters are so slow that a missing sample can raise false alarms; build the "
+                f"Monitor with a longer recovery, up to {self._transient * self.dt:.3g}"
             )
 
     @public
     def run(self, y: Log, u: Log | None = None, *, at: Log | str | None = None) -> Report:
-        """Go through a log, from a zero state. The state of `step` is left alone.
+        """Look for faults in a log of measurements.
+
+        Each call starts the filters from a zero state, and leaves the state of `step` alone.
 
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
-            The outputs and the controls, with time along axis 0. Frames of pandas, polars or Arrow
-            and structured arrays are matched by name, and one may then hold both. Their rows are
-            put in the order of their times, and lost rows are filled in as missing.
-            NaN marks a missing sample, as does a value beyond 1e37. A periodic filter starts at its
-            step 0, and ignores what is not due. The result of `simulate` stands for both.
+            The outputs and the controls, with a row for each sample and a column for each signal.
+            NaN marks a missing sample, as does a value beyond 1e37. The columns of a frame (pandas,
+            polars or Arrow) or a structured array are matched by name, so `y` may hold the controls
+            too. Its rows are sorted by time, and lost rows count as missing. `y` may also be the
+            whole result of `simulate`. A periodic filter starts at its step 0, and reads each
+            signal only at the steps at which it is sampled.
         at : array_like or str, optional
-            The scheduling signal, or the name of its column, for several operating points.
+            For a monitor with several operating points, the signal that tells which one holds at
+            each sample, or the name of its column.
 
         Returns
         -------
         Report
+            Print it for a table of what happened. Its `diagnosis` names the fault.
         """
         v, time = self._read(y, u, at)
         found = self._advance(v)
@@ -395,13 +418,14 @@ class Monitor:
         return self.smallest_faults() if inputs and inputs.group("faults") else None
 
     def step(self, y: Log, u: Log | None = None, *, at: float | str | None = None) -> Decision:
-        """Take one sample. A sequence of steps gives exactly what `run` gives.
+        """Process one new sample. A sequence of steps gives exactly what `run` gives.
 
         Parameters
         ----------
         y, u : array_like, Series or mapping
-            One row of those of `run`.
+            The present value of each output, and of each control.
         at : float or str, optional
+            As in `run`, for this sample.
 
         Returns
         -------
@@ -441,12 +465,14 @@ class Monitor:
     ) -> Monitor:
         """Set the thresholds from healthy data, in place.
 
-        Each filter gets the same quantile of its own levels, but no threshold falls to rounding
-        level. CUSUM's drift becomes the mean norm plus one standard deviation, unless it was given.
+        Each threshold becomes a quantile of that filter's levels, the same quantile for all, and
+        stays well above rounding errors. CUSUM's drift, unless it was given, becomes the mean norm
+        of the residuals plus one standard deviation.
 
-        A monitor from `design_monitor` also learns what the controls leave in its residual, and the
-        covariance of the rest. Its attribute `calibration` then says what was found, and the state
-        of `step` is reset. It makes do with 9 / `false_alarm_rate` samples.
+        A monitor from `design_monitor` also learns how errors of the model let the controls into
+        its residual, subtracts that part, and learns the covariance of the rest. Its attribute
+        `calibration` then says what was found, and the state of `step` is reset. It needs only
+        9 / `false_alarm_rate` samples.
 
         Parameters
         ----------
@@ -455,9 +481,10 @@ class Monitor:
             Since false alarms come in bursts, ten times that is better, and a warning tells if the
             bursts are too few.
         false_alarm_rate : float, optional
-            The fraction of healthy samples on which any filter fires.
+            The fraction of healthy samples on which an alarm is raised.
         model : int or str, optional
-            In model detection, the model that made the data. Only its threshold is set.
+            In model detection, the index or name of the model that the plant followed in this log.
+            Only the threshold of its filter is set, so calibrate once for each model.
         at : array_like or str, optional
             As in `run`, or a list with one for each log.
 
@@ -468,7 +495,11 @@ class Monitor:
         """
         rate = arguments.number(false_alarm_rate, "false_alarm_rate", 0, 0.5, strict=True)
         if (model is None) == self._signatures.models:
-            raise ValueError("model must be given in model detection, and only there")
+            raise ValueError(
+                "model must be given in model detection; pass the model that this log follows"
+                if model is None
+                else "model must be given only in model detection; leave it out"
+            )
         data = [self._read(*x).values for x in logs.several(y, u, at, self._filters.inputs)]
         count, names = len(self._thresholds), self._signatures.names
         if isinstance(model, str):
@@ -495,7 +526,7 @@ class Monitor:
             rule = rule.with_drift(drift)
             levels = healthy(rule)[0]
         if not np.isfinite(levels).all():
-            raise ValueError("the residuals overflow on this data")
+            raise ValueError("the residuals overflow on this data; check its units and values")
         thresholds, levels = self._thresholds.copy(), levels[:, chosen]
         thresholds[chosen] = thresholds_for_rate(levels, rate, (floors * rule.gain)[chosen])
         self._burst = int(bursts(levels, thresholds[chosen]).max(initial=0))
@@ -505,8 +536,9 @@ class Monitor:
     def bound_noise(self, bound: ArrayLike) -> Monitor:
         """Set thresholds, in place, that no noise within a bound can reach.
 
-        They come from the absolute sum of the impulse response of Rw, so they hold for the worst
-        sequence, and are wide for random noise. The monitor needs `sysf` or `R`.
+        They come from the absolute sum of the impulse response from the noise to the residuals, so
+        they hold for the worst noise sequence, and are higher than random noise needs. The monitor
+        must have been given `sysf` or `R`.
 
         Parameters
         ----------
@@ -524,26 +556,30 @@ class Monitor:
         if not norms.all():
             warn(
                 f"no noise reaches filter {norms.argmin()}, so its threshold is set for a "
-                "residual of 1.5e-8"
+                "residual of 1.5e-8; declare the sensor noise in fdimodset, or use calibrate"
             )
             norms = np.where(norms > 0, norms, SQRT_EPS)
         if rule.method == "cusum" and not rule.free_drift and (rule.weights[:, 0] < norms).any():
-            raise ValueError(f"CUSUM would reach any threshold unless drift is at least {norms}")
+            raise ValueError(
+                f"this noise can drive CUSUM to any threshold unless drift is at least {norms}; "
+                "raise drift, or leave it out"
+            )
         self.thresholds = norms * rule.gain
         self._evaluation = rule.with_drift(norms) if rule.free_drift else rule
         return self
 
     @public
     def smallest_faults(self, isolated: bool = False) -> Array:
-        """The size above which each constant fault holds an alarm, noise aside.
+        """The size above which each constant fault keeps an alarm raised, in the absence of noise.
 
-        It is infinite for a fault that shows only while it changes; design with ``FDFreq=0``. The
-        monitor needs `sysf` or `R`. For a periodic filter this is an estimate from the mean norm.
+        It is infinite for a fault that shows only while it changes; design with ``FDFreq=0`` to
+        avoid that. The monitor must have been given `sysf` or `R`. For a periodic filter the size
+        is an estimate from the mean norm of the residuals.
 
         Parameters
         ----------
         isolated : bool, optional
-            Ask for all the alarms of the fault's signature, and not just for one.
+            Give the size that raises all the alarms in the fault's column of `SFDI`, not just one.
 
         Returns
         -------
@@ -571,6 +607,7 @@ class Monitor:
             Such as ``"build/tank"``, for tank.h and tank.c, whose identifiers begin with ``tank_``.
             The header says how to call them. Existing files are replaced.
         precision : {'double', 'float'}, optional
+            The C type of all numbers. With ``'double'`` the code computes what `step` computes.
 
         Returns
         -------
@@ -590,7 +627,7 @@ class Monitor:
         Parameters
         ----------
         path : str or path
-            It is taken as it is. The usual suffix is ``.npz``.
+            No suffix is added. The usual one is ``.npz``.
         """
         storage.write(path, type(self).__name__, self.__getstate__())
 

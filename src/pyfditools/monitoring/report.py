@@ -58,8 +58,8 @@ class Decision(_Decision):
 class Event(NamedTuple):
     """A run of samples with one verdict other than healthy.
 
-    For a monitor from `design_monitor`, it reaches from a first alarm to the last one that follows
-    soon, and has the verdict that held longest. So one fault makes one event.
+    For a monitor from `design_monitor`, alarms that follow each other closely form one event, which
+    has the verdict that held longest. So one fault makes one event.
 
     Attributes
     ----------
@@ -71,6 +71,7 @@ class Event(NamedTuple):
     faults : tuple of int
         What was isolated: faults, or in model detection the model.
     label : str
+        The verdict in words, as the report prints it.
     """
 
     start: Time
@@ -89,25 +90,27 @@ class Report:
     Attributes
     ----------
     time : ndarray
-        Multiples of the sample time, or the times in a frame, with a row for each tick of the
-        clock. Time stamps are those of the local clock.
+        Multiples of the sample time, or the times in a frame, where lost rows are filled in.
+        Time stamps are in local time.
     residuals : ndarray
-        Those of all filters, side by side. NaN where a sample is missing, or a periodic filter has
-        no residual.
+        The outputs of all filters, side by side, which stay near zero while the plant is healthy.
+        NaN where a sample is missing, or a periodic filter has no residual.
     levels : ndarray
-        The evaluated residual of each filter.
+        The size of the residuals, smoothed over time, with a column for each of `level_names`.
     thresholds : ndarray
+        One for each level.
     alarms : ndarray of bool
         Whether each level has reached its threshold. On a missing sample all are True, so that it
         cannot pass as healthy. While the filters settle, the levels and alarms stay as they were.
     valid, missing : ndarray of bool
-        A sample is valid unless it is missing or the filters are settling.
+        A sample is valid unless it is missing, or the filters are still settling after the start
+        of the log or after a missing sample.
     detected : ndarray of bool
         Whether a sample has an alarm, and is not missing.
     fault : ndarray of int
-        The one fault that was isolated, or -1.
+        For each sample, the index of the one fault that was isolated (named), or -1.
     faults : ndarray of bool
-        A column for each fault. Under strong isolation several can be True at once.
+        A column for each fault. If each filter sees only one fault, several can be True at once.
     size, onset : ndarray
         For a monitor from `design_monitor`, the estimated size of the named fault and the time at
         which it began. Otherwise NaN.
@@ -116,20 +119,22 @@ class Report:
         could, `fault` is -1.
     outside : ndarray of bool
         Whether the controls lie outside the range on which a monitor from `design_monitor` was
-        calibrated. An alarm may then be the model's fault.
+        calibrated. An alarm may then come from an error of the model, and not from a fault.
     model, closest : ndarray of int
-        In model detection, the only model whose filter is silent, and the model whose level is
-        lowest against its threshold. Otherwise -1.
+        In model detection, the only model whose filter has no alarm, and the model whose level is
+        lowest relative to its threshold. Otherwise -1.
     names : tuple of str
         Of the faults, or of the models.
     events : tuple of Event
+        The stretches of the log with alarms or missing samples.
     diagnosis : str or None
-        The label of the verdict that held for the most samples. Only events count that are too long
-        or too strong for a false alarm, and that outlast the transient of the filters.
+        The name of the fault, or model, that was isolated for the most samples, or None. An event
+        counts only if it is too long or too strong for a false alarm, and outlasts the transient of
+        the filters.
     level_names : tuple of str
         What each level responds to.
     smallest_faults : ndarray or None
-        See `Monitor.smallest_faults`. None if the monitor has no internal form.
+        See `Monitor.smallest_faults`. None if the monitor was given neither `sysf` nor `R`.
     """
 
     time: Array
@@ -254,7 +259,9 @@ class Report:
         if idle := int((~self.valid & ~self.missing).sum()):
             head = head.replace(" missing;", f" missing, {idle} not evaluated;")
         if self.outside is not None and self.outside.any():
-            head += f"; the inputs of {self.outside.sum()} samples lie outside the calibrated range"
+            head += (
+                f"; the controls of {self.outside.sum()} samples lie outside the calibrated range"
+            )
         if len(events) > _MOST_SHOWN:
             head += f"; the {_MOST_SHOWN} longest events are shown"
             longest = sorted(events, key=lambda x: -len(x.samples))[:_MOST_SHOWN]

@@ -34,16 +34,16 @@ class SensorChoice(NamedTuple):
     Attributes
     ----------
     sensors : list of int
-        The candidates to fit, as indices of the outputs.
+        The candidates to install, as indices of the outputs.
     outputs : list of int
-        Those and the outputs that were no candidates. ``sysf[outputs, :]`` is the plant to monitor.
+        Those, and the outputs that are always there. ``sysf[outputs, :]`` is the plant to monitor.
     names : tuple of str
-        Of the candidates to fit.
+        Of the candidates to install.
     cost : float
     remaining : tuple of str
-        What even all the candidates would not cure.
+        The flaws of the monitor that remain even with all the candidates fitted.
     proven : bool
-        Whether every cheaper choice was tried.
+        Whether every cheaper choice was tried, so that this one is known to be the cheapest.
     """
 
     sensors: list[int]
@@ -81,7 +81,7 @@ def place_sensors(
     *,
     dt: float | None = None,
 ) -> SensorChoice:
-    """Find the fewest or cheapest further sensors that make the faults visible and distinct.
+    """Find the fewest or cheapest extra sensors with which the faults can be seen and told apart.
 
     Parameters
     ----------
@@ -97,6 +97,8 @@ def place_sensors(
     Returns
     -------
     SensorChoice
+        Its `sensors` are the candidates to install, and ``sysf[choice.outputs, :]`` is the plant
+        to pass to `design_monitor`.
 
     Raises
     ------
@@ -105,8 +107,8 @@ def place_sensors(
 
     Notes
     -----
-    A choice suffices if its monitor from `design_monitor` has no flaw that the monitor with all
-    candidates is free of. The flaws are those that a monitor prints: a fault that is invisible,
+    A choice suffices if its monitor from `design_monitor` has no flaws other than those that remain
+    with all the candidates. The flaws are those that a monitor prints: a fault that is invisible,
     that shows only while it changes, or that looks like another. Choices are tried by rising cost.
 
     Examples

@@ -48,17 +48,18 @@ class Fault:
     Parameters
     ----------
     which : int or str
-        Its index among the faults, or its name.
+        The name of the fault, or its index among the faults of the plant.
     size : float, optional
-        Its value, for a ramp its slope, and for a change of gain the factor, such as 0.8.
+        The value of the fault input. For a ramp it is the slope per unit of time. For a change of
+        gain it is the factor, such as 0.8 for an actuator that delivers 80%.
     start, stop : float, optional
-        It acts from the time `start` until just before `stop`.
+        It acts from `start` until just before `stop`. Both are times, and not numbers of samples.
     shape : {'step', 'ramp', 'intermittent', 'stuck', 'gain'}, optional
         A stuck actuator or sensor keeps the value that it had just before, and takes no `size`.
     period : float, optional
         An intermittent fault comes back after this time.
     duty : float, optional
-        The part of that time for which it acts; 0.5 by default.
+        The fraction of that time for which it acts; 0.5 by default.
 
     Examples
     --------
@@ -124,21 +125,23 @@ class Simulation(NamedTuple):
 SHARED = {
     "scenario": """
         u : array_like or DataFrame, optional
-            The controls, with time along axis 0, held between samples. A number, or one for each
-            control, is constant. By default they are 0.
+            The controls, of shape (samples, controls), held between samples. A number holds all
+            controls constant, and a vector holds each at its own value. But if there is only one
+            control, a vector is its course over time. By default they are 0.
         disturbances : array_like or DataFrame, optional
-            Likewise.
+            Of shape (samples, disturbances), or constant, in the same way as `u`.
         noise : array_like, optional
-            A number, or one for each noise input, is the standard deviation of white Gaussian
-            samples. A matrix is the noise itself.
+            The standard deviation of white Gaussian noise: one number, or one for each noise input.
+            Pass 1 for the noise that `fdimodset` declared, as by default there is none. An array of
+            shape (samples, noise inputs) is the noise itself.
         samples : int, optional
-            How many there are, if no signal tells.
+            The length of the simulation. It is needed only if no signal is given sample by sample.
         controller : System, optional
             It closes the loop: its outputs are added to `u`, and its inputs are `reference` minus
             the measured outputs. If its inputs have the names of some outputs, it gets just those.
-            A continuous one is sampled by a zero-order hold.
+            A continuous controller is sampled by a zero-order hold.
         reference : array_like or DataFrame, optional
-            One signal for each input of the controller. By default it is 0.
+            The set points, of shape (samples, controller inputs), or constant. By default 0.
         """
 }
 
@@ -148,7 +151,9 @@ def _signal(value: object, name: str, signals: Signals) -> Array:
     if value is None:
         return np.zeros(signals.count)
     if not signals.count and np.size(cast("ArrayLike", value)):
-        raise ValueError(f"{name} is given, but the plant has no such inputs; see fdimodset")
+        raise ValueError(
+            f"{name} is given, but the plant has no such inputs; declare them with fdimodset"
+        )
     if logs.is_constant(value):
         return arguments.real_array(
             logs.columns(value, name, signals.names, signals.count, True), name
@@ -193,9 +198,9 @@ class Scenario:
         lengths |= {} if samples is None else {"samples": arguments.integer(samples, "samples")}
         if len(set(lengths.values())) != 1:
             raise ValueError(
-                f"the numbers of samples differ: {lengths}"
+                f"the numbers of samples differ: {lengths}; give all signals the same length"
                 if lengths
-                else "samples must be given, as no signal varies"
+                else "samples must be given, as no signal varies with time; pass samples="
             )
         self.time = np.arange(max(lengths.values())) * self.plant.dt
         self.controller = None
@@ -281,7 +286,10 @@ def _counted(signal: object, name: str, samples: int | None) -> int | None:
     if len(shape) != 2:
         return samples
     if samples not in (None, shape[0]):
-        raise ValueError(f"the numbers of samples differ: {samples}, and {shape[0]} of the {name}")
+        raise ValueError(
+            f"the numbers of samples differ: {samples}, and {shape[0]} of the {name}; "
+            "give all signals the same length"
+        )
     return shape[0]
 
 
@@ -306,12 +314,12 @@ def simulate(
     Parameters
     ----------
     sysf : System, PeriodicSystem, or a sequence of them
-        Proper, with the input groups of `fdimodset`. Without any, all inputs are controls. It may
-        be an internal form R, or a bank of them, and `y` then holds the residuals. Controls and
-        disturbances that R has decoupled do not affect those, but their rows count the samples.
+        A proper plant from `fdimodset`. If it has no input groups, all inputs are controls. It may
+        also be the internal form R of a synthesis, or a list of them. `y` then holds the residuals,
+        and controls or disturbances that the filter ignores only set the number of samples.
     %(scenario)s
     faults : Fault, sequence of Fault, or array_like, optional
-        Their courses, which add up, or a signal like `u`.
+        `Fault` objects, whose effects add up, or the fault inputs, of shape (samples, faults).
     dt : float, optional
         The sample time, for a continuous plant.
     x0 : array_like, optional
@@ -322,8 +330,9 @@ def simulate(
     Returns
     -------
     y, u, time, faults : ndarray
-        As a named tuple, which `Monitor.run` takes whole. `u` is what the plant was commanded, also
-        in a closed loop. An output that a multirate plant does not sample is NaN.
+        A named tuple, which `Monitor.run` takes whole. The shapes are (samples, outputs), (samples,
+        controls), (samples,) and (samples, faults). `u` is what the plant was commanded, also in a
+        closed loop. An output that a multirate plant does not sample is NaN.
 
     Notes
     -----
@@ -337,7 +346,7 @@ def simulate(
     """
     system = any_stacked_bank(sysf, "sysf")
     if x0 is not None and system.E is not None:
-        raise ValueError("x0 needs a plant without E; see gss2ss")
+        raise ValueError("x0 needs a plant without E; convert it with gss2ss")
     signals = {"controls": u, "disturbances": disturbances}
     for key in _decoupled(system):
         if signals[key] is not None:

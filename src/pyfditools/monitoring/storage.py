@@ -1,4 +1,4 @@
-"""Monitors in files, without pickle. docs/monitoring.md describes the format."""
+"""Monitors in files, without pickle. A file is a NumPy archive with a description in JSON."""
 
 from __future__ import annotations
 
@@ -79,4 +79,6 @@ def read(path: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
 
 
 def damaged(path: str | PathLike[str]) -> ValueError:
-    return ValueError(f"{path} is damaged, or was not written by Monitor.save")
+    return ValueError(
+        f"{path} is damaged, or was not written by Monitor.save; save the monitor again"
+    )

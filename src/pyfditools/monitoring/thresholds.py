@@ -35,7 +35,7 @@ def require_enough_samples(count: int, rate: float, alarms: int = _LEAST_ALARMS)
     if count < (needed := math.ceil(alarms / rate - _COUNT_ROUNDING)):
         raise ValueError(
             f"false_alarm_rate = {rate:g} needs at least {needed} valid samples, and better ten "
-            f"times that, but there are {count}"
+            f"times that, but there are {count}; record more, or accept a higher rate"
         )
 
 
@@ -65,7 +65,7 @@ def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
     if 0 < (found := len(bursts(levels, thresholds))) < _LEAST_BURSTS:
         warn(
             f"the false alarms in this data come in only {found} bursts, so their rate is "
-            f"uncertain; about {count * 2 * _LEAST_BURSTS // found} samples would settle it"
+            f"uncertain; calibrate on about {count * 2 * _LEAST_BURSTS // found} samples"
         )
     return thresholds
 
@@ -85,8 +85,8 @@ def largest_norm(g: Cycle, bounds: Array) -> float:
     )
     if steps * g.period > _LONGEST_RESPONSE:
         raise ValueError(
-            f"an impulse takes {steps:.0e} samples to die out; use faster poles, or "
-            "calibrate on data"
+            f"the response to an impulse of noise takes {steps:.0e} samples to die out, which is "
+            "too long to sum; design the filters with faster poles, or calibrate on data"
         )
     simulator, total = Simulator(*g.scaled(1.0, bounds).matrices), np.zeros(g.period)
     for phase in range(g.period):

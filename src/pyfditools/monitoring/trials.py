@@ -33,13 +33,14 @@ class Trials:
     verdicts : tuple of str
         Each fault (or model) of the monitor, ``'not isolated'`` and ``'no alarm'``.
     confusion : ndarray of int
-        How many runs of each case had each verdict on most of the samples where its fault acted.
+        Entry (i, j) counts the runs of case i that got verdict j. The verdict of a run is the one
+        that held on the most samples while its fault acted.
     detection_delays, isolation_delays : ndarray
         For each case and run, the time from the start of the fault to the first alarm, and to the
         first right verdict. NaN if there was none, and for the healthy plant.
     false_alarm_rate : float
         The fraction of valid healthy samples with an alarm. In model detection, that of the samples
-        on which a model's own filter fired.
+        on which the true model's filter had an alarm.
     """
 
     cases: tuple[str, ...]
@@ -53,7 +54,7 @@ class Trials:
         def median(delays: Array) -> str:
             return "-" if np.isnan(delays).all() else f"{np.nanmedian(delays):.4g}"
 
-        header = ["case", *self.verdicts, "median detection", "median isolation"]
+        header = ["case", *self.verdicts, "median time to alarm", "median time to name"]
         parts = zip(
             self.cases, self.confusion, self.detection_delays, self.isolation_delays, strict=True
         )
@@ -112,19 +113,21 @@ def monte_carlo(
     Parameters
     ----------
     monitor : Monitor
-        The plant's signals are added to its operating point.
+        Its operating point is added to the simulated signals.
     sysf : System, PeriodicSystem, or a sequence of them
         The plant, which need not be that of the design. In model detection, all the models.
     %(scenario)s
     faults : Fault or sequence of Fault, optional
-        Each is one case. The healthy plant is always another.
+        Each is simulated on its own, as one case. The healthy plant is always added as a case.
     runs : int, optional
-        For each case.
+        The number of simulations of each case.
     seed : int or numpy.random.Generator, optional
+        Makes the noise repeatable.
 
     Returns
     -------
     Trials
+        Print it to see how often each case got each verdict, and how fast.
 
     Notes
     -----
@@ -149,7 +152,8 @@ def monte_carlo(
         raise TypeError("faults must be Fault objects")
     if models and (courses or not isinstance(sysf, list | tuple) or len(sysf) != len(names)):
         raise ValueError(
-            f"in model detection, sysf must list the {len(names)} models, and there are no faults"
+            f"in model detection, sysf must list the {len(names)} models, and faults must be "
+            "left out"
         )
     plants = cast("Sequence[PeriodicLike]", sysf if models else [sysf])
     scenarios = [

@@ -148,7 +148,10 @@ def balance(g: Cycle) -> Balanced:
     scaled = scaled.scaled(outputs, inputs)
     # LAPACK's SVD does not return from an infinite entry.
     if not all(np.isfinite(x).all() for x in (*scaled.matrices, scaled.full_e)):
-        raise AccuracyError("the entries of the periodic system are too extreme to be balanced")
+        raise AccuracyError(
+            "the entries of the periodic system are too extreme to be balanced; "
+            "rescale its states and signals"
+        )
     return Balanced(scaled, outputs, inputs)
 
 

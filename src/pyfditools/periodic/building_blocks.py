@@ -317,14 +317,15 @@ def priccati(psys: PeriodicLike) -> PeriodicKalman:
     g = _without_e(psys)[1]
     if Staircase.of(g, _UNBALANCED_RANK).ranks.sum() < g.output_mask.sum():
         raise NoSolutionError(
-            "psys lacks full row rank: some output is known exactly from the others"
+            "psys lacks full row rank: some output is known exactly from the others; drop it, "
+            "or add noise to it"
         )
     try:
         factors, gain, _ = kalman(g)
     except (AccuracyError, np.linalg.LinAlgError) as error:
         raise NoSolutionError(
             "there is no stabilizing solution: psys has a zero on the unit circle, or an unstable "
-            "multiplier that its outputs do not see"
+            "multiplier that its outputs do not see; add noise to the states, or add an output"
         ) from error
     mask = g.state_mask
     return PeriodicKalman(
@@ -350,7 +351,10 @@ def _coprime(
     g, dynamics = balanced.system, checked_dynamics(smarg, sdeg, poles)
     n, m = coprime(g, dynamics) if left else (x.dual for x in coprime(g.dual, dynamics))
     if not growth_rate(n.a) < 0:
-        raise AccuracyError("the multipliers could not be moved accurately")
+        raise AccuracyError(
+            "the multipliers could not be moved accurately; "
+            "choose an sdeg nearer to 1, or rescale the states"
+        )
     scale, side = (
         (1 / balanced.outputs, outputs_of(system)) if left else (balanced.inputs, inputs_of(system))
     )

@@ -46,8 +46,8 @@ def hstack(systems: PeriodicLike | Sequence[PeriodicLike], *more: PeriodicLike) 
     Parameters
     ----------
     systems, *more : PeriodicSystem or System
-        One list of systems, or the systems as separate arguments.
-        With the same outputs at each step.
+        One list of systems, or the systems as separate arguments. They must have the same outputs
+        at each step.
 
     Returns
     -------
@@ -75,8 +75,8 @@ def vstack(systems: PeriodicLike | Sequence[PeriodicLike], *more: PeriodicLike) 
     Parameters
     ----------
     systems, *more : PeriodicSystem or System
-        One list of systems, or the systems as separate arguments.
-        With the same inputs at each step.
+        One list of systems, or the systems as separate arguments. They must have the same inputs at
+        each step.
 
     Returns
     -------
@@ -161,7 +161,10 @@ def feedback(sys1: PeriodicLike, sys2: PeriodicLike = 1, sign: int = -1) -> Peri
     require_same(loop.output_mask, g.input_mask, "the outputs of sys2 and the inputs of sys1")
     difference = np.eye(g.inputs) - loop.d
     if g.inputs and (posed := np.linalg.cond(difference) < _ILL_POSED).min() == 0:
-        raise ValueError(f"the loop is ill-posed at step k = {posed.argmin()}")
+        raise ValueError(
+            f"the loop is ill-posed at step k = {posed.argmin()}, where its "
+            "feedthroughs leave the signals undetermined; put a delay in the loop"
+        )
     inverse = np.linalg.inv(difference)
     c = (
         blocks([[np.zeros((g.period, g.outputs, loop.order - g.order)), g.c]])

@@ -241,7 +241,10 @@ def multirate(
     sampled = _rates(output_steps, "output_steps", outputs_of(system), "outputs")
     updated = _rates(input_steps, "input_steps", inputs_of(system), "inputs")
     if (period := math.lcm(*sampled.tolist(), *updated.tolist())) > _LONGEST_PERIOD:
-        raise ValueError(f"the steps have the common period {period}, above {_LONGEST_PERIOD}")
+        raise ValueError(
+            f"the steps have the common period {period}, above {_LONGEST_PERIOD}; "
+            "choose steps that are multiples of one another"
+        )
 
     k, slow = np.arange(period)[:, None], np.flatnonzero(updated > 1)
     held, present = k % updated != 0, k % sampled == 0
@@ -297,7 +300,9 @@ def lift(psys: PeriodicLike) -> System:
         _lifted_signals(outputs_of(g), g.output_mask),
     )
     if max(sides[0].count, sides[1].count, 0 if g.E is None else g.orders.sum()) > 20000:
-        raise ValueError(f"a period of {g.period} is too long to lift")
+        raise ValueError(
+            f"a period of {g.period} is too long to lift; work on the periodic system itself"
+        )
     first, dt = g.orders[0], g.dt * g.period
     if g.E is not None:
         a, b, c, d = (diagonal_blocks(*x) for x in (g.A, g.B, g.C, g.D))

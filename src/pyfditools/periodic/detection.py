@@ -55,7 +55,8 @@ def _require_detectable(model: PeriodicModel, p: Cycle, wanted: list[int], tol: 
             f"{model.name_faults(hidden)} cannot be detected" if hidden else "no residual exists"
         )
         raise NoSolutionError(
-            f"{subject}: the decoupled inputs can have the same effect on the outputs",
+            f"{subject}: the inputs that the filter must ignore can have the same effect on the "
+            "outputs; add a sensor, or let it ignore fewer disturbances or faults",
             model.fault_indices(hidden),
         )
 
@@ -95,7 +96,7 @@ class _Design:
     def with_multipliers(self, p: Cycle) -> Cycle:
         """Moved as asked, and with the signs and the basis of its rows chosen again."""
         if lost := unseen(self.model, p, self.wanted, self.tol):
-            raise AccuracyError(f"the chosen rows do not see {self.model.name_faults(lost)}")
+            raise AccuracyError(f"the chosen residuals do not see {self.model.name_faults(lost)}")
         dynamics = self.settings.dynamics
         if self.settings.free:  # none may be far slower than the plant
             decay = SLOW * self.model.least_damping

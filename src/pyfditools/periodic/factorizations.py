@@ -199,7 +199,7 @@ def assigning_gain(g: Cycle, dynamics: Dynamics, greedy: bool = False) -> Array:
         if aim >= modulus and not greedy:
             raise ValueError(
                 f"poles holds {poles[0]:g}, which is no faster than the multiplier that it "
-                "would replace"
+                "would replace; choose a smaller modulus"
             )
         change = np.zeros(seen.mT.shape)
         if size == 2 and not t[-1, 1, 0]:  # two moduli must be equal before they can move as one

@@ -79,14 +79,14 @@ def _missing_fault_rank(model: PeriodicModel, p: Cycle, tol: float) -> str | Non
 def _rank_note(model: PeriodicModel, rank: str) -> str:
     return (
         f"the measurements do not determine every value of the faults: over the "
-        f"{model.plant.period} steps of a period these have {rank}"
+        f"{model.plant.period} steps of a period, their effect on the residuals has {rank}"
     )
 
 
 def _require_faults(
     model: PeriodicModel, p: Cycle, reference: Cycle, check_rank: bool | None, tol: float
 ) -> None:
-    """True demands the test (14), None only that each fault of the reference shows at all."""
+    """True demands that the measurements determine all faults, None only that each one shows."""
     if check_rank and (rank := _missing_fault_rank(model, p, tol)):
         raise NoSolutionError(
             f"the faults cannot be inverted, as {_rank_note(model, rank)}; leave out "
@@ -94,7 +94,7 @@ def _require_faults(
         )
     if check_rank is None and (hidden := unseen(model, p, _referenced(model, reference), tol)):
         raise NoSolutionError(
-            f"{model.name_faults(hidden)} cannot be estimated: the decoupled inputs can have the "
+            f"{model.name_faults(hidden)} cannot be estimated: the disturbances can have the "
             "same effect on the outputs; check_rank=False gives the best filter for the others",
             model.fault_indices(hidden),
         )
@@ -125,7 +125,7 @@ def _with_h2_errors(outcome: Outcome, m: Cycle, reference: Cycle, error: Cycle) 
     )
     predicted = h2_norm(m @ error)
     if not abs(achieved - predicted) <= _ERROR_AGREEMENT * h2_norm(m @ reference):
-        raise AccuracyError(f"its error is {achieved:.6g}, not {predicted:.6g}")
+        raise AccuracyError(f"its H2 error is {achieved:.6g}, but should be {predicted:.6g}")
     return outcome.having(gammaopt=h2_norm(error), gammasub=achieved, nonstandard=bool(m.order))
 
 
@@ -157,7 +157,7 @@ def match_in_h2(
 
     def finish(model: PeriodicModel, p: Cycle, keep_rank: bool, tol: float) -> Outcome:
         if keep_rank and _missing_fault_rank(model, p, tol):
-            raise AccuracyError("the chosen rows have lost the rank of the faults")
+            raise AccuracyError("the chosen residuals no longer determine all the faults")
 
         # Step 3. Q3 inverts the co-outer factor of [Gf Gw], which leaves the co-inner Gi1.
         q3 = whitening(p[:, columns], tol, settings.offset, model.units[columns], p)
@@ -279,7 +279,7 @@ def match_exactly(model: PeriodicModel, reference: Cycle, settings: Settings) ->
         if not bounded:
             return outcome
         return outcome.noting(
-            "inverting the plant would take a gain beyond use, so M is not all-pass but weakens a "
+            "inverting the plant would take too high a gain, so M is not all-pass but weakens a "
             "fault where it barely shows; read the estimate through info.M, or use pammsyn",
             UsabilityWarning,
         )

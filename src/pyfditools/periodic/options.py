@@ -40,21 +40,22 @@ SHARED = TIME_INVARIANT | {
         """,
     "assigned": """
         smarg, sdeg : float, optional
-            Multipliers beyond the modulus `smarg` are moved to `sdeg`, or a little below. Both are
-            per step, so the multiplier is ``sdeg ** period``, and each defaults to the other. By
-            default the multipliers are those of a Kalman filter, on the plant's time scales.
+            Multipliers (the poles over one period) beyond the modulus `smarg` are moved to `sdeg`,
+            or a little below. Both are per step, so the multiplier is ``sdeg ** period``, and each
+            defaults to the other. By default the multipliers are those of a Kalman filter, on the
+            plant's time scales.
         poles : array_like, optional
             Stable, self-conjugate targets per step, which replace the slowest multipliers before
             `sdeg` is used. There is a warning if some are left over.
         """,
     "rows": """
         minimal : bool, optional
-            By default a dynamic cover lowers the order if the filter stays usable: it must give
-            each fault a hundredth of the best gap that the sensors allow, and keep up with the
-            filter of full order. The gap is taken against the declared sensor noise, or else a
-            little noise on every sensor. Where a constant fault would come and go with the samples
-            of a slow sensor, one more state for each residual averages it. True keeps the low
-            order in any case, and warns if that is unusable. False does not lower the order.
+            By default the order is lowered as long as the filter stays usable: it must give
+            each fault a hundredth of the best fault-to-noise gap that the sensors allow, and react
+            about as fast as the filter of full order. The gap is taken against the declared sensor
+            noise, or else a little noise on every sensor. Where a constant fault would come and go
+            with the samples of a slow sensor, one more state for each residual averages it. True
+            keeps the low order in any case, and warns if that is unusable. False does not lower it.
         """,
     "strong": """
         FDFreq : array_like, optional

@@ -159,8 +159,9 @@ def pefdsyn(
     Returns
     -------
     Q, R : PeriodicSystem
-        As in `efdsyn`. As white noise of unit power, the weakest fault would give the residuals
-        unit power. A fault that acts only at some steps of the period can still go unseen.
+        As in `efdsyn`. Q is scaled so that the weakest fault, if it were white noise of unit power,
+        would give the residuals unit power. A fault that acts only at some steps of the period can
+        still go unseen.
     info : PeriodicInfo
 
     Raises
@@ -215,7 +216,7 @@ def pefdisyn(
     Raises
     ------
     NoSolutionError
-        If a selected row cannot be had. The message names the rows and their faults.
+        If no filter exists for a selected row. The message names the rows and their faults.
     %(raises)s
 
     %(source)s
@@ -312,7 +313,7 @@ def pafdisyn(
     Raises
     ------
     NoSolutionError
-        If a selected row cannot be had. The message names the rows and their faults.
+        If no filter exists for a selected row. The message names the rows and their faults.
     %(raises)s
 
     %(optimum)s
@@ -369,7 +370,7 @@ def pemmsyn(
     sdeg: float | None = None,
     poles: ArrayLike | None = None,
 ) -> Synthesis[PeriodicSystem, PeriodicSystem, PeriodicMatchingInfo]:
-    """Design a periodic filter whose residual is exactly M Mr f, with M = I if that can be had.
+    """Design a periodic filter whose residual is exactly M Mr f, with M = I if that is possible.
 
     Parameters
     ----------
@@ -382,7 +383,7 @@ def pemmsyn(
     info : PeriodicMatchingInfo
         Its diagonal M holds the delays and the unstable zeros that no causal and stable filter can
         undo. It is all-pass unless there are zeros on the unit circle, or, with a warning, unless
-        that would take a gain beyond use.
+        that would take too high a gain.
 
     Raises
     ------
@@ -424,14 +425,14 @@ def pammsyn(
     ----------
     %(psysf, psysr)s
     regmin : bool, optional
-        By default all rows of the annihilator are used, which gives the optimum. True first keeps
-        as many as there are faults, of least order, as the paper does. False mixes them by
-        constants.
+        By default the filter draws on all residuals that ignore the controls and disturbances,
+        which gives the optimum. True first reduces them to as many as there are faults, of least
+        order, as the paper does. False reduces them by a constant matrix.
     check_rank : bool, optional
-        The paper's condition (14) is that, without noise, the measurements determine every value
-        of every fault. The optimum exists without it, and a plant with a slow sensor often fails
-        it, so by default that is only recorded in ``info.notes``. True refuses such a plant. False
-        accepts even a fault that does not show at all.
+        True refuses the plant unless, without noise, its measurements determine every value of
+        every fault, as the paper assumes. A plant with a slow sensor often fails this test, and the
+        optimum exists all the same, so by default a failure is only recorded in ``info.notes``.
+        False accepts even a fault that does not show at all.
     %(tol, offset, multipliers)s
 
     Returns

@@ -303,7 +303,7 @@ def initial_state(system: PeriodicSystem, x0: ArrayLike | None) -> Array:
     state = np.zeros(g.order)
     if x0 is not None:
         if cycle_of(system).e is not None:
-            raise ValueError("x0 needs a system without E")
+            raise ValueError("x0 needs a system without E; convert it with pminreal")
         state[g.state_mask[0]] = arguments.matrix(x0, "x0", g.state_mask[0].sum(), 1).ravel()
     return state
 

@@ -207,7 +207,10 @@ def _detect(
     gains = criterion.gains(systems, forms)
     weakest = gains.min()
     if not 0 < weakest < np.inf:
-        raise AccuracyError("a fault has lost its gain")
+        raise AccuracyError(
+            "the search ended in a filter that does not respond to some fault; try "
+            "another order, or scale each input to its expected size"
+        )
     q, gains = fit.q.scaled(1 / weakest), gains / weakest
 
     def peaks(inputs: list[int]) -> Array:
@@ -234,8 +237,9 @@ def _judged(outcome: Outcome, plants: Plants, leak: float) -> Outcome:
     outcome = replace(outcome, check=check)
     if not check.passed:
         outcome = outcome.noting(
-            f"the leak is {leak:.2g} times the weakest fault, which it would hide; scale each "
-            "input to its expected size, or try a higher order, a band, or models that differ less"
+            f"the inputs that the filter should ignore leak into the residual {leak:.2g} times as "
+            "strongly as the weakest fault, which they would hide; scale each input to its "
+            "expected size, or try a higher order, a band, or models that differ less"
         )
     for text in pole_complaints(DrivenFilter(plants.first, realization_of(outcome.q))):
         outcome = outcome.noting(text)
@@ -258,10 +262,10 @@ class RobustDetectionInfo(Record):
     noise : ndarray
         For each model, the gain of the noise.
     gaps : ndarray
-        For each model, its weakest fault over the gain of leak and noise together.
+        For each model, the gain of its weakest fault divided by that of leak and noise together.
     gap : float
-        The weakest fault of any model over the worst leak and noise of any. This is what is
-        maximized.
+        The gain of the weakest fault in any model, divided by the largest gain of leak and noise in
+        any model. `rfdsyn` maximizes this.
     verification : Verification
         Of stability, the faults and R, on the worst model. Nothing is decoupled exactly, but it
         fails, with a warning, if the leak is as large as the weakest fault.
@@ -330,11 +334,11 @@ def rfdsyn(
     ----------
     %(models)s
     SFDI : array_like of bool, optional
-        Design a bank: filter i is to see the faults that are True in row i, and the others count as
-        leaks.
+        Design a bank: filter i is to see the faults that are True in row i, and to ignore the
+        others as far as it can.
     FDFreq : array_like, optional
-        The gain of a fault is its least at these frequencies, and not its peak. Give 0 for constant
-        faults.
+        Judge a fault by its least gain at these frequencies, and not by its peak gain. Give 0 for
+        constant faults.
     %(order, jobs)s
 
     Returns
@@ -342,7 +346,8 @@ def rfdsyn(
     Q : System or list of System
         The stable filter with one residual and the inputs [y; u], or one for each row of `SFDI`.
     R : System or list
-        Q [G; I 0] for the plant, or for each plant. For a bank, one such entry for each filter.
+        The response Q [G; I 0] of the residual to the inputs of the plant, or of each plant. A bank
+        has one such entry for each filter.
     info : RobustDetectionInfo
 
     Raises

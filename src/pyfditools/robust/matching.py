@@ -235,7 +235,8 @@ def rmmsyn(
     ----------
     %(models)s
     sysr : System
-        The stable reference Mr, as in `ammsyn`. Every group that it lacks has a target of zero.
+        The stable reference Mr, as in `ammsyn`. The residuals should ignore each group of inputs
+        that it lacks.
     H2syn : bool, optional
         Minimize the H2 norm of the error, and not its peak gain.
     %(order)s
@@ -247,7 +248,7 @@ def rmmsyn(
     Q : System
         The stable filter, with the inputs [y; u].
     R : System or list of System
-        Q [G; I 0] for the plant, or for each plant.
+        The response Q [G; I 0] of the residuals to the inputs of the plant, or of each plant.
     info : RobustMatchingInfo
 
     Raises
@@ -291,6 +292,7 @@ def rmmsyn(
         raise AccuracyError(f"the filter failed its verification: {problems[0]}")
     if errors.max() >= (1 - _NO_BETTER) * plants.norm(target, criterion.h2) > 0:
         outcome = outcome.noting(
-            "Q = 0 does as well; a higher order, a slower reference or a band may help"
+            "the filter follows the reference no better than Q = 0 would; try a higher order, a "
+            "slower reference, or a band"
         )
     return single_result(outcome, RobustMatchingInfo)

@@ -195,7 +195,10 @@ class Poles:
         self.bounded, self.given = sdeg is not None, self.dynamics.poles
         self.fixed = with_conjugates(self.given)
         if len(self.fixed) > self.order:
-            raise ValueError(f"poles has {len(self.fixed)} entries, but order is {self.order}")
+            raise ValueError(
+                f"poles has {len(self.fixed)} entries, but order is {self.order}; "
+                "pass fewer poles, or raise order"
+            )
         if self.bounded:  # the grid has to reach them
             self.fixed = np.r_[self.fixed, self.dynamics.degree]
 

@@ -66,7 +66,10 @@ class _Reader:
         if named and (not ordered or any(candidates(table.labels, named))):
             return positions(table.labels, named, name)
         if not ordered and count is not None:
-            raise ValueError(f"{name} is a mapping, but the system has no distinct names to match")
+            raise ValueError(
+                f"{name} is a mapping, but the system has no distinct names to match; "
+                "pass an array, or name its signals"
+            )
         chosen = _signal_columns(table)
         if named and len(chosen) != count:
             return positions(table.labels, named, name)
@@ -141,7 +144,9 @@ class _Reader:
         """[y u] in the sequence of a filter's inputs. One labelled `y` may hold both."""
         controls = len(inputs.group("controls"))
         if u is None and controls and not table_of(y, self.single):
-            raise ValueError(f"u is needed, as the filters take {controls} controls")
+            raise ValueError(
+                f"u is needed, as the filters take {controls} controls; pass them as u"
+            )
         if u is not None and not inputs.groups:
             inputs = grouped(inputs, _output_count(y, inputs, self.single))
             controls = len(inputs.group("controls"))
@@ -153,7 +158,10 @@ class _Reader:
             names = inputs.names and tuple(inputs.names[k] for k in members)
             parts.append(self.columns(value, name, names, len(members)))
         if len(parts[0]) != len(parts[1]):
-            raise ValueError(f"y has {len(parts[0])} samples, but u has {len(parts[1])}")
+            raise ValueError(
+                f"y has {len(parts[0])} samples, but u has {len(parts[1])}; "
+                "give both a row for each sample"
+            )
         if (
             is_pandas(y)
             and is_pandas(u)
@@ -171,7 +179,9 @@ class _Reader:
         else:
             raise ValueError(f"at names the column {at!r}, but y has no labels; pass the signal")
         if len(value) not in (1, samples):
-            raise ValueError(f"y has {samples} samples, but at has {len(value)}")
+            raise ValueError(
+                f"y has {samples} samples, but at has {len(value)}; give it a value for each sample"
+            )
         return np.broadcast_to(value, (samples, 1))
 
     def clock(self, parts: Mapping[str, object], samples: int) -> Clock | None:
