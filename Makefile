@@ -58,6 +58,7 @@ docs: install
 notebooks: install
 	.venv/bin/python -m pip install --quiet --group docs
 	.venv/bin/python scripts/refresh_notebooks.py
+	.venv/bin/python scripts/draw_readme_picture.py
 
 dist: install
 	.venv/bin/python -m pip install --quiet --group dist

@@ -14,7 +14,7 @@ figure, (top, *rest) = plt.subplots(
 )
 top.plot(log.time, log.y, linewidth=1, label=example["levels"])
 top.set_title("measurements", loc="left", fontsize="medium")
-top.set(ylabel="cm")
+top.set(ylabel="cm", xlim=(0, log.time[-1]), ylim=(-8.5, 4))
 top.legend(ncols=3, fontsize="small", loc="lower left")
 fdi.plot_residuals(report, log=True, ax=rest)
 rest[-1].set(xlabel="time (s)")

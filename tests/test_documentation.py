@@ -59,6 +59,11 @@ def test_pages_run(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists()
 
 
+def test_help_begins_with_an_example_that_runs():
+    (test,) = doctest.DocTestFinder(recurse=False).find(fdi)
+    assert doctest.DocTestRunner().run(test) == (0, 6)
+
+
 def test_the_reference_lists_every_public_name():
     listed = set((ROOT / "docs/api.rst").read_text("utf-8").split())
     for prefix, module in (("", fdi), ("periodic.", fdi.periodic), ("plants.", fdi.plants)):

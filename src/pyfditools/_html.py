@@ -1,13 +1,15 @@
 """Tables for Jupyter, where every piece of text is escaped, and the display of records."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from html import escape
 from typing import Any
 
 import numpy as np
 
+# The entries of a list share a line if none has more characters than this.
+_SHORT = 24
 _CELL = 'style="text-align: left; vertical-align: top; padding: 0.2em 0.7em"'
 
 
@@ -66,10 +68,20 @@ def _field_text(value: object) -> str:
         return np.array2string(value, precision=4)
     if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
         parts = list(map(_field_text, value))
-        tall = any("\n" in x or isinstance(y, str) for x, y in zip(parts, value, strict=True))
+        tall = any("\n" in x or len(x) > _SHORT for x in parts)
         return "\n".join(parts) if tall else ", ".join(parts) or "none"
     # The matrices of a system would bury the other fields.
     return str(value).partition("\n")[0] if hasattr(value, "dt") else str(value)
+
+
+def labelled_lines(title: str, values: Mapping[str, object]) -> str:
+    """Each value behind its name, as plain text."""
+    width = max(map(len, values)) + 2
+    lines = (
+        f"  {name:{width}}" + _field_text(value).replace("\n", "\n  " + " " * width)
+        for name, value in values.items()
+    )
+    return "\n".join([title, *lines])
 
 
 class Record:
@@ -84,13 +96,7 @@ class Record:
         return {x.name: getattr(self, x.name) for x in fields(self) if x.repr}
 
     def __repr__(self) -> str:
-        shown = self._shown()
-        width = max(map(len, shown)) + 2
-        lines = (
-            f"  {name:{width}}" + _field_text(value).replace("\n", "\n  " + " " * width)
-            for name, value in shown.items()
-        )
-        return "\n".join([type(self).__name__, *lines])
+        return labelled_lines(type(self).__name__, self._shown())
 
     def _repr_html_(self) -> str:
         rows = (_row("td", [name, _field_html(value)]) for name, value in self._shown().items())

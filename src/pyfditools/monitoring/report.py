@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -290,4 +291,6 @@ class Report:
 
 
 def _time(value: Time) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return re.sub(r"\.0+$", "", str(value)).replace("T", " ", 1) if value == value else "-"

@@ -16,7 +16,7 @@ import numpy as np
 from .._arguments import TINY, Array
 from ..diagnosis.measures.checks import FilterCheck
 from ..diagnosis.measures.verification import Subject, subject_of
-from ..diagnosis.model.fault_model import Channels
+from ..diagnosis.model.channels import Channels
 from ..systems.signals import Signals, inputs_of, outputs_of
 from .balancing import Balanced, balance, by_signal_sizes, with_balanced_states
 from .cycle import Cycle, ahead, blocks, mask_matrices

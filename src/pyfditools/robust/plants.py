@@ -20,7 +20,8 @@ from .._kernels.response import peak_gain
 from ..diagnosis.measures.checks import FilterCheck
 from ..diagnosis.measures.gains import matching_error
 from ..diagnosis.measures.verification import DrivenFilter
-from ..diagnosis.model.fault_model import GROUPS, FaultModel
+from ..diagnosis.model.channels import GROUPS
+from ..diagnosis.model.fault_model import FaultModel
 from ..diagnosis.steps.filter_family import fitting_grid
 from ..pencils.schur import eigenvalues
 from ..systems.balancing import rescaled, with_balanced_states, with_even_gains

@@ -295,3 +295,12 @@ def test_a_long_staircase_overlooks_no_zero_at_rest():
     b, c = (rng.normal(size=(k, 34)) * np.geomspace(1e-3, 1, 34) @ turn[34:] for k in (2, 3))
     sysf = fdi.fdimodset(fdi.dss(turn.T @ a @ turn, b.T, c), disturbances=[0, 1], faults_sen=0)
     assert fdi.efdsyn(sysf, minimal=True).Q.order == 68 - 4
+
+
+def test_a_result_prints_one_field_on_each_line():
+    sysf = fdi.fdimodset(fdi.plants.quadruple_tank(), c=[0, 1], f=[0, 1])
+    result = fdi.efdisyn(sysf, SFDI=np.eye(2))
+    names = [line.split()[0] for line in repr(result.info).splitlines() if line[2] != " "]
+    assert names == ["IsolationInfo", "tcond", "degs", "HDesign", "verification", "notes"]
+    assert repr(result).count("System: 1 output, 6 inputs") == 2
+    assert "A =" not in repr(result)

@@ -24,7 +24,7 @@ from ...systems.system import (
     is_sequence_of_systems,
     realization_of,
 )
-from ..model.fault_model import GROUPS
+from ..model.channels import GROUPS
 from ..model.groups import BankLike
 from ..model.reference import reference_groups, spread
 from .forms import FormsLike, first_periodic, is_bank, read_forms

@@ -18,7 +18,8 @@ from ...systems.response import Response, natural_frequencies, values_at
 from ...systems.signals import Signals, inputs_of
 from ...systems.stability import stable_realization
 from ...systems.system import System, common_time, realization_of
-from .fault_model import GROUPS, FaultModel
+from .channels import GROUPS
+from .fault_model import FaultModel
 
 # Entries of a null vector below this, over the least nonzero singular value, are rounding.
 _KERNEL_ROUNDING = 1e-3 * ranks.SAMPLED

@@ -9,13 +9,13 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ... import _arguments as arguments
+from ... import _arguments as arguments, _html
 from ..._arguments import Array
 from ..._errors import AccuracyError, NoSolutionError
 from ..._storage import stored
 from ...systems.system import System
 from ..measures.checks import Verification
-from ..model.fault_model import Channels
+from ..model.channels import Channels
 from .jobs import Runner
 from .routes import Outcome, announce
 
@@ -33,6 +33,9 @@ class Synthesis(NamedTuple, Generic[FilterT, FormT, InfoT]):
     Q: FilterT
     R: FormT
     info: InfoT
+
+    def __repr__(self) -> str:
+        return _html.labelled_lines("Synthesis", self._asdict())
 
 
 OneFilter: TypeAlias = Synthesis[System, System, InfoT]
