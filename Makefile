@@ -52,7 +52,7 @@ lint: install
 
 docs: install
 	.venv/bin/python -m pip install --quiet --group docs
-	rm -rf docs/generated
+	rm -rf docs/generated build/html
 	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/html
 
 notebooks: install

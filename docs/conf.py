@@ -15,7 +15,9 @@ html_static_path, html_css_files = ["templates/style.css"], ["style.css"]
 default_role = "py:obj"
 autodoc_typehints = "none"
 templates_path = ["templates"]
-napoleon_use_ivar, napoleon_use_rtype = True, False
+# An entry may describe several names at once.
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]

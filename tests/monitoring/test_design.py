@@ -279,3 +279,17 @@ def test_a_diagnosis_of_any_monitor_needs_evidence():
     assert monitor.run(record(tank, fdi.Fault(0, 2, 500))).diagnosis == "pump 1 fault"
     kicked = fdi.simulate(sysf, x0=[0, 0, 5, 0], seed=0, **LOG)
     assert monitor.run(kicked).diagnosis is None
+
+
+def test_a_printed_event_says_when_its_fault_stopped_explaining_the_alarms():
+    plant = fdi.dss(0.9, 0.1, [1, 2, 3], dt=1)
+    sysf = fdi.fdimodset(plant, controls=0, faults_sen=range(3), noise_sen=0.01)
+    monitor, faults = fdi.design_monitor(sysf), [fdi.Fault(0, 0.2, 300), fdi.Fault(1, 0.2, 900)]
+    one, both = (
+        monitor.run(fdi.simulate(sysf, 1, noise=1, samples=1300, faults=x, seed=0))
+        for x in (faults[0], faults)
+    )
+    assert "only until" not in repr(one)
+    last = np.flatnonzero(both.fault == 0)[-1]
+    assert 890 < last < 1100
+    assert f"fault 0, but only until {last}" in repr(both)

@@ -205,8 +205,8 @@ def design_monitor(
     noise while the plant is healthy. It raises an alarm when the residual grows, and names the
     fault that best explains its course.
 
-    Print the result to see what it can do. If `sysf` declares noise, it is ready to run, with about
-    one false alarm in a thousand samples. Calibrate it on healthy data if you have any.
+    Print the result to see what it can do. If `sysf` declares noise and is exact, the monitor
+    gives about one false alarm in a thousand samples as it is. Calibrate it for a real plant.
 
     Parameters
     ----------

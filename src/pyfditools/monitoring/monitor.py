@@ -368,7 +368,8 @@ class Monitor:
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
-            The outputs and the controls, with a row for each sample and a column for each signal.
+            The outputs and the controls as measured, without subtracting the operating point. They
+            have a row for each sample and a column for each signal.
             NaN marks a missing sample, as does a value beyond 1e37. The columns of a frame (pandas,
             polars or Arrow) or a structured array are matched by name, so `y` may hold the controls
             too. Its rows are sorted by time, and lost rows count as missing. `y` may also be the

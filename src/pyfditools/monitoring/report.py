@@ -25,6 +25,8 @@ _ABSENT = cast("Array", None)
 _BEYOND_NOISE = 2.5
 #: A verdict has outlasted the transient once that has lost this share of its time.
 _TRANSIENT_SHARE = 0.25
+#: If the alarms outlast the naming of their fault by so many memories, the printed event says so.
+_LAPSE = 3
 
 
 class Evidence(NamedTuple):
@@ -60,7 +62,8 @@ class Event(NamedTuple):
     """A run of samples with one verdict other than healthy.
 
     For a monitor from `design_monitor`, alarms that follow each other closely form one event, which
-    has the verdict that held longest. So one fault makes one event.
+    has the fault that was named longest. So one fault makes one event. If a second fault joins it
+    later, `Report.fault` shows that the first no longer explains the alarms.
 
     Attributes
     ----------
@@ -131,7 +134,7 @@ class Report:
     diagnosis : str or None
         The name of the fault, or model, that was isolated for the most samples, or None. An event
         counts only if it is too long or too strong for a false alarm, and outlasts the transient of
-        the filters.
+        the filters. None does not mean healthy, as a fault may be `detected` and not named.
     level_names : tuple of str
         What each level responds to.
     smallest_faults : ndarray or None
@@ -240,14 +243,19 @@ class Report:
                 counts[event.label] += len(event.samples)
         return next((label for label, _ in counts.most_common(1)), None)
 
-    def _estimates(self, event: Event) -> list[str]:
-        """The onset and the size, from the middle of the samples on which its fault was named."""
+    def _row(self, event: Event) -> list[str]:
+        """For a designed monitor, with the onset and median size while its fault was named."""
+        row = [_time(event.start), _time(event.end), str(len(event.samples))]
+        if self._episodes is None:
+            return [*row, event.label]
         if event.kind != "isolated":
-            return ["-", "-"]
+            return [*row, event.label, "-", "-"]
         named = np.array(event.samples)
         named = named[self.fault[named] == event.faults[0]]
+        lapsed = event.samples[-1] - named[-1] > _LAPSE * Evidence(*self._evidence).memory
+        label = event.label + f", but only until {_time(self.time[named[-1]])}" * bool(lapsed)
         onset = self.onset[named[len(named) // 2]]
-        return [_time(onset), f"{np.median(self.size[named]):.3g}"]
+        return [*row, label, _time(onset), f"{np.median(self.size[named]):.3g}"]
 
     def _parts(self) -> tuple[str, list[list[list[str]]]]:
         """A headline and some tables."""
@@ -268,12 +276,9 @@ class Report:
             longest = sorted(events, key=lambda x: -len(x.samples))[:_MOST_SHOWN]
             events = tuple(sorted(longest, key=lambda x: x.samples[0]))
         if events:
-            rows = [[_time(x.start), _time(x.end), str(len(x.samples)), x.label] for x in events]
             header = ["from", "to", "samples", "verdict"]
-            if self._episodes is not None:
-                header += ["onset", "size"]
-                rows = [row + self._estimates(x) for row, x in zip(rows, events, strict=True)]
-            tables.append([header, *rows])
+            header += [] if self._episodes is None else ["onset", "size"]
+            tables.append([header, *map(self._row, events)])
         if self.smallest_faults is not None:
             rows = [
                 [x, f"{size:.3g}"] for x, size in zip(self.names, self.smallest_faults, strict=True)

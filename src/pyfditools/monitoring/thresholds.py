@@ -63,9 +63,10 @@ def thresholds_for_rate(levels: Array, rate: float, floors: Array) -> Array:
     )
 
     if 0 < (found := len(bursts(levels, thresholds))) < _LEAST_BURSTS:
+        enough = float(f"{count * 2 * _LEAST_BURSTS / found:.1e}")
         warn(
             f"the false alarms in this data come in only {found} bursts, so their rate is "
-            f"uncertain; calibrate on about {count * 2 * _LEAST_BURSTS // found} samples"
+            f"uncertain; calibrate on about {enough:.0f} samples"
         )
     return thresholds
 
