@@ -36,3 +36,8 @@ sysm = fdi.fdimodset(models, controls=range(3), disturbances=[3, 4], faults_sen=
 Q, R, info = fdi.efdisyn(sysm[NOMINAL], SFDI=np.eye(2), rdim=1, FDFreq=0, sdeg=-5, smarg=-0.05)
 print(fdi.formulas(R, "zpk"))
 fdi.plot_response([fdi.step(fdi.fdIFeval(Q, g), 10) for g in sysm]).savefig("sensors.png")
+
+# One estimator of both faults for all masses, at three orders.
+print(
+    "Worst errors:", [round(fdi.rmmsyn(sysm, np.eye(2), order=k).info.error, 3) for k in range(3)]
+)

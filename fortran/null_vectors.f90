@@ -94,7 +94,7 @@ contains
             w(starts(level) + 1:starts(level) + free, :, j) = &
                seed(j)*transpose(weights(:, before + 1:before + free))
          end do
-         if (level < k) call substitute(starts(level + 1), rho(level + 1))
+         if (level < k) call substitute(starts(level + 1), rho(level + 1), level + 2)
          seed = matmul(seed, shift) - center*seed
       end do
       allocate (rotated(p*count, k + 1))
@@ -105,8 +105,9 @@ contains
    contains
 
       !> Solve the r equations of one step for the r rows of w that end at row `known`.
-      subroutine substitute(known, r)
+      subroutine substitute(known, r, first)
          integer, intent(in) :: known, r
+         integer, intent(in) :: first  !< the later rows are zero in the functions before this
          real(dp), allocatable :: derivative(:, :, :), right(:, :, :)
          integer :: row, width
 
@@ -118,8 +119,9 @@ contains
          allocate (right, mold=derivative)
          call dgemm("N", "N", r*count, k + 1, k + 1, 1.0_dp, derivative, r*count, shift, k + 1, &
                     0.0_dp, right, r*count)
-         call dgemm("N", "N", r, width, last - known, -1.0_dp, ba(row, known + 1), n, &
-                    w(known + 1, 1, 1), last, 1.0_dp, right, r)
+         call dgemm("N", "N", r, count*(k + 2 - first), last - known, -1.0_dp, &
+                    ba(row, known + 1), n, w(known + 1, 1, first), last, 1.0_dp, &
+                    right(1, 1, first), r)
          call dtrsm("L", "U", "N", "N", r, width, 1.0_dp, ba(row, known - r + 1), n, right, r)
          w(known - r + 1:known, :, :) = right
       end subroutine substitute

@@ -7,6 +7,8 @@ module response
    private
    public :: direct_response, hessenberg_response, hessenberg_similarity
 
+   integer, parameter :: block = 24
+
 contains
 
    !> C (lambda E - A)^-1 B + D by one LU factorization for each point. Infinite at a pole.
@@ -117,30 +119,31 @@ contains
       complex(dp), intent(out) :: values(m, p, count)  !< not finite at a pole
       real(dp), intent(out) :: sizes(m, count)         !< column norms of (lambda E - A)^-1 B
       ! Real and imaginary parts are kept apart so that the loops vectorize.
-      real(dp), allocatable :: xr(:, :), xi(:, :), yr(:, :), yi(:, :)
+      real(dp), allocatable :: x(:, :, :), y(:, :, :), panel(:, :, :)
       integer :: k
 
-      allocate (xr(n, m), xi(n, m), yr(m, p), yi(m, p))
+      allocate (x(n, m, 2), y(m, 2, p), panel(n, 2, min(n, block)))
       do k = 1, count
-         xr = b
-         xi = 0
-         call solve(n, m, a, e, points(k), xr, xi)
-         call dgemm("T", "T", m, p, n, 1.0_dp, xr, n, c, p, 0.0_dp, yr, m)
-         call dgemm("T", "T", m, p, n, 1.0_dp, xi, n, c, p, 0.0_dp, yi, m)
-         values(:, :, k) = cmplx(yr, yi, dp)
-         sizes(:, k) = sqrt(sum(xr**2 + xi**2, dim=1))
+         x(:, :, 1) = b
+         x(:, :, 2) = 0
+         call solve(n, m, a, e, points(k), x, panel)
+         call dgemm("T", "T", 2*m, p, n, 1.0_dp, x, n, c, p, 0.0_dp, y, 2*m)
+         values(:, :, k) = cmplx(y(:, 1, :), y(:, 2, :), dp)
+         sizes(:, k) = sqrt(sum(x(:, :, 1)**2 + x(:, :, 2)**2, dim=1))
       end do
    end subroutine hessenberg_response
 
-   subroutine solve(n, m, a, e, point, xr, xi)
+   !> The rows above a block of pivots are updated together, by one matrix product.
+   subroutine solve(n, m, a, e, point, x, panel)
       integer, intent(in) :: n, m
       real(dp), intent(in) :: a(n, n), e(n, n)
       complex(dp), intent(in) :: point
-      real(dp), intent(inout) :: xr(n, m), xi(n, m)
-      real(dp) :: re(n, 2), im(n, 2)
+      real(dp), intent(inout) :: x(n, m, 2)
+      real(dp), intent(out) :: panel(n, 2, min(n, block))  !< the pivot columns of a block
+      real(dp) :: re(n, 2), im(n, 2), multipliers(2, block, m, 2)
       complex(dp) :: factor(n), inverse, z, next
       logical :: swapped(n)
-      integer :: j, k, pivot, other
+      integer :: j, k, pivot, other, top
 
       pivot = 1
       re(:, pivot) = point%re*e(:, n) - a(:, n)
@@ -155,13 +158,20 @@ contains
             other = 3 - pivot
          end if
          inverse = 1/cmplx(re(k, pivot), im(k, pivot), dp)
+         top = (k - 1)/block*block
          do j = 1, m
-            z = cmplx(xr(k, j), xi(k, j), dp)*inverse
-            call subtract(k - 1, z, re(:, pivot), im(:, pivot), xr(:, j), xi(:, j))
-            xr(k, j) = z%re
-            xi(k, j) = z%im
+            z = cmplx(x(k, j, 1), x(k, j, 2), dp)*inverse
+            call subtract(k - 1 - top, z, re(top + 1, pivot), im(top + 1, pivot), &
+                          x(top + 1, j, 1), x(top + 1, j, 2))
+            x(k, j, :) = [z%re, z%im]
+            if (top > 0) multipliers(:, k - top, j, 1) = [z%re, -z%im]
+            if (top > 0) multipliers(:, k - top, j, 2) = [z%im, z%re]
          end do
          if (k == 1) exit
+         panel(:top, 1, k - top) = re(:top, pivot)
+         panel(:top, 2, k - top) = im(:top, pivot)
+         if (k == top + 1) call dgemm("N", "N", top, 2*m, 2*min(n - top, block), -1.0_dp, panel, &
+                                      n, multipliers, 2*block, 1.0_dp, x, n)
          factor(k) = cmplx(re(k, other), im(k, other), dp)*inverse
          call subtract(k - 1, factor(k), re(:, pivot), im(:, pivot), re(:, other), im(:, other))
          pivot = other
@@ -169,15 +179,14 @@ contains
 
       ! Undo the column operations.
       do j = 1, m
-         z = cmplx(xr(1, j), xi(1, j), dp)
+         z = cmplx(x(1, j, 1), x(1, j, 2), dp)
          do k = 2, n
-            next = cmplx(xr(k, j), xi(k, j), dp) - factor(k)*z
-            xr(k - 1, j) = merge(next%re, z%re, swapped(k))
-            xi(k - 1, j) = merge(next%im, z%im, swapped(k))
+            next = cmplx(x(k, j, 1), x(k, j, 2), dp) - factor(k)*z
+            x(k - 1, j, 1) = merge(next%re, z%re, swapped(k))
+            x(k - 1, j, 2) = merge(next%im, z%im, swapped(k))
             if (.not. swapped(k)) z = next
          end do
-         xr(n, j) = z%re
-         xi(n, j) = z%im
+         x(n, j, :) = [z%re, z%im]
       end do
    end subroutine solve
 

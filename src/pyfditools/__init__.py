@@ -2,7 +2,7 @@
 
 Where to start
 --------------
-Build a linear model with `dss`, or from healthy logs with `identify`. Say what each of its inputs is
+Build a linear model with `dss`, or from healthy logs with `identify`. Say what its inputs are
 with `fdimodset`. `design_monitor` then gives a monitor, which raises alarms and names the fault.
 
 >>> import pyfditools as fdi
@@ -25,11 +25,11 @@ Several models
 Sensors at several rates
     `periodic.multirate` describes the plant.
 Coming from MATLAB
-    The functions of FDITOOLS and DSTOOLS keep their names, and `loadmat` reads models. Indices start
-    at 0.
+    The functions of FDITOOLS and DSTOOLS keep their names, and `loadmat` reads models. Indices
+    start at 0.
 
-Call ``help`` on any of these for an example. The manual, in the folder ``docs`` of the source, begins
-with a tutorial. The public interface is what this module exports.
+Call ``help`` on any of these for an example. The manual, in the folder ``docs`` of the source,
+begins with a tutorial. The public interface is what this module exports.
 """
 
 import lazy_loader

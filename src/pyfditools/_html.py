@@ -90,7 +90,7 @@ class Record:
     def __init_subclass__(cls) -> None:
         # The decorator `dataclass` leaves alone only a method that the class itself has.
         if "__repr__" not in vars(cls):
-            cls.__repr__ = Record.__repr__  # type: ignore[assignment]
+            cls.__repr__ = Record.__repr__  # type: ignore[method-assign]
 
     def _shown(self: Any) -> dict[str, object]:
         return {x.name: getattr(self, x.name) for x in fields(self) if x.repr}

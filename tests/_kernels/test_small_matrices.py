@@ -78,6 +78,17 @@ def test_decompositions(shape):
         assert_allclose(q.T @ x, np.triu(r), atol=1e-13)
 
 
+@pytest.mark.parametrize("n", [1, 23, 24, 25, 48, 61])
+def test_a_response_is_right_across_blocks_of_pivots(n):
+    a, e, b, c = (
+        draw(*shape, seed=k).real for k, shape in enumerate([(n, n)] * 2 + [(n, 3), (2, n)])
+    )
+    values, lengths = response.hessenberg_response(response.hessenberg_form(a, e, b, c), draw(2))
+    states = np.linalg.solve(draw(2)[:, None, None] * e - a, b[None])
+    assert_allclose(values, c @ states, rtol=1e-9)
+    assert_allclose(lengths, np.linalg.norm(states, axis=1), rtol=1e-9)
+
+
 def test_a_response_is_the_same_in_batches(monkeypatch):
     a, b, c = (draw(*shape).real for shape in ((4, 4), (4, 3), (2, 4)))
     points, form = draw(7), response.hessenberg_form(a, None, b, c)

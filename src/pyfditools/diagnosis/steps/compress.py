@@ -26,7 +26,7 @@ from ..model.options import Options, fitted
 from ..model.yardstick import USABLE
 from .design import Design, coinner_basis, combine, make_coinner, stabilize
 from .filter_family import least_directions, real_rows
-from .row_tests import RowTests
+from .row_tests import WIDEST_MARGIN, RowTests
 
 # [I, -Gu] is a basis only if E is safely invertible: no relative singular value below this.
 _INVERTIBLE = 1e-7
@@ -66,12 +66,18 @@ class Choice(NamedTuple):
 
 def best(demand: RowTests, candidates: Array, complete: bool = True) -> Choice:
     """The candidate to take. Unless `complete`, more rows are still to come."""
+    promise = demand.yardstick.promise(candidates) if complete else np.ones(len(candidates))
+    if complete and demand.by_promise and demand.ranked is None:
+        # The most promising candidate wins if no margin could be far better than its own.
+        k = int(promise.argmax())
+        margin = float(demand.margin(candidates[k : k + 1])[0])
+        if margin >= _COMPETITIVE * WIDEST_MARGIN and promise[k] > 0:
+            return Choice(k, margin, float(promise[k]))
     margins = demand.margin(candidates) if complete else demand.independence(candidates)
     margins = np.minimum(np.fmax(margins, 0), HUGE)
     sound = margins >= max(1, _COMPETITIVE * margins.max())
     if not (complete and sound.any()):
         return Choice(int(margins.argmax()), float(margins.max()), 1.0)
-    promise = demand.yardstick.promise(candidates)
     efficiencies = promise * sound
     eligible = sound & (efficiencies >= min(USABLE, efficiencies.max()))
     k = int(np.where(eligible, np.fmax(demand.merit(candidates, promise), 0), -1).argmax())

@@ -22,6 +22,8 @@ _PEAK_FLOOR = 1e-9
 _NOISE_FLOOR = 1e-3
 # If the relative gain of a fault is below this, a filter of higher order is tried.
 _CLEARLY_SEEN = 1e-6
+#: No margin is wider than this, unless the rows are ranked in some columns.
+WIDEST_MARGIN = 1 / _CLEARLY_SEEN
 # At a given frequency, a fault must keep this share of its peak gain.
 _SEEN_AT_FREQUENCY = 1e-7
 # Where a filter has fallen this far below its peak, rounding may be all that is left of it.
@@ -128,7 +130,7 @@ class RowTests:
     def independence(self, values: Array) -> Array:
         """How many times its threshold the smallest singular value is, at the best point."""
         if self.ranked is None and values.shape[-2] == 1:  # one row is independent enough
-            return np.full(values.shape[:-3], 1 / _CLEARLY_SEEN)
+            return np.full(values.shape[:-3], WIDEST_MARGIN)
         rows = values[..., : self.grid, :, :]
         sizes = self._filter_sizes(np.moveaxis(values, -2, 0)[..., None, :])[0]
         rows = rows / np.moveaxis(sizes, 0, -1)[..., None]
