@@ -21,7 +21,7 @@ demo: install
 	.venv/bin/python examples/demo.py
 
 test: install
-	.venv/bin/python -m pytest -q -n 2
+	.venv/bin/python -m pytest -q -n 2 --dist worksteal
 
 bench: install
 	.venv/bin/python benchmarks/speed.py

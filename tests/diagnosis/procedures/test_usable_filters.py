@@ -136,7 +136,7 @@ def test_warnings_come_back_from_a_process_pool():
 
 def test_rfdsyn_fails_a_filter_whose_leak_hides_the_fault():
     models = [fdi.fdimodset(fdi.hstack([k / (s + 1), 0.01 / (s + 1)]), c=0, f=1) for k in (1, 2)]
-    with pytest.warns(UserWarning, match="which it would hide"):
+    with pytest.warns(UserWarning, match="which they would hide"):
         info = fdi.rfdsyn(models, order=1).info
     assert not info.verification
 
