@@ -293,3 +293,17 @@ def test_a_printed_event_says_when_its_fault_stopped_explaining_the_alarms():
     last = np.flatnonzero(both.fault == 0)[-1]
     assert 890 < last < 1100
     assert f"fault 0, but only until {last}" in repr(both)
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_sensor_that_is_unread_or_missing_is_not_taken_for_stuck(gap):
+    a = [[-0.05, 0, 0], [0.05, -0.04, 0], [0, 0.04, -0.03]]
+    plant = fdi.c2d(fdi.dss(a, [[1, 0], [0, 0], [0, -1]], np.eye(3)), 1)
+    sensors = [0, 1] if gap else [0, 1, 2]  # the disturbance uses up the third
+    sysf = fdi.fdimodset(plant, c=0, d=1, f=0, fs=sensors, noise_sen=0.1)
+    monitor = fdi.design_monitor(sysf)
+    for seed in range(5):
+        log = fdi.simulate(sysf, noise=1, samples=400, faults=fdi.Fault(0, 0.2, 300), seed=seed)
+        if gap:
+            log.y[296:306, 1] = np.nan
+        assert set(monitor.run(log).fault) == {-1, 0}

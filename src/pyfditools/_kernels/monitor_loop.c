@@ -270,7 +270,8 @@ static void count_frozen(const context *m, const real *v)
     real *last = m->state + m->is->last, *frozen = m->state + m->is->frozen;
 
     for (int j = 0; j < m->is->outputs; j++) {
-        const int read = entry(m, m->is->used, m->phase * m->is->inputs + j) && is_number(v[j]);
+        const int read = entry(m, m->is->used, m->phase * m->is->inputs + j);
+        if (read && !is_number(v[j])) continue; /* a gap shows neither motion nor rest */
         frozen[j] = read && (v[j] < last[j] || v[j] > last[j]) ? 0 : frozen[j] + 1;
         if (read) last[j] = v[j];
     }

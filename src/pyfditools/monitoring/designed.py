@@ -153,9 +153,11 @@ class DesignedMonitor(Monitor):
         ramp = _RAMP_COST * (statistics.model_error > EXACT_MODEL)
         misfit = chi_square(forms[0].outputs, _MISFIT_RATE)
         tuning = statistics.fast, statistics.slow, _MARGIN, _EVIDENCE, statistics.model_error
+        # A sensor that no filter reads never seems to move, but cannot be what raised an alarm.
+        visible = np.any([g.b.any(axis=(0, 1)) | g.d.any(axis=(0, 1)) for g in forms], axis=0)
         return hypotheses(forms, self._span) | {
             "tuning": np.array([*tuning, misfit, np.log(self._span), ramp]),
-            "sensors": self._sensors[faults],
+            "sensors": np.where(visible, self._sensors[faults], -1),
         }
 
     @cached_property
