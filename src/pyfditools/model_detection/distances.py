@@ -61,7 +61,7 @@ SHARED = (
         "source": """
         Notes
         -----
-        A. Varga, Fault Detection and Isolation Tools (FDITOOLS) User's Guide, 2018.
+        See A. Varga, Fault Detection and Isolation Tools (FDITOOLS) User's Guide, 2018.
         """,
     }
 )

@@ -68,6 +68,7 @@ _SHARED = (
         R : list of list of System
             ``R[i][j]`` is the response of its residuals to the inputs of model j.
         info : ModelDetectionInfo
+            From `amdsyn` it is a `NoisyModelDetectionInfo`, which also holds the gaps.
 
         Raises
         ------

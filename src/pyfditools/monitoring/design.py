@@ -222,8 +222,8 @@ def design_monitor(
         constant, and then until the residual is quiet. It ends at the latest when that effect has
         shrunk a thousandfold, or after 10,000 samples.
     at : array_like, optional
-        The values of a measured signal, such as speed, at which the models hold. `run`, `step` and
-        `calibrate` then take that signal as `at`.
+        The values of a measured signal, such as speed, at which the models hold. `Monitor.run`,
+        `Monitor.step` and `Monitor.calibrate` then take that signal as `at`.
     dt : float, optional
         The sample time, for a continuous plant.
 
@@ -299,7 +299,7 @@ def load_monitor(path: str | PathLike[str]) -> Monitor:
     Returns
     -------
     Monitor
-        With its thresholds, what calibration has learned, and the state of `step`.
+        With its thresholds, what calibration has learned, and the state of `Monitor.step`.
 
     Raises
     ------

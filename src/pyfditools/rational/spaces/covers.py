@@ -39,7 +39,7 @@ _TEXTS = SHARED | {
         Returns
         -------
         sysx : System
-            X. Its poles are not controlled, and it keeps any polynomial part of G1.
+            The system X. Its poles are not controlled, and it keeps any polynomial part of G1.
         info : CoverInfo
         sysy : System
             Y, on the same states as the proper part of X.

@@ -48,7 +48,7 @@ _TEXTS = (
         Returns
         -------
         sysr : System
-            R. With no zeros it has the least order.
+            The basis R. With no zeros it has the least order.
         sysx : System
             X, which has the poles of G.
         info : RangeInfo
