@@ -14,7 +14,7 @@ from .._errors import AccuracyError
 from .._kernels import equations
 from ..pencils import ranks, regions
 from ..pencils.dislocation import place
-from ..systems.modes import drop_lasting_modes
+from ..systems.modes import is_stabilizable
 from ..systems.realization import Realization
 from ..systems.response import Response, grid
 
@@ -153,8 +153,8 @@ class _Equation:
                 yield lambda: equations.hamiltonian_riccati(*data, self.s)
             if found and definite:
                 yield lambda: self._kleinman(found[0].gain)
-            elif drop_lasting_modes(g, ranks.threshold(ranks.TIGHT, g.b)).order < g.order:
-                return  # no feedback stabilizes G
+            elif not is_stabilizable(g, ranks.threshold(ranks.TIGHT, g.b)):
+                return
         yield lambda: equations.riccati(*data, self.s, g.discrete)
         other = scipy.linalg.solve_discrete_are if g.discrete else scipy.linalg.solve_continuous_are
         yield lambda: other(*data, s=self.s, balanced=balance)

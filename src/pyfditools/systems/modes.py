@@ -110,15 +110,11 @@ def drop_finite_modes(g: Realization, level: float, suspects: Array | None = Non
     return Realization.from_pencil(pencil, g.d, g.dt)
 
 
-def drop_lasting_modes(g: Realization, level: float) -> Realization:
-    """Test only the modes that do not die out, of a G with an invertible E.
-
-    One of those that is uncontrollable defeats every stabilization, while a stable one is harmless.
-    """
+def is_stabilizable(g: Realization, level: float) -> bool:
+    """Whether every mode that does not die out is controllable. E must be invertible."""
     suspects = suspect_modes(g, level)[0]
     lasting = suspects[regions.sides(suspects, g.discrete, SQRT_EPS) >= 0]
-    smaller = drop_finite_modes(g, level, lasting)
-    return smaller if smaller.order < g.order else g
+    return drop_finite_modes(g, level, lasting).order == g.order
 
 
 def drop_constant_modes(g: Realization, level: float) -> Realization:
