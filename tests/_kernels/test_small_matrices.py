@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pyfditools._kernels import dense, null_vectors, projections, response, sizes
+from pyfditools._kernels.sizes import gram_norms
 
 
 def draw(*shape, seed=0):
@@ -96,3 +97,11 @@ def test_a_response_is_the_same_in_batches(monkeypatch):
     monkeypatch.setattr(response, "_WORK_OF_A_CALL", 250)
     assert_allclose(response.hessenberg_response(form, points)[0], expected)
     assert_allclose(response.direct_response(a, None, b, c, 0 * c @ b, points, False), expected)
+
+
+@pytest.mark.parametrize("shape", [(1, 0), (0, 3), (1, 1), (1, 4), (4, 1), (2, 5), (5, 2), (3, 4)])
+def test_gram_norms_are_the_largest_singular_values(shape):
+    real, imaginary = np.random.default_rng(0).normal(size=(2, 3, 2, *shape))
+    for values in (real, real + 1j * imaginary):
+        expected = np.linalg.svd(values, compute_uv=False).max(axis=-1, initial=0)
+        np.testing.assert_allclose(gram_norms(values), expected, rtol=1e-12, strict=True)

@@ -43,3 +43,18 @@ def spectral_norms(values: Array) -> Array:
     if min(values.shape[-2:]) <= 1:
         return norms(values, (-2, -1))
     return np.linalg.svd(values, compute_uv=False)[..., 0]
+
+
+def gram_norms(values: Array) -> Array:
+    """As `spectral_norms`, but from the Gram matrix: faster, if the squares cannot overflow."""
+    tall = values if values.shape[-1] <= values.shape[-2] else values.mT
+    if tall.shape[-1] > 2:
+        return np.sqrt(np.linalg.eigvalsh(tall.conj().mT @ tall)[..., -1])
+    if not tall.shape[-1]:
+        return np.zeros(values.shape[:-2])
+    first, last = tall[..., 0], tall[..., -1]
+    upper = np.vecdot(first, first).real
+    if tall.shape[-1] == 1:
+        return np.sqrt(upper)
+    lower, coupling = np.vecdot(last, last).real, abs(np.vecdot(first, last))
+    return np.sqrt((upper + lower) / 2 + np.hypot((upper - lower) / 2, coupling))

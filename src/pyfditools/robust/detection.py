@@ -16,6 +16,7 @@ from .._arguments import TINY, Array
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
+from .._kernels.sizes import gram_norms
 from .._storage import stored
 from ..diagnosis.measures.checks import Verification, with_accepted_leak
 from ..diagnosis.measures.performance import Figure
@@ -32,7 +33,6 @@ from .minimax import (
     POWERS,
     Whitened,
     descend,
-    largest_gains,
     powers_for,
     soft_ratio,
 )
@@ -116,7 +116,7 @@ class _WorstGap(Criterion):
             ridge = self.ridges[fit.start.rung] * np.eye(len(rows))
             whitening = np.linalg.inv(np.linalg.qr(np.hstack([rows, ridge]).T, mode="r")).T
             seen = whitening @ _by_coefficient(family.values[self.seen], faults)
-            scores.append(largest_gains(seen).min())
+            scores.append(gram_norms(seen).min())
         return np.array(scores)[:, None]
 
     def _sampled_gains(self, forms: Array) -> Array:
@@ -127,7 +127,7 @@ class _WorstGap(Criterion):
     def sampled(self, values: Array, start: Start) -> tuple[Array, Array]:
         forms = values @ self.signals
         rounding = self.ridges[start.rung] * np.linalg.norm(values) / np.sqrt(len(values))
-        leaks = np.hypot(largest_gains(self._unwanted(forms)), rounding + TINY)
+        leaks = np.hypot(gram_norms(self._unwanted(forms)), rounding + TINY)
         return leaks, 1 / (self._sampled_gains(forms).min(axis=1) + LEAST_SQUARE)
 
     def fit(self, families: list[Family], start: Start) -> Fit:
@@ -173,7 +173,7 @@ class _WorstGap(Criterion):
 
     def peaks(self, systems: list[Realization], forms: Array, inputs: list[int]) -> Array:
         """The true norms of some inputs of the internal forms, whose values are `forms`."""
-        sampled = largest_gains(forms[..., inputs]).max(axis=1)
+        sampled = gram_norms(forms[..., inputs]).max(axis=1)
         return self.plants.peaks([r[:, inputs] for r in systems], sampled)
 
     def gains(self, systems: list[Realization], forms: Array, each: bool = True) -> Array:

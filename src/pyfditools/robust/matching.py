@@ -15,6 +15,7 @@ from .._arguments import TINY, Array, Flag
 from .._errors import AccuracyError, NoSolutionError
 from .._html import Record
 from .._kernels.entry import documented, public
+from .._kernels.sizes import gram_norms
 from .._storage import stored
 from ..diagnosis.measures.checks import Verification
 from ..diagnosis.model.reference import Reference
@@ -26,7 +27,7 @@ from ..pencils.schur import eigenvalues
 from ..systems.realization import Realization
 from ..systems.response import evaluated, time_scales
 from ..systems.system import System, SystemLike, adapted
-from .minimax import POWERS, Local, SoftPeak, Whitened, descend, largest_gains, powers_for
+from .minimax import POWERS, Local, SoftPeak, Whitened, descend, powers_for
 from .plants import Forms, Plants
 from .search import SHARED, Criterion, Fit, Poles, Start, grow, side_by_side
 
@@ -124,7 +125,7 @@ class _WorstError(Criterion):
         errors = (values @ x - self.wanted for x in self.signals)
         if self.h2:
             return np.outer([np.linalg.norm(x) for x in errors], np.ones(len(values)))
-        return np.array([largest_gains(x) for x in errors])
+        return np.array([gram_norms(x) for x in errors])
 
     def sampled(self, values: Array, start: Start) -> tuple[Array, Array]:
         floor = _EXACT * np.linalg.norm(self.wanted) + TINY

@@ -60,13 +60,6 @@ def powers_for(excess: float) -> list[int]:
     return [x for x in POWERS[2:-1] if x * _SHARPENING**2 * excess >= 1] + [POWERS[-1]]
 
 
-def largest_gains(matrices: Array) -> Array:
-    """The largest singular values over the last two axes."""
-    if matrices.shape[-2] == 1:
-        return np.sqrt(np.square(abs(matrices)).sum(axis=(-2, -1)))
-    return np.sqrt(np.linalg.eigvalsh(matrices @ matrices.conj().swapaxes(-1, -2))[..., -1])
-
-
 def soft_ratio(leaks: Array, faults: Array, ridge: Array, strong: bool) -> Objective:
     """The largest leak over the weakest fault; see `SoftRatio`."""
     ratio = SoftRatio(leaks, faults, ridge, strong, LEAST_SQUARE, _MINOR_SHARE)

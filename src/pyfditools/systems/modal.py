@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import EPS, Array
+from .._kernels.sizes import gram_norms
 from .cayley import to_continuous
 from .norms import Peak, linf_norm
 from .realization import Realization
@@ -81,19 +82,6 @@ def is_clearly_minimal(g: Realization) -> bool:
     return small and bool(clearly_minimal(g.a[None], g.b[None], g.c[None])[0])
 
 
-def _largest_singular_values(values: Array) -> Array:
-    """From the Gram matrix, which spares the SVD of each matrix that `spectral_norms` takes."""
-    tall = values if values.shape[-1] <= values.shape[-2] else values.mT
-    if tall.shape[-1] > 2:
-        return np.sqrt(np.linalg.eigvalsh(tall.conj().mT @ tall)[..., -1])
-    first, last = tall[..., 0], tall[..., -1]
-    upper = np.vecdot(first, first).real
-    if tall.shape[-1] == 1:
-        return np.sqrt(upper)
-    lower, coupling = np.vecdot(last, last).real, abs(np.vecdot(first, last))
-    return np.sqrt((upper + lower) / 2 + np.hypot((upper - lower) / 2, coupling))
-
-
 class _Stack(NamedTuple):
     """Continuous systems of one shape along axis 0, each also as D + sum residue / (s - pole)."""
 
@@ -116,7 +104,7 @@ class _Stack(NamedTuple):
         """With a row of frequencies for each system."""
         values = 1 / (1j * omega[:, :, None] - self.poles[:, None]) @ self.residues
         values = values.reshape(*omega.shape, *self.d.shape[1:]) + self.d[:, None]
-        return _largest_singular_values(values)
+        return gram_norms(values)
 
     def search(self) -> tuple[Array, Array]:
         """The highest gain on a grid, refined to a local peak, and its frequency."""
@@ -143,11 +131,11 @@ class _Stack(NamedTuple):
         sensitivity = (np.linalg.norm(self.residues, axis=2) / decay**2).sum(axis=1)
         rounding = EPS * abs(self.a).max(axis=(1, 2)) * sensitivity
         pencils = 1j * frequency[:, None, None] * np.eye(self.a.shape[1]) - self.a
-        direct = _largest_singular_values(self.c @ np.linalg.solve(pencils, self.b) + self.d)
+        direct = gram_norms(self.c @ np.linalg.solve(pencils, self.b) + self.d)
         return (
             (rounding < _MODAL_ACCURACY * peak)
             & (abs(direct - peak) < _PEAK_ACCURACY * peak)
-            & (_largest_singular_values(self.d) < _MOST_FEEDTHROUGH * peak)
+            & (gram_norms(self.d) < _MOST_FEEDTHROUGH * peak)
         )
 
     def stays_below(self, level: Array) -> Array:
