@@ -51,7 +51,7 @@ from .monitoring.design import design_monitor as design_monitor, load_monitor as
 from .monitoring.monitor import Monitor as Monitor
 from .monitoring.sensors import place_sensors as place_sensors
 from .monitoring.simulation import Fault as Fault, simulate as simulate
-from .monitoring.trials import monte_carlo as monte_carlo
+from .monitoring.simulation.trials import monte_carlo as monte_carlo
 from .pencils.kronecker import gklf as gklf
 from .pencils.schur import gsorsf as gsorsf
 from .pencils.state_feedback import gsfstab as gsfstab

@@ -138,7 +138,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path, monkeypatch):
         path.write_bytes(data)
         with pytest.raises(ValueError, match="is damaged"):
             fdi.load_monitor(path)
-    monkeypatch.setattr("pyfditools.monitoring.storage.FORMAT", 2)
+    monkeypatch.setattr("pyfditools.monitoring.deployment.storage.FORMAT", 99)
     monitor_of(tank).save(path)
     monkeypatch.undo()
     with pytest.raises(ValueError, match="later pyfditools"):

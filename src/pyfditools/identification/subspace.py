@@ -14,7 +14,7 @@ import scipy.linalg
 import scipy.signal
 
 from .._arguments import Array
-from ..monitoring.statistics import inverse_root
+from ..monitoring.evidence.levels import inverse_root
 from .records import Fold, Record, moments as moments_of, usable
 
 #: The least variance of an error, and the least ridge, for signals of variance 1.

@@ -2,143 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import TINY, Array
-from .._errors import AccuracyError, NoSolutionError, UsabilityWarning, collected_warnings, warn
 from .._kernels.entry import public
-from ..diagnosis.model.fault_model import FaultModel
-from ..diagnosis.model.groups import fdimodset
-from ..diagnosis.procedures.afd import afdsyn
-from ..periodic.balancing import balance
-from ..periodic.cycle import Cycle, diagonal
+from ..periodic.cycle import Cycle
 from ..periodic.schur import growth_rate
-from ..periodic.synthesis import pafdsyn
 from ..periodic.system import PeriodicLike, as_periodic, standard_cycle
 from ..systems.signals import Signals, inputs_of, outputs_of
-from ..systems.system import System
-from . import logs, storage
-from .abilities import step_responses
-from .closed_loop import sensor_of
+from . import logs
+from .deployment import storage
 from .designed import DesignedMonitor
-from .filters import Filters, sampled
+from .estimator import Estimator
+from .evidence.abilities import step_responses
+from .evidence.levels import Statistics
 from .logs import Log
 from .monitor import Monitor
-from .statistics import Statistics
+from .residuals.filters import Filters, sampled
+from .residuals.synthesis import aligned, white_residual
+from .simulation.closed_loop import channel_of
 
 # The mean of the residual remembers a quarter of the faults' rise time, within these bounds.
 _LEAST_MEMORY, _MOST_MEMORY = 20, 100
-# By default an initial state shrinks by this factor before anything is evaluated.
-_SETTLED = 1e-3
-# But that is given no more samples than this, or a lightly damped plant would never be evaluated.
-_LONGEST_SETTLING = 10_000
-# Warnings of a synthesis that are about our own arguments.
-_EXPECTED = "there is no fault to detect", "rdim is"
-# A sensor without declared noise gets this share of the others', in units in which all move alike.
-_LITTLE_NOISE = 0.1
 # The controls are lagged by the filter's slowest time constant, within these bounds, over these.
 _LAG_BOUNDS, _LAG_DIVISORS = (30, 10_000), (9, 3, 1)
-
-
-class _Point(NamedTuple):
-    """The design for one model. The form leads from all faults, and `noise` is its feedthrough."""
-
-    q: Cycle
-    form: Cycle
-    noise: Array
-    leak: float
-
-
-def _sensor_noise(plant: Any) -> Array:
-    """A little for each sensor that has none, as the filter would trust it without limit."""
-    g, noise = standard_cycle(as_periodic(plant, "sysf")), inputs_of(plant).group("noise")
-    if isinstance(plant, System):
-        model = FaultModel(plant)
-        sizes = model.output_sizes / model.balanced.outputs
-    else:
-        sizes = 1 / balance(g).outputs
-    levels = np.linalg.norm(g.d[:, :, noise], axis=2).max(axis=0) / sizes
-    share = levels[levels > 0].min(initial=np.inf) * _LITTLE_NOISE
-    return np.where(levels > 0, 0, sizes * (share if levels.any() else _LITTLE_NOISE**2))
-
-
-def _synthesis(plant: Any) -> Any:
-    """Warnings about usability are dropped, since the monitor says what it can do."""
-    # All residuals are best. If they cannot be had accurately, as for a long and weakly coupled
-    # chain, a filter of least order often can.
-    options: list[dict[str, Any]] = [{"minimal": False}, {"rdim": plant.shape[0]}, {}]
-    routes: list[Callable[..., Any]] = (
-        [partial(afdsyn, **x) for x in options] if isinstance(plant, System) else [pafdsyn]
-    )
-    for k, route in enumerate(routes):
-        try:
-            with collected_warnings() as found:
-                result = route(plant)
-            break
-        except AccuracyError:
-            if k == len(routes) - 1:
-                raise
-    for text, category in found:
-        if category is not UsabilityWarning and not text.startswith(_EXPECTED):
-            warn(text, category)
-    return result
-
-
-def _designed(plant: Any) -> _Point:
-    """A fault that no filter can see is left out of the synthesis, and gets a column of zeros."""
-    inputs = inputs_of(plant)
-    groups = {key: inputs.group(key) for key in ("controls", "disturbances", "noise")}
-    faults, noise = inputs.group("faults"), _sensor_noise(plant)
-    seen = list(range(len(faults)))
-    while True:
-        chosen = [faults[j] for j in seen]
-        try:
-            result = _synthesis(fdimodset(plant, faults=chosen, noise_sen=noise, **groups))
-            break
-        except NoSolutionError as error:
-            if len(error.faults) in (0, len(seen)):
-                raise
-            seen = np.delete(seen, error.faults).tolist()
-    q, r = (standard_cycle(as_periodic(x, "the filter", plant.dt)) for x in result[:2])
-    spread, own = np.eye(len(faults))[seen], r[:, list(result.R.input_groups.get("faults", ()))]
-    mask = np.ones((r.period, len(faults)), bool)
-    form = own.with_(b=own.b @ spread, d=own.d @ spread, input_mask=mask)
-    noise = r.d[:, :, list(result.R.input_groups["noise"])]
-    return _Point(q, form, noise, result.info.verification.leak_to_fault)
-
-
-def _padded(g: Cycle, order: int) -> Cycle:
-    states = np.zeros((g.period, order - g.order, order - g.order))
-    return diagonal([g, Cycle.full(states, states[:, :, :0], states[:, :0], states[:, :0, :0])])
-
-
-def _aligned(designs: Sequence[_Point]) -> tuple[list[Cycle], list[Cycle]]:
-    """Filters and forms of one order, each turned to agree with its neighbour.
-
-    A white residual is unique only up to a rotation, and unlike ones could cancel in a blend.
-    """
-    order, before = max(g.order for x in designs for g in x[:2]), designs[0].noise
-    filters, forms = [], []
-    for k, (q, form, noise, _) in enumerate(designs):
-        if noise.shape != before.shape:
-            raise ValueError(
-                f"the filters at two operating points have {before.shape[1]} and {noise.shape[1]} "
-                "residuals, or other noise inputs, so they cannot be blended; design a monitor "
-                "for each point"
-            )
-        left, _, right = np.linalg.svd(before @ noise.mT)
-        turn = left @ right if k else np.eye(q.outputs)
-        filters.append(_padded(q.mixed(turn), order))
-        forms.append(_padded(form.mixed(turn), order))
-        before = turn @ noise
-    return filters, forms
 
 
 def _memory(form: Cycle, horizon: float) -> float:
@@ -262,8 +155,8 @@ def design_monitor(
     plant, inputs = models[0], inputs_of(models[0])
     if not inputs.group("controls", "disturbances", "faults", "noise"):
         raise ValueError("sysf has no input groups; say what its inputs are with fdimodset")
-    designs = [_designed(x) for x in models]
-    cycles, forms = _aligned(designs)
+    designs = [white_residual(x) for x in models]
+    cycles, forms = aligned(designs)
     controls = inputs.take(inputs.group("controls"))
     fed = logs.grouped(Signals.joined([outputs_of(plant), controls]), plant.shape[0])
     faults, leak = inputs.take(inputs.group("faults")), max(x.leak for x in designs)
@@ -277,15 +170,10 @@ def design_monitor(
     middle = forms[len(forms) // 2]
     signals = controls.count + (points is not None)
     statistics = Statistics.nominal(middle, _memory(middle, filters.memory), lags, signals)
-    times = settling or 0.0, settling or 0.0
-    if settling is None:
-        most = min(cycles[0].order - slowest * np.log(_SETTLED), _LONGEST_SETTLING)
-        least = min(max(slowest, 1 / (1 - statistics.slow)), most, _LONGEST_SETTLING / 10)
-        times = least * plant.dt, most * plant.dt
-    known = bool(inputs.group("noise"))
     g = standard_cycle(as_periodic(plant, "sysf"))
-    sensors = np.array([sensor_of(g, j) for j in inputs.group("faults")], int)
-    return DesignedMonitor(filters, statistics, points, offsets, times, known, sensors)
+    cells = [channel_of(g, j, inputs.group("controls")) for j in inputs.group("faults")]
+    estimator = Estimator.nominal(filters, offsets, points, statistics, np.array(cells, int))
+    return DesignedMonitor(estimator, settling or 0, bool(inputs.group("noise")))
 
 
 @public

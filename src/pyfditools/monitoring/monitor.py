@@ -17,29 +17,19 @@ from .. import _arguments as arguments, _html
 from .._arguments import SQRT_EPS, Array, Flag
 from .._errors import warn
 from .._kernels.entry import public
-from .._kernels.monitor import (
-    LIKELIHOOD,
-    MISSING,
-    SETTLING,
-    VALID,
-    Memory,
-    Results,
-    SampleLoop,
-)
+from .._kernels.monitor import MISSING, SETTLING, VALID, Memory, Results, SampleLoop, State
 from ..diagnosis.procedures.banks import Synthesis
 from ..periodic.system import PeriodicLike
 from ..systems import display
 from ..systems.system import frozen
-from . import logs, storage
-from .abilities import FAULT_COLUMNS, MULTIPLE
-from .bank import EvaluatedBank
-from .decisions import Signatures
-from .evaluation import Evaluation, positive
-from .export import Export
-from .filters import Filters
-from .logs import Log
-from .report import Decision, Evidence, Report
-from .thresholds import (
+from . import logs
+from .deployment import storage
+from .deployment.export import Export
+from .evidence.abilities import FAULT_COLUMNS, MULTIPLE
+from .evidence.bank import EvaluatedBank
+from .evidence.decisions import Signatures
+from .evidence.evaluation import Evaluation, positive
+from .evidence.thresholds import (
     bursts,
     largest_norm,
     require_enough_samples,
@@ -47,6 +37,9 @@ from .thresholds import (
     steady_norms,
     thresholds_for_rate,
 )
+from .logs import Log
+from .report import Decision, Evidence, Report
+from .residuals.filters import Filters
 
 #: One system or a bank. A bank is typed as a synthesis returns it, but None in it is refused.
 Systems: TypeAlias = "PeriodicLike | Sequence[PeriodicLike | None]"
@@ -56,7 +49,8 @@ InternalForms: TypeAlias = "Systems | Sequence[Sequence[PeriodicLike | None] | N
 _LONGEST_RECOVERY = 100  # samples, by default
 #: Keeps rounding in time / dt from adding a sample to a whole number of them.
 _SAMPLE_ROUNDING = 1e-9
-_STORED_NUMBERS = "thresholds", "offset", "transient", "settling", "recovery", "is_set", "burst"
+_STORED_NUMBERS = "thresholds", "offset", "settling", "is_set"
+_BANK_NUMBERS = "transient", "recovery", "burst"
 #: False alarms come in bursts of at most so many memories of the evaluation,
 _BURST_MEMORIES = 6
 #: or this multiple of the longest that calibration saw.
@@ -220,28 +214,41 @@ class Monitor:
         return self._new_loop()
 
     def _parts(self) -> dict[str, object]:
-        return {"evaluation": asdict(self._evaluation)}
+        """What is stored of this kind of monitor alone."""
+        numbers = {key: getattr(self, f"_{key}") for key in _BANK_NUMBERS}
+        return numbers | {"evaluation": asdict(self._evaluation), "state": tuple(self._state)}
 
     def _restore_parts(self, values: Mapping[str, Any]) -> None:
+        vars(self).update({f"_{key}": values[key] for key in _BANK_NUMBERS})
         self._evaluation = Evaluation(**values["evaluation"])
+        self._resume(values["state"])
+
+    def _resume(self, stored: tuple[Array, ...]) -> None:
+        """From a `Memory`, which once ended in parts that a bank does not use, or a `State`."""
+        if len(stored) == len(State._fields):
+            stored = np.concatenate([x.ravel("F") for x in stored[:3]]), np.r_[stored[3], 1]
+        self.reset()
+        kept = self._loop.layout["next"]
+        self._state.values[:kept] = stored[0][:kept]
+        self._state.counters[:] = stored[1][: len(self._state.counters)]
 
     def __getstate__(self) -> dict[str, object]:
         """Plain values only, so that a stored monitor does not depend on our private classes."""
         parts = {"filters": asdict(self._filters), "signatures": asdict(self._signatures)}
         numbers = {key: getattr(self, f"_{key}") for key in _STORED_NUMBERS}
-        return parts | self._parts() | numbers | {"state": tuple(self._state)}
+        return parts | self._parts() | numbers
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         if "_filters" in values:  # release 0.1.0 stored the attributes as they were
             vars(self).update(values, _is_set=True, _burst=0)
             del self._loop
+            self._resume(self._state)
         else:
             self._filters = Filters.from_plain(values["filters"])
-            self._signatures, self._state = Signatures(**values["signatures"]), values["state"]
+            self._signatures = Signatures(**values["signatures"])
             vars(self).update({f"_{key}": values[key] for key in _STORED_NUMBERS})
             self._restore_parts(values)
         self._thresholds = frozen(self._thresholds)
-        self._state = self._loop.resumed(self._state)
 
     @property
     def thresholds(self) -> Array:
@@ -314,37 +321,47 @@ class Monitor:
             )
         return logs.read(y, u, self._filters.inputs, self.dt, single=single)
 
-    def _advance(self, v: Array, state: Memory | None = None) -> Results:
+    def _warn_if_uncalibrated(self) -> None:
         if not self._is_set:
             warn(
                 "this monitor was never calibrated, so its thresholds are arbitrary; call "
                 "calibrate with a log of the healthy plant"
             )
-        state, present = state or self._loop.start(self._settling), self._present
-        steps = int(state.counters[0]) + np.arange(len(v) * (not present.all()))
-        found = self._loop.run(state, v)
-        if len(steps):
-            found.residuals[~present[steps % len(present)]] = np.nan
-        if (gaps := found.status == MISSING).any():
-            found.residuals[gaps] = found.levels[gaps] = np.nan
-        return found
 
     @cached_property
-    def _present(self) -> Array:
-        return self._filters.present[:, : self._loop.layout["residuals"]]
+    def _absent(self) -> Array | None:
+        """Which residuals do not exist at each step of the period, if there are any."""
+        absent = ~self._filters.present[:, : self._loop.layout["residuals"]]
+        return absent if absent.any() else None
+
+    def _estimates(self, found: Results) -> dict[str, Any]:
+        """The fields of a report that only `design_monitor` fills."""
+        samples = len(found["fault"])
+        return {
+            "size": np.full(samples, np.nan),
+            "outside": np.zeros(samples, bool),
+            "rejected": np.zeros((samples, self._filters.inputs.count), bool),
+        }
+
+    def _add_estimates(self, decision: Decision, found: Results) -> None:
+        decision.sizes = np.full(len(decision.faults), np.nan)
+        decision.rejected = np.zeros(self._filters.inputs.count, bool)
+        decision.withdrawn = np.zeros(len(decision.faults), bool)
 
     def _evidence(self) -> Evidence:
         memory = self._evaluation.memory
         burst = max(_BURST_MEMORIES * memory, _BURST_MARGIN * self._burst)
         return Evidence(self._filters.memory, memory, burst)
 
-    def _warn_of_gaps(self, status: Array) -> None:
-        later = status[self._settling :]
-        if len(status) and not (len(later) or (status == VALID).any()):
+    def _warn_if_too_short(self, status: Array) -> None:
+        if 0 < len(status) <= self._settling:
             warn(
                 f"the log ends within the settling time of {self.settling:g}, so no sample was "
                 "evaluated; pass a longer log, or build the monitor with a shorter settling"
             )
+
+    def _warn_of_gaps(self, status: Array) -> None:
+        later = status[self._settling :]
         if not (later == MISSING).any():
             return
         if len(later) > 2 * self._recovery and (later == SETTLING).mean() > 0.5:
@@ -385,33 +402,37 @@ class Monitor:
             Print it for a table of what happened. Its `diagnosis` names the fault.
         """
         v, time = self._read(y, u, at)
-        found = self._advance(v)
-        self._warn_of_gaps(found.status)
-        valid, models, nothing = found.status == VALID, self._signatures.models, np.full(len(v), -1)
-        fault = found.fault.astype(int)
-        closest = (found.levels / self._thresholds).argmin(axis=1) if models else nothing
+        self._warn_if_uncalibrated()
+        found = self._loop.run(self._loop.start(self._settling), v)
+        residuals, levels, status = found["residuals"], found["levels"], found["status"]
+        self._warn_if_too_short(status)
+        self._warn_of_gaps(status)
+        valid, missing = status == VALID, status == MISSING
+        if self._absent is not None:
+            residuals[self._absent[np.arange(len(v)) % len(self._absent)]] = np.nan
+        residuals[missing] = levels[missing] = np.nan
+        models, nothing = self._signatures.models, np.full(len(v), -1)
+        fault, faults = found["fault"].astype(int), found["faults"].view(bool)
+        closest = (levels / self._thresholds).argmin(axis=1) if models else nothing
         return Report(
             time=time,
-            residuals=found.residuals,
-            levels=found.levels,
+            residuals=residuals,
+            levels=levels,
             thresholds=self._thresholds,
-            alarms=found.alarms,
+            alarms=found["alarms"].view(bool),
             valid=valid,
-            missing=found.status == MISSING,
+            missing=missing,
             fault=nothing if models else fault,
-            faults=found.faults[:, :0] if models else found.faults,
+            faults=faults[:, :0] if models else faults,
             model=fault if models else nothing,
             closest=np.where(valid, closest, -1) if models else nothing,
             names=self._signatures.names,
             smallest_faults=self._smallest(),
-            _found=found.faults,
-            size=found.size,
-            candidates=found.candidates,
-            outside=found.outside > 0,
+            _found=faults,
+            candidates=found["candidates"].view(bool),
             level_names=self._level_names(),
-            _age=found.age,
-            _episodes=found.episode > 0 if self._loop.layout["method"] == LIKELIHOOD else None,
             _evidence=tuple(self._evidence()),
+            **self._estimates(found),
         )
 
     def _smallest(self) -> Array | None:
@@ -433,22 +454,33 @@ class Monitor:
         Decision
             A named tuple of ``residuals``, ``levels``, ``alarms``, ``fault``, ``faults``,
             ``model``, ``valid`` and ``missing``, as in `Report`. It also has the attributes
-            ``size``, ``candidates`` and ``outside``.
+            ``size``, ``sizes``, ``candidates``, ``withdrawn``, ``rejected`` and ``outside``. A wild
+            control shows only later, so ``rejected`` may speak of one of the last few samples.
         """
-        found = self._advance(self._read(y, u, at, single=True).values, self._state)
-        index, faults, code = int(found.fault[0]), found.faults[0], int(found.status[0])
+        v = logs.plain_sample(y, u, self._widths) if at is None else None
+        if v is None or len(v) != self._loop.width:
+            v = self._read(y, u, at, single=True).values[0]
+        self._warn_if_uncalibrated()
+        phase = self._state.counters[0]
+        found = self._loop.step(self._state, v)
+        residuals, levels, status = found["residuals"], found["levels"], int(found["status"])
+        if self._absent is not None:
+            residuals[self._absent[phase]] = np.nan
+        if status == MISSING:
+            residuals[:] = levels[:] = np.nan
+        index, faults = int(found["fault"]), found["faults"].view(bool)
         verdict = (-1, faults[:0], index) if self._signatures.models else (index, faults, -1)
-        decision = Decision(
-            found.residuals[0],
-            found.levels[0],
-            found.alarms[0],
-            *verdict,
-            code == VALID,
-            code == MISSING,
-        )
-        decision.size, decision.candidates = float(found.size[0]), found.candidates[0]
-        decision.outside = bool(found.outside[0])
+        alarms = found["alarms"].view(bool)
+        decision = Decision(residuals, levels, alarms, *verdict, status == VALID, status == MISSING)
+        decision.candidates = found["candidates"].view(bool)
+        self._add_estimates(decision, found)
         return decision
+
+    @cached_property
+    def _widths(self) -> tuple[int, int]:
+        """Of y and u."""
+        controls = len(self._filters.inputs.group("controls"))
+        return self._filters.inputs.count - controls, controls
 
     def reset(self) -> None:
         """Return the state of `step` to zero, and begin the settling time again."""
@@ -514,8 +546,8 @@ class Monitor:
             """The valid levels, and their samples."""
             loop = self._bank(rule).loop()
             runs = [loop.run(loop.start(self._settling), v) for v in data]
-            valid = np.concatenate([x.status for x in runs]) == VALID
-            return np.concatenate([x.levels for x in runs])[valid], np.concatenate(data)[valid]
+            valid = np.concatenate([x["status"] for x in runs]) == VALID
+            return np.concatenate([x["levels"] for x in runs])[valid], np.concatenate(data)[valid]
 
         rule, plain = self._evaluation, Evaluation.checked("rms", len(self._thresholds), window=1)
         levels, v = healthy(plain if rule.free_drift else rule)
@@ -616,8 +648,11 @@ class Monitor:
             The header and the source.
         """
         real = arguments.choice(precision, "precision", ("double", "float"))
-        parts = self._filters, self._loop, self._signatures, self._settling
+        parts = self._filters, self._dynamics(), self._loop, self._signatures, self._settling
         return Export(*parts, real).write(Path(path))
+
+    def _dynamics(self) -> list[Array]:
+        return [g.a for g in self._filters.cycles]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the monitor to a file that `load_monitor` reads, with the state of `step`.

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -15,6 +14,7 @@ from .. import _html
 from .._arguments import EPS, Array
 from .._storage import stored
 from ..systems import display
+from .evidence.episodes import runs, stretches
 
 #: A time stamp if the log was a frame indexed by them.
 Time: TypeAlias = float | np.datetime64
@@ -25,8 +25,6 @@ _ABSENT = cast("Array", None)
 _BEYOND_NOISE = 2.5
 #: A verdict has outlasted the transient once that has lost this share of its time.
 _TRANSIENT_SHARE = 0.25
-#: If the alarms outlast the naming of their fault by so many memories, the printed event says so.
-_LAPSE = 3
 
 
 class Evidence(NamedTuple):
@@ -53,7 +51,10 @@ class Decision(_Decision):
     """One sample of a `Report`, whose attributes of the same names it has."""
 
     size: float = np.nan
+    sizes: Array | None = None
     candidates: Array | None = None
+    withdrawn: Array | None = None
+    rejected: Array | None = None
     outside: bool = False
 
 
@@ -160,15 +161,39 @@ class Report:
     candidates: Array = _ABSENT
     outside: Array = _ABSENT
     level_names: tuple[str, ...] = ()
+    withdrawn: Array = _ABSENT
+    rejected: Array = _ABSENT
     _age: Array | None = None
+    #: The faults that have an estimate, or -1, and their sizes and ages. Each has two columns.
+    _estimates: tuple[Array, Array, Array] | None = None
     _episodes: Array | None = None
     _evidence: tuple[float, ...] = (0.0, 0.0, 0.0)
 
+    def _since(self, samples: Array, ages: Array) -> Array:
+        first = np.maximum(samples - np.nan_to_num(ages), 0).astype(int)
+        return np.where(np.isnan(ages), np.array(np.nan).astype(self.time.dtype), self.time[first])
+
     @cached_property
     def onset(self) -> Array:
-        age = np.full(len(self.time), np.nan) if self._age is None else self._age
-        first = np.maximum(np.arange(len(age)) - np.nan_to_num(age), 0).astype(int)
-        return np.where(np.isnan(age), np.array(np.nan).astype(self.time.dtype), self.time[first])
+        ages = np.full(len(self.time), np.nan) if self._age is None else self._age
+        return self._since(np.arange(len(ages)), ages)
+
+    def _estimates_of(self, fault: int, samples: slice) -> tuple[Array, Array, Array]:
+        """Those of the samples in which a fault has an estimate, and its size and age in them."""
+        named, sizes, ages = self._estimates or (
+            x[:, None] for x in (self.fault, self.size, cast("Array", self._age))
+        )
+        own = named[samples] == fault
+        first = samples.start or 0
+        return first + np.nonzero(own)[0], sizes[samples][own], ages[samples][own]
+
+    @cached_property
+    def sizes(self) -> Array:
+        sizes = np.full(self.faults.shape, np.nan)
+        for fault in range(0 if self._episodes is None else len(self.names)):
+            samples, values, _ = self._estimates_of(fault, slice(None))
+            sizes[samples, fault] = values
+        return sizes
 
     @cached_property
     def detected(self) -> Array:
@@ -177,19 +202,15 @@ class Report:
     @cached_property
     def events(self) -> tuple[Event, ...]:
         if self._episodes is None:
-            verdicts = np.column_stack([self.missing, self.detected, self._found])
+            verdicts = np.column_stack([self.detected, self._found])
+            found = [
+                (x, tuple(np.flatnonzero(self._found[x[0]]).tolist())) for x in runs(verdicts)
+            ]
         else:
-            verdicts = np.column_stack([self.missing, self._episodes])
-        changes = np.flatnonzero((verdicts[1:] != verdicts[:-1]).any(axis=1)) + 1
-        edges = np.unique(np.r_[0, changes, len(verdicts)]).tolist()
-        return tuple(self._event(range(i, j)) for i, j in pairwise(edges) if verdicts[i].any())
-
-    def _verdict(self, samples: range) -> tuple[int, ...]:
-        if self._episodes is None:
-            return tuple(np.flatnonzero(self._found[samples[0]]).tolist())
-        held = self._found[samples.start : samples.stop].sum(axis=0)
-        enough = held.max(initial=0) >= Evidence(*self._evidence).memory / 2
-        return (int(held.argmax()),) if enough else ()
+            episodes, memory = self._episodes & ~self.missing, Evidence(*self._evidence).memory
+            found = stretches(self.detected, episodes, self._found, self.withdrawn, memory)
+        found += [(x, ()) for x in runs(self.missing[:, None])]
+        return tuple(self._event(*x) for x in sorted(found, key=lambda x: x[0].start))
 
     def _unnamed(self, samples: range) -> str:
         """The label of an event without a verdict, with the faults that were candidates longest."""
@@ -200,16 +221,8 @@ class Report:
         either = " or ".join(self.names[j] for j in likely)
         return "detected, not isolated" + f": {either}" * (len(likely) > 1)
 
-    def _event(self, samples: range) -> Event:
+    def _event(self, samples: range, found: tuple[int, ...]) -> Event:
         missing = self.missing[samples[0]]
-        if not missing:  # an episode lingers after its last alarm
-            samples = samples[
-                : np.flatnonzero(self.detected[samples.start : samples.stop]).max(
-                    initial=len(samples) - 1 if self._episodes is None else 0
-                )
-                + 1
-            ]
-        found = self._verdict(samples)
         kind = "missing" if missing else "isolated" if found else "detected"
         label = " and ".join(self.names[j] for j in found) or self._unnamed(samples)
         start, end = (
@@ -222,8 +235,6 @@ class Report:
         (transient, memory, burst), samples = self._evidence, event.samples
         rows, length = slice(samples.start, samples.stop), len(samples)
         ended = samples.stop < len(self.time) and not self.missing[samples.stop]
-        if self._episodes is not None:
-            return True  # the likelihood has weighed the evidence
         firing = self.alarms[samples[0]]
         peak = (self.levels[rows] / self.thresholds)[:, firing].max(axis=0).min(initial=np.inf)
         if peak < _BEYOND_NOISE and length < burst:
@@ -239,7 +250,9 @@ class Report:
     def diagnosis(self) -> str | None:
         counts: Counter[str] = Counter()
         for event in self.events:
-            if event.kind == "isolated" and self._is_convincing(event):
+            if self._episodes is not None:  # the likelihood has weighed the evidence
+                counts.update({self.names[j]: len(event.samples) for j in event.faults})
+            elif event.kind == "isolated" and self._is_convincing(event):
                 counts[event.label] += len(event.samples)
         return next((label for label, _ in counts.most_common(1)), None)
 
@@ -250,12 +263,15 @@ class Report:
             return [*row, event.label]
         if event.kind != "isolated":
             return [*row, event.label, "-", "-"]
-        named = np.array(event.samples)
-        named = named[self.fault[named] == event.faults[0]]
-        lapsed = event.samples[-1] - named[-1] > _LAPSE * Evidence(*self._evidence).memory
-        label = event.label + f", but only until {_time(self.time[named[-1]])}" * bool(lapsed)
-        onset = self.onset[named[len(named) // 2]]
-        return [*row, label, _time(onset), f"{np.median(self.size[named]):.3g}"]
+        onsets, sizes = [], []
+        for fault in event.faults:
+            samples, values, ages = self._estimates_of(
+                fault, slice(event.samples.start, event.samples.stop)
+            )
+            middle = len(samples) // 2
+            onsets.append(_time(self._since(samples, ages)[middle]) if len(samples) else "-")
+            sizes.append(f"{np.median(values):.3g}" if len(samples) else "-")
+        return [*row, event.label, " and ".join(onsets), " and ".join(sizes)]
 
     def _parts(self) -> tuple[str, list[list[list[str]]]]:
         """A headline and some tables."""
@@ -267,6 +283,8 @@ class Report:
         )
         if idle := int((~self.valid & ~self.missing).sum()):
             head = head.replace(" missing;", f" missing, {idle} not evaluated;")
+        if self.rejected is not None and (wild := int(self.rejected.sum())):
+            head += f"; {display.counted(wild, 'wild value')} rejected"
         if self.outside is not None and self.outside.any():
             head += (
                 f"; the controls of {self.outside.sum()} samples lie outside the calibrated range"

@@ -17,11 +17,11 @@ from .._kernels.entry import public
 from .._storage import stored
 from ..periodic.system import PeriodicLike, as_periodic, standard_cycle
 from ..systems.signals import inputs_of, outputs_of
-from .abilities import Abilities
 from .design import design_monitor
 from .designed import abilities_of
-from .evaluation import positive
-from .filters import sampled
+from .evidence.abilities import Abilities
+from .evidence.evaluation import positive
+from .residuals.filters import sampled
 
 # After so many designs, the search for the cheapest set gives way to dropping sensors one by one.
 _MOST_DESIGNS = 200

@@ -258,6 +258,15 @@ def read(
     return Samples(v, time)
 
 
+def plain_sample(y: object, u: object, widths: tuple[int, int]) -> Array | None:
+    """[y u] if they are bare vectors of floats with these lengths, which need no reading."""
+    parts = (y, u) if widths[1] or u is not None else (y,)
+    for part, width in zip(parts, widths, strict=False):
+        if type(part) is not np.ndarray or part.shape != (width,) or part.dtype != float:
+            return None
+    return np.concatenate(cast("tuple[Array, ...]", parts))
+
+
 def several(
     y: object, u: object, at: object, inputs: Signals
 ) -> list[tuple[object, object, object]]:

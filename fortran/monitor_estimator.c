@@ -1,0 +1,111 @@
+/* A whole log through the sample loop of a monitor from design_monitor. */
+#include "monitor_precision.h"
+
+/* Four hypotheses are weighed at once. The numbers are those of the exported code, to the bit. */
+typedef real pack __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real))));
+#define UNROLLED _Pragma("GCC unroll 8")
+
+#include "../src/pyfditools/_kernels/monitor/common.c"
+#include "../src/pyfditools/_kernels/monitor/layout.c"
+#include "../src/pyfditools/_kernels/monitor/residual.c"
+#include "../src/pyfditools/_kernels/monitor/cells.c"
+#include "../src/pyfditools/_kernels/monitor/levels.c"
+#include "../src/pyfditools/_kernels/monitor/tracker.c"
+#include "../src/pyfditools/_kernels/monitor/hypotheses.c"
+#include "../src/pyfditools/_kernels/monitor/verdicts.c"
+#include "../src/pyfditools/_kernels/monitor/sample.c"
+
+#define REALS(type) (double)(sizeof(type) / sizeof(real))
+#define INTS(type) (double)(sizeof(type) / sizeof(int))
+
+/* Return where a part starts, and move the end past it. An end beyond any int stays at -1. */
+static int place(int *end, double length)
+{
+    const int start = *end;
+
+    *end = start < 0 || start + length > LONG_AGO ? -1 : start + (int)length;
+    return start;
+}
+
+/* Fill in where the parts of the state lie. */
+void arrange_estimator(int *places)
+{
+    layout *is = (layout *)places;
+    const double n = is->order, q = is->residuals, rows = n + q, inputs = is->inputs;
+    const double tracker = tracker_rows(is) * REALS(row), packs = first_unlisted(is) / WIDTH;
+    int *end = &is->reals;
+
+    /* Behind the hypotheses' own lie the leader's copy, and working space. */
+    is->trackers = place(end, (packs + 2) * tracker + PARTS * rows * WIDTH);
+    is->standings = place(end, (health(is) + 1) * REALS(standing));
+    is->unlisted = place(end, 2 * q * LANES);
+    is->signal = place(end, 1 + q);
+    is->estimates = place(end, PARTS);
+    is->queue = place(end, is->depth * (first_cell(is) * rows + q));
+    is->x = place(end, n);
+    is->factor = place(end, (2 * n + 2 * inputs) * rows);
+    is->sample = place(end, (first_suspect(is) + inputs) * rows);
+    is->weights = place(end, q);
+    is->held = place(end, inputs + 1);
+    is->motions = place(end, inputs * REALS(motion));
+    is->recent = place(end, q + 1);
+    is->lagged = place(end, LAGS * is->signals);
+    is->features = place(end, 1 + (1 + LAGS) * is->signals);
+    is->moments = place(end, MOMENTS);
+    is->means = place(end, is->directions * BIAS_MOMENTS);
+    is->scratch = place(end, first_cell(is) * rows);
+
+    end = &is->ints;
+    *end = COUNTERS;
+    is->cells = place(end, inputs * INTS(cell));
+    is->stories = place(end, (health(is) + 1) * INTS(story));
+    is->names = place(end, PARTS * INTS(name));
+}
+
+/* `numbers`, `flags` and `codes` have a row for each sample, with the results side by side. */
+static void run_samples(int samples, const int *places, const real *table, real *state, int *count,
+    const real *v, real *numbers, signed char *flags, int *codes)
+{
+    const layout is = *(const layout *)places;
+
+    for (long t = 0; t < samples; t++) {
+        outcome out;
+        out.residuals = numbers + t * (is.residuals + 2 + 2 * PARTS);
+        out.levels = out.residuals + is.residuals;
+        out.alarms = (unsigned char *)flags + t * (2 + 3 * is.faults + is.inputs);
+        out.faults = out.alarms + 2;
+        out.candidates = out.faults + is.faults;
+        out.withdrawn = out.candidates + is.faults;
+        out.rejected = out.withdrawn + is.faults;
+        take_sample(&is, table, state, count, v + t * (is.inputs + is.scheduled), &out);
+        copy(out.levels + 2, out.sizes, PARTS);
+        copy(out.levels + 2 + PARTS, out.ages, PARTS);
+        *codes++ = out.status;
+        *codes++ = out.fault;
+        *codes++ = out.outside;
+        *codes++ = out.episode;
+        for (int k = 0; k < PARTS; k++) *codes++ = out.named[k];
+    }
+}
+
+#if defined(__x86_64__)
+#define WIDE __attribute__((target("avx2"), flatten))
+#define HAS_WIDE_VECTORS __builtin_cpu_supports("avx2")
+#else
+#define WIDE
+#define HAS_WIDE_VECTORS 0
+#endif
+
+/* The same loop, for processors that hold a pack in one register. */
+WIDE static void run_wide(int samples, const int *places, const real *table, real *state,
+    int *count, const real *v, real *numbers, signed char *flags, int *codes)
+{
+    run_samples(samples, places, table, state, count, v, numbers, flags, codes);
+}
+
+void run_estimator(int samples, const int *places, const real *table, real *state, int *count,
+    const real *v, real *numbers, signed char *flags, int *codes)
+{
+    (HAS_WIDE_VECTORS ? run_wide : run_samples)(
+        samples, places, table, state, count, v, numbers, flags, codes);
+}

@@ -1,0 +1,172 @@
+/* A monitor from design_monitor: its sizes, tables and state, and what one sample yields.
+ *
+ * A sample passes through the files in this sequence. docs/methods.md has the mathematics.
+ *
+ *   residual.c    a Kalman filter turns the sample into a white residual
+ *   cells.c       decides which of its cells are missing, wild, dead or stuck
+ *   levels.c      two levels of the residual raise the alarms
+ *   hypotheses.c  a bank of small filters scores explanations of the residual
+ *   verdicts.c    names faults from those scores
+ *   sample.c      calls them in turn
+ */
+
+enum {
+    LAGS = 3, /* of each control, in what calibration learned */
+    LANES = 8, /* hypotheses for each cause */
+    PARTS = 2, /* causes that one hypothesis can have on */
+    COLUMNS = 5, /* of the factor of a hypothesis's covariance */
+    BIRTH_COLUMNS = 2, /* of those, what a change adds */
+    LONG_AGO = 1 << 30 /* where counters stop */
+};
+
+/* The counters of the state, after those of common.c. */
+enum {
+    BLIND = STARTED + 1, /* samples since any output was read */
+    RANK, /* columns in the factor of the filter's covariance */
+    HEAD, STORED, BEHIND, /* the queue: its next place, its samples, and those not yet weighed */
+    AWAKE, QUIET, /* samples since the bank woke, or 0; and since the last alarm */
+    LEADER, /* the hypothesis with the best score, or -1 for health */
+    REPAIRED, /* samples for which the leader has had no cause on, after it had one */
+    COUNTERS
+};
+
+/* The entries of the table `tuning`, whose values and reasons evidence/tuning.py has. */
+enum {
+    FAST, SLOW, FADING, NEGLIGIBLE, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
+    CHANGE_COST, IDLE_COST, UNLISTED_COST, FLOOR, MARGIN, MISFIT, REFUTED, CONFIRMATION
+};
+
+/* A cause is a fault that the user listed, or a sensor or control that could fail all the same. */
+typedef struct {
+    /* Sizes. `inputs` counts the outputs and controls, and `depth` the places in the queue. */
+    int period, outputs, inputs, scheduled, points, order, residuals, faults, causes;
+    int signals, terms, directions, memory, depth;
+    /* Where each table starts among the constants. */
+    int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains;
+    int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
+    int scaling, listed, units, smallest, costs, dead_times, leads, births, paces, biases;
+    /* Where each part starts among the reals of the state, */
+    int trackers, standings, unlisted, signal, estimates, queue, x, factor, sample, weights;
+    int held, motions, recent, lagged, features, moments, means, scratch, reals;
+    /* and among its ints. */
+    int cells, stories, names, ints;
+} layout;
+
+/* How one output or control has moved. */
+typedef struct {
+    real jump; /* from its last good value to this sample's */
+    real wild; /* the jump that was rejected last */
+    real usual; /* the recent mean square of that */
+    real suspect, before; /* the jump of a recent cell that has not shown yet, and the value before */
+} motion;
+
+/* What is counted for one output or control. */
+typedef struct {
+    int read; /* 1 if this sample has a number for it that is not rejected */
+    int rejections; /* in a row */
+    int suspect_age; /* in samples, or 0 if there is no suspect */
+    int gap, last_gap, interval; /* cells missed now and before, and those between usual readings */
+    int still; /* 1 + the readings that repeated a value, or 0 if it has never changed */
+} cell;
+
+/* What a hypothesis says has happened. A place without a cause holds -1. */
+typedef struct {
+    int cause[PARTS], age[PARTS];
+    int plain[PARTS]; /* 1 if that cause is a single step, which led its rivals when the other came */
+    int wandering; /* the part whose size is a random walk */
+    int ended; /* the cause that was repaired last, or ALL_CAUSES */
+} story;
+
+enum { ALL_CAUSES = -2 };
+
+typedef struct {
+    real score; /* twice the logarithm of its probability, counted from the leader's */
+    real misfit; /* the fading sum of its squared innovations */
+    real pace; /* of its random walk */
+} standing;
+
+/* A fault that has been named. */
+typedef struct {
+    int cause, age;
+    int stuck; /* 1 if it was named because its sensor stands still */
+} name;
+
+typedef struct {
+    real *residuals, *levels;
+    unsigned char *alarms, *faults, *candidates, *withdrawn;
+    unsigned char *rejected; /* for each input, 1 + the samples since a cell now found wild, or 0 */
+    int status, fault, outside, episode;
+    int named[PARTS]; /* the faults that have a size and an age, or -1 */
+    real sizes[PARTS], ages[PARTS];
+} outcome;
+
+typedef struct {
+    const layout *is;
+    const real *table, *tuning;
+    real *state;
+    int *count;
+    int phase;
+} context;
+
+/* The sample's matrix is stored by columns, each with the residuals and then the next states.
+ * Column 0 is their value. The others are their response to each state, to each cause, to each
+ * cell of this sample, and to each suspect cell of an earlier one. */
+static int height(const layout *is)
+{
+    return is->residuals + is->order;
+}
+
+static int first_cause(const layout *is)
+{
+    return 1 + is->order;
+}
+
+static int first_cell(const layout *is)
+{
+    return first_cause(is) + is->causes;
+}
+
+static int first_suspect(const layout *is)
+{
+    return first_cell(is) + is->inputs;
+}
+
+static real *sample_column(const context *m, int column)
+{
+    return m->state + m->is->sample + (long)column * height(m->is);
+}
+
+static int entry(const context *m, int start, int i)
+{
+    return (int)m->table[start + i];
+}
+
+static void copy(real *restrict y, const real *restrict x, long n)
+{
+    for (long i = 0; i < n; i++) y[i] = x[i];
+}
+
+static void set_multiple(real *y, real factor, const real *x, int n)
+{
+    for (int i = 0; i < n; i++) y[i] = factor * x[i];
+}
+
+static void multiply(real *restrict y, const real *matrix, const real *x, int rows, int columns)
+{
+    for (int i = 0; i < rows; i++) y[i] = dot(matrix + (long)i * columns, x, columns);
+}
+
+static real smoothed(real mean, real factor, real value)
+{
+    return factor * mean + (1 - factor) * value;
+}
+
+static real larger(real x, real y)
+{
+    return x > y ? x : y;
+}
+
+static int older(int age)
+{
+    return age + (age < LONG_AGO);
+}

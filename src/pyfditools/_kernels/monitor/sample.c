@@ -1,0 +1,190 @@
+/* One sample of a monitor from design_monitor.
+ *
+ * The bank of hypotheses sleeps while the plant is healthy, and the samples wait in a queue. An
+ * alarm wakes it. It begins before the likeliest start of the trouble, and weighs two samples at a
+ * time until it has caught up. So no sample takes more than twice the usual work in a fault.
+ */
+
+enum { CATCH_UP = 2, LINGERING = 3 /* memories for which a cause outlasts its alarm */ };
+
+static long queued_length(const layout *is)
+{
+    return (long)first_cell(is) * height(is) + is->residuals;
+}
+
+/* The sample's matrix up to its causes, and its weights, from so many samples back. */
+static real *queued(const context *m, int back)
+{
+    const layout *is = m->is;
+
+    return m->state + is->queue + (m->count[HEAD] + is->depth - back) % is->depth * queued_length(is);
+}
+
+static void enqueue(const context *m)
+{
+    const layout *is = m->is;
+    const long length = queued_length(is) - is->residuals;
+    int *count = m->count;
+
+    count[HEAD] = (count[HEAD] + 1) % is->depth;
+    count[STORED] += count[STORED] < is->depth;
+    copy(queued(m, 0), sample_column(m, 0), length);
+    copy(queued(m, 0) + length, m->state + is->weights, is->residuals);
+}
+
+/* Twice the number of last samples whose mean stands out most, as a fault starts out small. */
+static int samples_to_replay(const context *m)
+{
+    const int q = m->is->residuals, stored = m->count[STORED];
+    real *sum = m->state + m->is->scratch, most = 0;
+    int likeliest = 1;
+
+    clear(sum, q);
+    for (int length = 1; length <= stored; length++) {
+        add(sum, 1, queued(m, length - 1), q);
+        const real score = dot(sum, sum, q) / (real)length;
+        if (score > most) most = score, likeliest = length;
+    }
+    return 2 * likeliest + 1 < stored ? 2 * likeliest + 1 : stored;
+}
+
+static void wake(const context *m)
+{
+    reset_hypotheses(m);
+    for (int k = 0; k < PARTS; k++) names_of(m)[k].cause = -1;
+    m->count[BEHIND] = samples_to_replay(m) - 1;
+    m->count[REPAIRED] = 0;
+}
+
+/* What the fault has left in the filter's state is taken out, so that the alarm ends with it. */
+static void forget_repaired_fault(const context *m)
+{
+    const layout *is = m->is;
+    real *left = m->state + is->scratch;
+
+    for (int i = 0; i < is->order; i++) left[i] = mean_of(m, m->count[LEADER], state_row(is) + i);
+    add(m->state + is->x, -1, left, is->order);
+    doubt_state(m, SQRT(m->tuning[MODEL_ERROR] * (dot(left, left, is->order) + m->state[is->signal])));
+    restart_levels(m);
+    clear(m->state + is->recent, is->residuals + 1);
+    m->count[STORED] = m->count[AWAKE] = 0;
+}
+
+static void follow_episode(const context *m, int fired, outcome *out)
+{
+    const layout *is = m->is;
+    int *count = m->count;
+
+    enqueue(m);
+    if (!count[AWAKE] && !fired) return;
+    if (!count[AWAKE]) wake(m);
+    count[AWAKE] = older(count[AWAKE]);
+    count[BEHIND]++;
+    for (int done = 0; done < CATCH_UP && count[BEHIND]; done++) {
+        const int back = --count[BEHIND];
+        weigh(m, queued(m, back), (m->phase + is->period - back % is->period) % is->period);
+        judge(m, fired, out);
+    }
+    const story *told = story_of(m, count[LEADER]);
+    const int is_over = !has_a_cause(told) && told->ended != -1 && fits(m, count[LEADER]);
+    count[REPAIRED] = is_over && best_hypothesis(m) == count[LEADER] ? count[REPAIRED] + 1 : 0;
+    count[QUIET] = fired || a_fault_stands(m) ? 0 : count[QUIET] + 1;
+    if (2 * count[REPAIRED] > is->memory && !count[BEHIND]) forget_repaired_fault(m);
+    else if (count[QUIET] > (has_a_cause(told) ? LINGERING : 1) * is->memory) count[AWAKE] = 0;
+}
+
+static void filter_sample(const context *m, outcome *out)
+{
+    const layout *is = m->is;
+    const int q = is->residuals;
+    real *value = sample_column(m, 0);
+
+    if (!m->count[STARTED]) doubt_state(m, DIFFUSE);
+    load_matrix(m);
+    respond(m, value, m->state + is->x);
+    for (int c = 0; c < m->count[RANK]; c++) advance(m, factor_column(m, c), m->tuning[FADING]);
+    feed_cells(m);
+    out->outside = subtract_learned(m);
+    whiten(m, 0);
+    reject_wild_cells(m, out);
+    compress_factor(m);
+    for (int i = 0; i < q; i++) /* so that no sum of squares overflows */
+        if (!(value[i] * value[i] < LARGEST)) value[i] = SQRT(LARGEST);
+    follow_cells(m, out);
+    copy(m->state + is->x, value + q, is->order);
+    multiply(out->residuals, m->table + is->colour + (long)m->phase * q * q, value, q, q);
+    m->count[STARTED] = 1;
+}
+
+/* Name the dead sensors, and return whether any is dead or has been absurd twice running. */
+static int report_failed_sensors(const context *m, outcome *out)
+{
+    int failed = 0;
+
+    for (int j = 0; j < m->is->outputs; j++) {
+        const int fault = entry(m, m->is->sensor_faults, j), dead = is_dead(m, j);
+        failed |= dead || cell_of(m, j)->rejections > 1;
+        if (dead && fault >= 0) out->faults[fault] = 1;
+    }
+    return failed;
+}
+
+static int raise_alarms(const context *m, outcome *out)
+{
+    for (int f = 0; f < 2; f++)
+        out->alarms[f] = out->status == MISSING || !(out->levels[f] < m->table[m->is->thresholds + f]);
+    return out->alarms[0] || out->alarms[1];
+}
+
+static void evaluate_sample(const context *m, outcome *out)
+{
+    const layout *is = m->is;
+    int named = 0;
+
+    out->levels[0] = spread_level(m);
+    out->levels[1] = bias_level(m);
+    if (is_informed(m)) m->count[UNSETTLED] = -1;
+    if (m->count[UNSETTLED] == 0) out->status = SETTLING;
+    if (2 * m->count[BLIND] > is->memory) out->status = MISSING;
+    out->episode = m->count[AWAKE] > 0;
+    if (is->causes) follow_episode(m, raise_alarms(m, out) && out->status == VALID, out);
+    if (out->status != VALID) return;
+
+    const int awake = m->count[AWAKE] > 0, failed = report_failed_sensors(m, out);
+    if (failed || (awake && a_fault_stands(m)))
+        out->levels[1] = larger(out->levels[1], m->table[is->thresholds + 1]);
+    const int fired = raise_alarms(m, out);
+    out->episode |= fired;
+    if (awake && fired) report_names(m, out);
+    for (int j = 0; j < is->faults; j++) {
+        out->candidates[j] |= out->faults[j];
+        if (out->faults[j]) out->fault = named++ ? -1 : j;
+    }
+}
+
+/* v holds the outputs, the controls, and the scheduling signal if there is one. */
+static void take_sample(const layout *is, const real *table, real *state, int *count,
+    const real *v, outcome *out)
+{
+    const context m = {is, table, table + is->tuning, state, count, count[PHASE]};
+
+    out->fault = -1;
+    out->outside = out->episode = 0;
+    clear(out->residuals, is->residuals);
+    clear(out->levels, 2);
+    for (int j = 0; j < is->faults; j++) out->faults[j] = out->candidates[j] = out->withdrawn[j] = 0;
+    for (int k = 0; k < PARTS; k++) {
+        out->named[k] = -1;
+        out->sizes[k] = out->ages[k] = (real)NAN;
+    }
+    if (read_cells(&m, v, out) || count[STARTED]) {
+        filter_sample(&m, out);
+        out->status = count[UNSETTLED] > 0 ? SETTLING : VALID;
+        if (count[UNSETTLED] > 0) count[UNSETTLED]--;
+        else evaluate_sample(&m, out);
+    } else {
+        out->status = count[BLIND] ? MISSING : SETTLING;
+    }
+    raise_alarms(&m, out);
+    count[PHASE] = m.phase + 1 < is->period ? m.phase + 1 : 0;
+}

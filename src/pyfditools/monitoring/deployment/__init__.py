@@ -1,0 +1,1 @@
+"""Monitors outside Python: saved files and C."""

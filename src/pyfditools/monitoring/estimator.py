@@ -1,0 +1,153 @@
+"""All that a designed monitor knows of its plant, and the sample loop that follows from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array
+from .._kernels.monitor import ESTIMATOR, Results, SampleLoop
+from ..periodic.cycle import Cycle
+from .evidence import tuning
+from .evidence.hypotheses import priors
+from .evidence.levels import Statistics
+from .residuals.filters import Filters
+from .residuals.realization import LONGEST_MEMORY, Realized, on_shared_states
+
+#: An uncertainty is dropped once it can leave no more than this energy in the white residual.
+_NEGLIGIBLE = 1e-4
+#: A sensor counts as stuck after so many equal readings, unless calibration saw as many.
+_STILL = 8
+
+
+def rejected_cells(found: Results) -> Array:
+    """Which cells of [y u] were wild. The sample loop reports each when it shows, with its age."""
+    ages = found["rejected"].view(np.uint8)
+    samples, inputs = np.nonzero(ages)
+    rejected = np.zeros(ages.shape, bool)
+    rejected[samples + 1 - ages[samples, inputs], inputs] = True
+    return rejected
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """There is a filter and a row of `offsets`, [y0; u0], for each of the operating `points`."""
+
+    filters: Filters
+    offsets: Array
+    points: Array | None
+    statistics: Statistics
+    cells: Array  # for each fault, the entry of [y; u] of its sensor or actuator, or -1
+    intervals: Array  # for each output, how many of its cells make one reading
+    stillness: Array  # and how many equal readings show that it is stuck
+
+    @classmethod
+    def nominal(
+        cls,
+        filters: Filters,
+        offsets: Array,
+        points: Array | None,
+        statistics: Statistics,
+        cells: Array,
+    ) -> Estimator:
+        each = np.ones(len(filters.inputs.group("outputs")))
+        return cls(filters, offsets, points, statistics, cells, each, _STILL * each)
+
+    @classmethod
+    def from_plain(cls, values: Mapping[str, Any]) -> Estimator:
+        """The inverse of `dataclasses.asdict`."""
+        filters, statistics = values["filters"], values["statistics"]
+        parts = {"filters": Filters.from_plain(filters), "statistics": Statistics(**statistics)}
+        return cls(**dict(values) | parts)
+
+    @property
+    def forms(self) -> list[Cycle]:
+        return self.filters.forms or []
+
+    @property
+    def period(self) -> int:
+        return self.filters.cycles[0].period
+
+    @property
+    def outputs(self) -> int:
+        return len(self.intervals)
+
+    @cached_property
+    def realized(self) -> Realized:
+        pairs = zip(self.filters.cycles, self.forms, strict=True)
+        parts = [on_shared_states(*x).mixed(self.statistics.white) for x in pairs]
+        return Realized.of(parts, self.offsets, self.statistics.memory)
+
+    def _causes(self) -> Array:
+        """The inputs of `realized` that may fail: the visible faults, and the cells without one."""
+        unlisted = ~np.isin(np.arange(self.filters.inputs.count), self.cells)
+        wanted = np.r_[np.ones(len(self.cells), bool), unlisted]
+        return np.flatnonzero(wanted & (self.realized.sizes()[:-1] > 0))
+
+    def _cause_tables(self, causes: Array, smallest: Array) -> dict[str, Array]:
+        tables = priors(self.realized.middle[:, causes], self.statistics.memory, ESTIMATOR.constant("COLUMNS"))
+        listed = np.where(causes < len(self.cells), causes, -1)
+        costs = tuning.ONSET_COST + tuning.UNLISTED_PART_COST * (listed < 0)
+        # Of several faults in one sensor, none can be named for it.
+        own = self.cells == np.arange(self.outputs)[:, None]
+        faults = np.where(own.sum(axis=1) == 1, own @ np.arange(len(self.cells)), -1)
+        places = {fault: cause for cause, fault in enumerate(listed) if fault >= 0}
+        return tables | {
+            "listed": listed,
+            "costs": costs[:, None] + tuning.presumption(self.statistics) * ~tables["steps"],
+            "smallest": np.where(listed < 0, 1, np.r_[smallest, 0][listed] / tables["units"]),
+            "sensor_faults": faults,
+            "sensor_causes": np.array([places.get(j, -1) for j in faults]),
+        }
+
+    def _level_tables(self) -> dict[str, Array]:
+        """The loop works on the white residual, and `colour` leads back to that of Q."""
+        statistics, realized = self.statistics, self.realized
+        colour = np.linalg.pinv(statistics.white, rtol=0)
+        values = tuning.settings(statistics, realized.middle.output_mask)
+        values |= {"FADING": 1 + 1 / LONGEST_MEMORY, "NEGLIGIBLE": _NEGLIGIBLE / realized.persistence}
+        return asdict(statistics) | {
+            "colour": colour,
+            "learned": statistics.learned @ statistics.white.mT,
+            "lasting": statistics.lasting @ colour,
+            "scaling": statistics.scaling @ colour,
+            "tuning": np.array([values[key] for key in ESTIMATOR.enumeration("FAST")]),
+        }
+
+    def loop(self, thresholds: Array, smallest: Array | None) -> SampleLoop:
+        """Without the smallest size of each fault, it gives only residuals and levels."""
+        realized, statistics, faults = self.realized, self.statistics, len(self.cells)
+        causes = np.zeros(0, int) if smallest is None else self._causes()
+        tables = self._cause_tables(causes, np.zeros(faults) if smallest is None else smallest)
+        unit, gains = np.eye(realized.middle.inputs), realized.sizes()[faults:-1]
+        tables |= realized.tables(np.c_[unit[:, causes] * tables["units"], unit[:, faults:-1]])
+        tables |= self._level_tables() | {
+            "thresholds": thresholds,
+            "offset": self.offsets[0],
+            "used": self.filters.used & (gains > 0),
+            "gains": gains,
+            "grid": np.zeros(1) if self.points is None else self.points,
+            "intervals": self.intervals,
+            "stillness": self.stillness,
+        }
+        sizes = {
+            "period": realized.middle.period,
+            "outputs": self.outputs,
+            "inputs": len(gains),
+            "scheduled": int(self.points is not None),
+            "points": len(realized.points),
+            "order": realized.middle.order,
+            "residuals": realized.middle.outputs,
+            "faults": faults,
+            "causes": len(causes),
+            "signals": len(statistics.center),
+            "terms": statistics.learned.shape[1],
+            "directions": statistics.lasting.shape[1],
+            "memory": statistics.memory,
+            "depth": 2 * statistics.memory if len(causes) else 0,
+        }
+        return SampleLoop(ESTIMATOR, sizes, tables)

@@ -1,0 +1,1 @@
+"""What makes a residual: filters, and their form in the sample loop."""
