@@ -1,8 +1,11 @@
 /* A whole log through the sample loop of a monitor from design_monitor. */
 #include "monitor_precision.h"
 
-/* Four hypotheses are weighed at once. The numbers are those of the exported code, to the bit. */
-typedef real pack __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real))));
+/* The hypotheses of a cause are weighed at once. The numbers are those of the exported code, to the bit. */
+typedef real pack __attribute__((vector_size(8 * sizeof(real)), aligned(sizeof(real))));
+typedef long long pack_bits __attribute__((vector_size(sizeof(pack))));
+#define IF_POSITIVE(test, x, y) \
+    (pack)((((test) > 0) & (pack_bits)(x)) | (~((test) > 0) & (pack_bits)(y)))
 #define UNROLLED _Pragma("GCC unroll 8")
 
 #include "../src/pyfditools/_kernels/monitor/common.c"
@@ -89,23 +92,29 @@ static void run_samples(int samples, const int *places, const real *table, real 
 }
 
 #if defined(__x86_64__)
-#define WIDE __attribute__((target("avx2"), flatten))
-#define HAS_WIDE_VECTORS __builtin_cpu_supports("avx2")
+#define BUILT_FOR(extension) __attribute__((target(extension), flatten))
+#define HAS(extension) __builtin_cpu_supports(extension)
 #else
-#define WIDE
-#define HAS_WIDE_VECTORS 0
+#define BUILT_FOR(extension)
+#define HAS(extension) 0
 #endif
 
-/* The same loop, for processors that hold a pack in one register. */
-WIDE static void run_wide(int samples, const int *places, const real *table, real *state,
-    int *count, const real *v, real *numbers, signed char *flags, int *codes)
+#define PARAMETERS int samples, const int *places, const real *table, real *state, int *count, \
+    const real *v, real *numbers, signed char *flags, int *codes
+#define ARGUMENTS samples, places, table, state, count, v, numbers, flags, codes
+
+/* The same loop, for processors that hold a pack in two registers, or in one. */
+BUILT_FOR("avx2") static void run_avx2(PARAMETERS)
 {
-    run_samples(samples, places, table, state, count, v, numbers, flags, codes);
+    run_samples(ARGUMENTS);
 }
 
-void run_estimator(int samples, const int *places, const real *table, real *state, int *count,
-    const real *v, real *numbers, signed char *flags, int *codes)
+BUILT_FOR("avx512f") static void run_avx512(PARAMETERS)
 {
-    (HAS_WIDE_VECTORS ? run_wide : run_samples)(
-        samples, places, table, state, count, v, numbers, flags, codes);
+    run_samples(ARGUMENTS);
+}
+
+void run_estimator(PARAMETERS)
+{
+    (HAS("avx512f") ? run_avx512 : HAS("avx2") ? run_avx2 : run_samples)(ARGUMENTS);
 }

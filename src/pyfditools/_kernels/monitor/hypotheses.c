@@ -7,7 +7,7 @@
  * final. After the causes come the hypotheses of an unlisted fault, and then that of health.
  */
 
-enum { REPAIR = 3, STEPS = 4, FIRST_LONE = 6, WITNESS = 7 };
+enum { REPAIR = 3, FIRST_LONE = 6, WITNESS = 7 };
 
 static const story nothing = {{-1, -1}, {0, 0}, {0, 0}, -1, -1};
 
@@ -94,7 +94,7 @@ typedef struct {
     int phase;
     real noise; /* the standard deviation by which the residuals of the matrix were divided */
     story told;
-    standing stands;
+    real misfit;
 } occasion;
 
 /* Its covariance is compressed, to leave room for the columns of a change. */
@@ -110,7 +110,7 @@ static void copy_leader(const context *m, occasion *now)
     for (int count = COLUMNS - 1; count > COLUMNS - BIRTH_COLUMNS; count--)
         free_column(is, parent, parent, count);
     now->told = *story_of(m, h);
-    now->stands = *standing_of(m, h);
+    now->misfit = standing_of(m, h)->misfit;
     /* The rivals of a step do not get the children that it gets, so they must be beaten by now. */
     for (int part = 0; part < PARTS; part++)
         if (now->told.plain[part] && !name_of(m, now->told.cause[part]))
@@ -118,66 +118,51 @@ static void copy_leader(const context *m, occasion *now)
                 best_score(m, first_unlisted(is), now->told.cause[part], 0) < -m->tuning[MARGIN];
 }
 
-/* Add a multiple of [states; size; slope] to one column of a hypothesis. */
-static void add_change(const context *m, int h, int c, int part, real factor, const real *change)
+/* A change has [states; size; slope], and LANES numbers for each. Those of a hypothesis are the
+ * columns of its prior, the increment of its random walk, and a step of 1. Each is made so early
+ * that it shows in this sample. */
+enum { INCREMENT = COLUMNS, UNIT_STEP, CHANGES };
+
+static const real *change_of(const context *m, const occasion *now, int h, int which)
 {
     const layout *is = m->is;
-    row *tracker = tracker_of(m, h), *x = tracker + state_row(is);
+    const long block = (long)now->phase * is->causes + h / LANES;
 
-    for (int i = 0; i < is->order; i++) *own(x[i].of + c, h) += factor * change[i];
-    *own(tracker[size_row(is, part)].of + c, h) += factor * change[is->order];
-    *own(tracker[slope_row(is, part)].of + c, h) += factor * change[is->order + 1];
+    return m->table + is->changes + (block * CHANGES + which) * (is->order + 2) * LANES + h % LANES;
 }
 
-static void stop_ramp(const context *m, int h, int part)
+static int changed_row(const layout *is, int i, int part)
 {
-    for (int c = 0; c <= MEAN_COLUMN; c++) *own(tracker_of(m, h)[slope_row(m->is, part)].of + c, h) = 0;
+    return i < is->order ? state_row(is) + i : size_row(is, part) + (i - is->order) * PARTS;
 }
 
-/* A step of 1 in the cause, made so early that it shows in this sample. */
-static const real *unit_step(const context *m, const occasion *now, int cause)
+static void add_change(const layout *is, row *tracker, int c, int part, pack factor, const real *change)
 {
-    const layout *is = m->is;
-
-    return m->table + is->leads + ((long)now->phase * is->causes + cause) * (is->order + 2);
+    for (int i = 0; i < is->order + 2; i++)
+        tracker[changed_row(is, i, part)].of[c] += factor * *(const pack *)(change + i * LANES);
 }
 
-static void switch_off(const context *m, const occasion *now, int h, int part)
+static void end_walk(story *told, int cause)
 {
-    const layout *is = m->is;
-    story *told = story_of(m, h);
+    if (told->walk >= 0 && told->walk / LANES == cause) told->walk = -1;
+}
 
-    for (int c = 0; c <= MEAN_COLUMN; c++) {
-        const real size = *own(tracker_of(m, h)[size_row(is, part)].of + c, h);
-        add_change(m, h, c, part, -size, unit_step(m, now, told->cause[part]));
-    }
-    stop_ramp(m, h, part);
+static void tell_end(story *told, int part)
+{
+    end_walk(told, told->cause[part]);
     told->cause[part] = -1;
     told->plain[part] = 0;
-    if (told->wandering == part) told->wandering = -1;
 }
 
-static void switch_on(const context *m, const occasion *now, int h, int part)
+static void tell_change(const context *m, story *told, int h, int part)
 {
-    const layout *is = m->is;
-    const int cause = h / LANES, lane = h % LANES, length = is->order + 2;
-    const long place = (long)now->phase * is->causes * LANES + h;
-    const real *births = m->table + is->births + place * COLUMNS * length;
-    const real pace = m->table[is->paces + h];
-    story *told = story_of(m, h);
-    const int room = has_a_cause(told) || told->ended >= 0 ? BIRTH_COLUMNS : COLUMNS;
+    const int cause = h / LANES;
 
-    told->plain[part] = lane < STEPS && told->cause[part] != cause;
-    if (told->cause[part] != cause) told->age[part] = entry(m, is->dead_times, cause) - 1;
+    told->plain[part] = entry(m, m->is->steps, h % LANES) && told->cause[part] != cause;
+    if (told->cause[part] != cause) told->age[part] = entry(m, m->is->dead_times, cause) - 1;
     told->cause[part] = cause;
-    if (told->wandering == part) told->wandering = -1;
-    if (pace > 0) {
-        told->wandering = part;
-        standing_of(m, h)->pace = pace;
-    }
-    stop_ramp(m, h, part);
-    for (int k = 0; k < room; k++)
-        add_change(m, h, COLUMNS - 1 - k, part, now->noise, births + k * length);
+    end_walk(told, cause);
+    if (entry(m, m->is->walks, h % LANES)) told->walk = h;
 }
 
 /* The part that a change in the cause takes: its own, a free one, or the younger unnamed one. */
@@ -199,27 +184,75 @@ static int is_negligible(const context *m, const occasion *now, int part)
     return 2 * larger(size, -size) < now->noise * m->table[m->is->smallest + now->told.cause[part]];
 }
 
-/* Start hypothesis h as the leader with its own change, if that is better than what it has. */
-static int restart(const context *m, const occasion *now, int h)
+/* Which hypotheses of a pack start anew, and which of those end a part, or change it. */
+typedef struct {
+    pack starts, ends, changes;
+} renewal;
+
+/* Give hypothesis h the leader's story with its own change, if that is better than what it has. */
+static int retell(const context *m, const occasion *now, int h, int part, renewal *plan)
 {
-    const layout *is = m->is;
-    const int cause = h / LANES, lane = h % LANES, part = part_for(m, &now->told, cause);
-    const int is_on = part_with(&now->told, cause) >= 0, repairs = is_on && lane == REPAIR;
-    const real cost = is_on ? m->tuning[CHANGE_COST] : m->table[is->costs + h];
-    row *parent = tracker_of(m, first_unlisted(is)), *tracker = tracker_of(m, h);
+    const int cause = h / LANES, lane = h % LANES;
+    const int is_on = now->told.cause[part] == cause, repairs = is_on && lane == REPAIR;
+    const real cost = is_on ? m->tuning[CHANGE_COST] : m->table[m->is->costs + h];
+    standing *stands = standing_of(m, h);
     story *told = story_of(m, h);
 
-    if (repairs && is_negligible(m, now, part)) standing_of(m, h)->score += m->tuning[IDLE_COST];
-    if (score_of(m, h) >= -cost || part < 0) return 0;
-    for (int i = state_row(is); i < tracker_rows(is); i++)
-        for (int c = 0; c <= MEAN_COLUMN; c++) *own(tracker[i].of + c, h) = *own(parent[i].of + c, h);
+    if (repairs && is_negligible(m, now, part)) stands->score += m->tuning[IDLE_COST];
+    if (lane >= FIRST_LONE ? has_a_cause(told) : stands->score >= -cost) return 0;
     *told = now->told;
-    *standing_of(m, h) = now->stands;
-    standing_of(m, h)->score = -cost;
+    stands->score = -cost;
+    stands->misfit = now->misfit;
+    *own(&plan->starts, h) = 1;
+    *own(&plan->ends, h) = repairs || (!is_on && told->cause[part] >= 0);
+    *own(&plan->changes, h) = !repairs;
     if (repairs) told->ended = cause;
-    if (repairs || (!is_on && told->cause[part] >= 0)) switch_off(m, now, h, part);
-    if (!repairs) switch_on(m, now, h, part);
+    if (*own(&plan->ends, h) > 0) tell_end(told, part);
+    if (!repairs) tell_change(m, told, h, part);
     return 1;
+}
+
+static void restart_trackers(const context *m, const occasion *now, int h, int part, const renewal *plan)
+{
+    const layout *is = m->is;
+    const row *parent = tracker_of(m, first_unlisted(is));
+    const int ending = now->told.cause[part];
+    const int room = has_a_cause(&now->told) || now->told.ended >= 0 ? BIRTH_COLUMNS : COLUMNS;
+    row *tracker = tracker_of(m, h);
+
+    for (int i = state_row(is); i < tracker_rows(is); i++)
+        for (int c = 0; c <= MEAN_COLUMN; c++)
+            tracker[i].of[c] = IF_POSITIVE(
+                plan->starts, i == slope_row(is, part) ? zero : parent[i].of[c], tracker[i].of[c]);
+    for (int c = 0; c <= MEAN_COLUMN && ending >= 0; c++) {
+        const pack size = plan->ends * parent[size_row(is, part)].of[c];
+        add_change(is, tracker, c, part, -size, change_of(m, now, ending * LANES, UNIT_STEP));
+    }
+    for (int k = 0; k < room; k++)
+        add_change(is, tracker, COLUMNS - 1 - k, part, now->noise * plan->changes, change_of(m, now, h, k));
+}
+
+static void wander(const context *m, const occasion *now, int h)
+{
+    const layout *is = m->is;
+    const story *told = story_of(m, h);
+    const real *increment = change_of(m, now, told->walk, INCREMENT);
+    const int part = part_with(told, told->walk / LANES);
+    row *tracker = tracker_of(m, h);
+
+    for (int i = 0; i < is->order + 2; i++)
+        *own(tracker[changed_row(is, i, part)].of + COLUMNS - 1, h) = now->noise * increment[i * LANES];
+}
+
+/* Each hypothesis in the pack of h starts anew, or else lets its random walk take a step. */
+static void renew_pack(const context *m, const occasion *now, int h)
+{
+    const int part = part_for(m, &now->told, h / LANES);
+    renewal plan = {zero, zero, zero};
+
+    for (int k = h; k < h + WIDTH; k++)
+        if (!(part >= 0 && retell(m, now, k, part, &plan)) && story_of(m, k)->walk >= 0) wander(m, now, k);
+    if (part >= 0) restart_trackers(m, now, h, part, &plan);
 }
 
 /* ---- Weighing a sample ------------------------------------------------------------------------ */
@@ -232,71 +265,70 @@ static void take_in(const context *m, int h, real misfit, real volume)
     stands->misfit = m->tuning[SLOW] * stands->misfit + misfit;
 }
 
-/* Start a hypothesis anew, or else let its random walk take a step. */
-static void renew(const context *m, const occasion *now, int h)
+/* The column of the matrix for one part of each hypothesis in a pack. Most have the same. The size
+ * of a part without a cause is 0, so any column serves. */
+static void gather_input(const context *m, const occasion *now, int h, int part, pack *input)
 {
-    const int lone = h % LANES >= FIRST_LONE;
-    const story *told = story_of(m, h);
+    const int rows = height(m->is), usual = story_of(m, h)->cause[part];
+    const real *causes = now->matrix + (long)first_cause(m->is) * rows;
 
-    if (lone && !has_a_cause(told)) {
-        switch_on(m, now, h, 0);
-        standing_of(m, h)->score = -m->table[m->is->costs + h];
-    } else if ((lone || !restart(m, now, h)) && told->wandering >= 0) {
-        const real *step = unit_step(m, now, told->cause[told->wandering]);
-        add_change(m, h, COLUMNS - 1, told->wandering, now->noise * standing_of(m, h)->pace, step);
+    for (int i = 0; i < rows; i++) input[i] = zero + causes[(long)usual * rows + i];
+    for (int k = h; k < h + WIDTH; k++) {
+        const long cause = story_of(m, k)->cause[part];
+        if (cause >= 0 && cause != usual)
+            for (int i = 0; i < rows; i++) *own(input + i, k) = causes[cause * rows + i];
     }
 }
 
-/* The hypotheses that share the pack of h. */
-static void weigh_pack(const context *m, const occasion *now, int h, row *next)
+static void weigh_pack(const context *m, const occasion *now, int h)
 {
     const layout *is = m->is;
-    const int rows = height(is);
+    row *tracker = tracker_of(m, h), *next = tracker_of(m, first_unlisted(is) + WIDTH);
     pack *inputs = (pack *)(next + tracker_rows(is)), misfit, volume;
 
-    for (int k = h; k < h + WIDTH; k++) {
-        story *told = story_of(m, k);
-        for (int part = 0; part < PARTS; part++) {
-            /* The size of a part without a cause is 0, so any column serves. */
-            const real *input = now->matrix + (long)(first_cause(is) + told->cause[part]) * rows;
-            for (int i = 0; i < rows; i++) *own(inputs + part * rows + i, k) = input[i];
-            told->age[part] = older(told->age[part]);
-        }
-    }
-    predict(is, tracker_of(m, h), next, now->matrix, inputs);
+    for (int part = 0; part < PARTS; part++) gather_input(m, now, h, part, inputs + part * height(is));
+    predict(is, tracker, next, now->matrix, inputs);
     misfit = correct(is, next, &volume);
-    free_column(is, next, tracker_of(m, h), COLUMNS);
-    for (int k = h; k < h + WIDTH; k++) take_in(m, k, *own(&misfit, k), *own(&volume, k));
+    free_column(is, next, tracker, COLUMNS);
+    for (int i = 0; i < is->residuals; i++) tracker[i].of[MEAN_COLUMN] = next[i].of[MEAN_COLUMN];
+    for (int k = h; k < h + WIDTH; k++) {
+        take_in(m, k, *own(&misfit, k), *own(&volume, k));
+        for (int part = 0; part < PARTS; part++) story_of(m, k)->age[part] = older(story_of(m, k)->age[part]);
+    }
 }
 
 /* An unlisted fault adds any vector to the residual. Each entry is a random walk of its own, which
- * starts from what the leader explained of the last sample. The table `biases` has the variances
+ * starts from what the leader predicted for the last sample. The table `biases` has the variances
  * of the start and of the increments. */
 static void weigh_unlisted(const context *m, const occasion *now, int lane)
 {
     const layout *is = m->is;
     const int q = is->residuals, h = first_unlisted(is) + lane;
     const real *priors = m->table + is->biases + lane, noise = now->noise * now->noise;
-    real *biases = m->state + is->unlisted + 2 * q * lane, *variances = biases + q;
-    real misfit = 0, volume = 1;
+    const pack start = noise * *(const pack *)priors, step = noise * *(const pack *)(priors + LANES);
+    pack *biases = (pack *)(m->state + is->unlisted + 2 * q * lane), *variances = biases + q;
+    pack starts = zero, misfit = zero, volume = zero + 1;
 
-    if (score_of(m, h) < -m->tuning[UNLISTED_COST]) {
-        *story_of(m, h) = now->told;
-        standing_of(m, h)->score = -m->tuning[UNLISTED_COST];
-        copy(biases, m->state + is->signal + 1, q);
-        for (int i = 0; i < q; i++) variances[i] = noise * priors[0];
-    }
+    for (int k = h; k < h + WIDTH; k++)
+        if (score_of(m, k) < -m->tuning[UNLISTED_COST]) {
+            *story_of(m, k) = now->told;
+            standing_of(m, k)->score = -m->tuning[UNLISTED_COST];
+            *own(&starts, k) = 1;
+        }
     for (int i = 0; i < q; i++) {
-        const real seen = now->weights[i] / now->noise, error = now->matrix[i] - seen * biases[i];
-        const real prior = variances[i] + noise * priors[LANES], variance = 1 + seen * seen * prior;
-        const real inverse = 1 / variance;
+        const real seen = now->weights[i] / now->noise;
+        const pack bias = IF_POSITIVE(starts, zero + m->state[is->signal + 1 + i], biases[i]);
+        const pack prior = IF_POSITIVE(starts, start, variances[i]) + step;
+        const pack error = now->matrix[i] - seen * bias, variance = 1 + seen * seen * prior;
+        const pack inverse = 1 / variance;
         variances[i] = prior * inverse;
-        biases[i] += variances[i] * seen * error;
+        biases[i] = bias + variances[i] * seen * error;
         misfit += error * error * inverse;
         volume *= variance;
-        if (volume > LARGEST) standing_of(m, h)->score -= LOG(volume), volume = 1;
+        for (int k = h; k < h + WIDTH; k++) /* before it overflows */
+            if (*own(&volume, k) > LARGEST) standing_of(m, k)->score -= LOG(*own(&volume, k)), *own(&volume, k) = 1;
     }
-    take_in(m, h, misfit, volume);
+    for (int k = h; k < h + WIDTH; k++) take_in(m, k, *own(&misfit, k), *own(&volume, k));
 }
 
 /* A model errs in proportion to what it predicts, so the noise is taken to grow with the recent
@@ -340,7 +372,7 @@ static void rank_hypotheses(const context *m, const occasion *now)
     if (!(score_of(m, health(is)) > -floor)) story_of(m, health(is))->ended = ALL_CAUSES;
     m->count[LEADER] = leader;
     for (int i = 0; i < is->residuals; i++) {
-        const real fitted = now->matrix[i] + mean_of(m, leader, COLUMNS + i);
+        const real fitted = now->matrix[i] + mean_of(m, leader, i);
         m->state[is->signal + 1 + i] = leader == health(is) ? 0 : now->noise * fitted;
     }
 }
@@ -348,15 +380,14 @@ static void rank_hypotheses(const context *m, const occasion *now)
 static void weigh(const context *m, const real *queued, int phase)
 {
     const layout *is = m->is;
-    row *next = tracker_of(m, first_unlisted(is) + WIDTH);
     occasion now;
 
     now.phase = phase;
     scale_sample(m, &now, queued, m->state + is->scratch);
     copy_leader(m, &now);
-    for (int h = 0; h < first_unlisted(is); h++) renew(m, &now, h);
-    for (int h = 0; h < first_unlisted(is); h += WIDTH) weigh_pack(m, &now, h, next);
-    for (int lane = 0; lane < LANES; lane++) weigh_unlisted(m, &now, lane);
+    for (int h = 0; h < first_unlisted(is); h += WIDTH) renew_pack(m, &now, h);
+    for (int h = 0; h < first_unlisted(is); h += WIDTH) weigh_pack(m, &now, h);
+    for (int lane = 0; lane < LANES; lane += WIDTH) weigh_unlisted(m, &now, lane);
     take_in(m, health(is), dot(now.matrix, now.matrix, is->residuals), 1);
     rank_hypotheses(m, &now);
 }

@@ -44,7 +44,7 @@ typedef struct {
     /* Where each table starts among the constants. */
     int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains;
     int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
-    int scaling, listed, units, smallest, costs, dead_times, leads, births, paces, biases;
+    int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */
     int trackers, standings, unlisted, signal, estimates, queue, x, factor, sample, weights;
     int held, motions, recent, lagged, features, moments, means, scratch, reals;
@@ -73,7 +73,7 @@ typedef struct {
 typedef struct {
     int cause[PARTS], age[PARTS];
     int plain[PARTS]; /* 1 if that cause is a single step, which led its rivals when the other came */
-    int wandering; /* the part whose size is a random walk */
+    int walk; /* the hypothesis that began the random walk of one of its causes, or -1 */
     int ended; /* the cause that was repaired last, or ALL_CAUSES */
 } story;
 
@@ -82,7 +82,6 @@ enum { ALL_CAUSES = -2 };
 typedef struct {
     real score; /* twice the logarithm of its probability, counted from the leader's */
     real misfit; /* the fading sum of its squared innovations */
-    real pace; /* of its random walk */
 } standing;
 
 /* A fault that has been named. */

@@ -88,8 +88,10 @@ def _estimator_shapes(sizes: Sizes) -> Shapes:
             "lags": (ESTIMATOR.constant("LAGS"),),
             "learned": (period, sizes["terms"], q),
             "lasting": (period, sizes["directions"], q),
-            "leads": (period, causes, n + 2),
-            "births": (period, causes, lanes, ESTIMATOR.constant("COLUMNS"), n + 2),
+            "costs": (causes, lanes),
+            "steps": (lanes,),
+            "walks": (lanes,),
+            "changes": (period, causes, ESTIMATOR.constant("COLUMNS") + 2, n + 2, lanes),
             "biases": (2, lanes),
         }
         | dict.fromkeys(["offset", "gains"], (inputs,))
@@ -99,7 +101,6 @@ def _estimator_shapes(sizes: Sizes) -> Shapes:
             ["intervals", "stillness", "sensor_faults", "sensor_causes"], (sizes["outputs"],)
         )
         | dict.fromkeys(["listed", "units", "smallest", "dead_times"], (causes,))
-        | dict.fromkeys(["costs", "paces"], (causes, lanes))
     )
 
 

@@ -2,10 +2,10 @@
  *
  * It has the states of the sample's matrix, and a size and a slope for each part. It is stored as
  * COLUMNS columns S, with the covariance S S', and one more for the mean. The rows are
- * [prior | residuals | states | sizes | slopes], of which the first two groups are working space.
+ * [residuals | states | sizes | slopes].
  *
  * The type `pack` is either `real`, or a vector of WIDTH of them. The same code then runs that many
- * hypotheses at once.
+ * hypotheses at once. IF_POSITIVE(test, x, y) chooses between x and y for each of them.
  */
 
 enum { MEAN_COLUMN = COLUMNS, WIDTH = sizeof(pack) / sizeof(real) };
@@ -16,7 +16,7 @@ typedef struct {
 
 static int state_row(const layout *is)
 {
-    return COLUMNS + is->residuals;
+    return is->residuals;
 }
 
 static int size_row(const layout *is, int part)
@@ -44,15 +44,29 @@ static pack root(pack x)
     return x;
 }
 
-/* The products of column c with itself and with each later column, over some rows. */
-static row products(const row *rows, int count, int c)
+/* Factor the Gram matrix of the first `count` columns as L D L', after adding `least` and its own
+ * rounding error to the diagonal. Row c of `factors` gets 1 / D[c], and then column c of L. The
+ * columns from `count` up to `last` are eliminated too. Return what was added. */
+static pack factorize(const row *rows, int length, int count, int last, real least, row *factors)
 {
-    row sums;
+    pack shift = zero + least;
 
-    for (int d = 0; d <= MEAN_COLUMN; d++) sums.of[d] = zero;
-    for (int i = 0; i < count; i++)
-        for (int d = c; d <= MEAN_COLUMN; d++) sums.of[d] += rows[i].of[c] * rows[i].of[d];
-    return sums;
+    UNROLLED for (int c = 0; c <= last; c++)
+        UNROLLED for (int d = c; d <= last; d++) factors[c].of[d] = zero;
+    for (int i = 0; i < length; i++)
+        UNROLLED for (int c = 0; c <= last; c++)
+            UNROLLED for (int d = c; d <= last; d++) factors[c].of[d] += rows[i].of[c] * rows[i].of[d];
+    UNROLLED for (int c = 0; c < count; c++) shift += (real)length * EPSILON * factors[c].of[c];
+    UNROLLED for (int c = 0; c < count; c++) {
+        pack *own = factors[c].of;
+        own[c] = 1 / (own[c] + shift);
+        UNROLLED for (int d = c + 1; d <= last; d++) {
+            const pack share = own[d] * own[c];
+            UNROLLED for (int e = d; e <= last; e++) factors[d].of[e] -= share * own[e];
+            own[d] = share;
+        }
+    }
+    return shift;
 }
 
 /* Take every column through the matrix. `inputs` has the column of the matrix for each part. The
@@ -63,8 +77,6 @@ static void predict(const layout *is, const row *old, row *next, const real *mat
     const row *x = old + state_row(is), *sizes = x + n;
     const real per_sample = 1 / (real)is->memory;
 
-    for (int i = 0; i < COLUMNS; i++)
-        for (int c = 0; c <= MEAN_COLUMN; c++) next[i].of[c] = zero + (real)(i == c);
     for (int i = 0; i < rows; i++) {
         const real *entries = matrix + rows + i;
         pack sum[COLUMNS + 1];
@@ -73,7 +85,7 @@ static void predict(const layout *is, const row *old, row *next, const real *mat
         for (long j = 0; j < n; j++)
             for (int c = 0; c <= MEAN_COLUMN; c++) sum[c] += entries[j * rows] * x[j].of[c];
         if (i < is->residuals) sum[MEAN_COLUMN] -= matrix[i];
-        for (int c = 0; c <= MEAN_COLUMN; c++) next[COLUMNS + i].of[c] = sum[c];
+        for (int c = 0; c <= MEAN_COLUMN; c++) next[i].of[c] = sum[c];
     }
     for (int part = 0; part < PARTS; part++)
         for (int c = 0; c <= MEAN_COLUMN; c++) {
@@ -82,50 +94,44 @@ static void predict(const layout *is, const row *old, row *next, const real *mat
         }
 }
 
-/* The measurement update, by Gram-Schmidt on the rows [prior | residuals]. Return the squared
- * innovation, and in `volume` the determinant of its covariance. */
+/* The measurement update. With H for the residuals of S, it divides S by the Cholesky factor of
+ * I + H'H. Return the squared innovation, and in `volume` the determinant of its covariance. */
 static pack correct(const layout *is, row *tracker, pack *volume)
 {
-    const int top = state_row(is);
+    row factors[COLUMNS + 1];
+    pack inverse = zero + 1;
 
-    *volume = zero + 1;
+    factorize(tracker, is->residuals, COLUMNS, MEAN_COLUMN, 1, factors);
     UNROLLED for (int c = 0; c < COLUMNS; c++) {
-        row shares = products(tracker, top, c);
-        const pack scale = 1 / root(shares.of[c]);
-        *volume *= shares.of[c];
-        for (int d = c + 1; d <= MEAN_COLUMN; d++) shares.of[d] *= scale;
-        for (int i = 0; i < tracker_rows(is); i++) {
-            const pack unit = tracker[i].of[c] *= scale;
-            for (int d = c + 1; d <= MEAN_COLUMN; d++) tracker[i].of[d] -= shares.of[d] * unit;
-        }
+        inverse *= factors[c].of[c];
+        factors[c].of[c] = root(factors[c].of[c]);
     }
-    return products(tracker, top, MEAN_COLUMN).of[MEAN_COLUMN];
+    for (int i = state_row(is); i < tracker_rows(is); i++) {
+        row x = tracker[i];
+        UNROLLED for (int c = 0; c < COLUMNS; c++) {
+            UNROLLED for (int d = c + 1; d <= MEAN_COLUMN; d++) x.of[d] -= factors[c].of[d] * x.of[c];
+            tracker[i].of[c] = x.of[c] * factors[c].of[c];
+        }
+        tracker[i].of[MEAN_COLUMN] = x.of[MEAN_COLUMN];
+    }
+    *volume = 1 / inverse;
+    return factors[MEAN_COLUMN].of[MEAN_COLUMN];
 }
 
 /* The combination of the first `count` columns that is least, by one step of inverse iteration on
  * their Gram matrix. */
 static void weakest_combination(const row *rows, int length, int count, pack *v)
 {
-    row gram[COLUMNS];
-    pack inverse[COLUMNS], shift = zero + 1 / LARGEST;
+    row factors[COLUMNS];
+    const pack shift = factorize(rows, length, count, count - 1, 1 / LARGEST, factors);
 
     UNROLLED for (int c = 0; c < count; c++) {
-        gram[c] = products(rows, length, c);
-        shift += (real)length * EPSILON * gram[c].of[c];
-        v[c] = zero + 1;
-    }
-    UNROLLED for (int c = 0; c < count; c++) {
-        inverse[c] = 1 / (gram[c].of[c] + shift);
-        for (int d = c + 1; d < count; d++) {
-            const pack share = gram[c].of[d] * inverse[c];
-            for (int e = d; e < count; e++) gram[d].of[e] -= share * gram[c].of[e];
-            v[d] -= share * v[c];
-        }
+        v[c] = shift;
+        UNROLLED for (int d = 0; d < c; d++) v[c] -= factors[d].of[c] * v[d];
     }
     UNROLLED for (int c = count - 1; c >= 0; c--) {
-        v[c] *= shift;
-        for (int d = c + 1; d < count; d++) v[c] -= gram[c].of[d] * v[d];
-        v[c] *= inverse[c];
+        v[c] *= factors[c].of[c];
+        UNROLLED for (int d = c + 1; d < count; d++) v[c] -= factors[c].of[d] * v[d];
     }
 }
 
@@ -138,12 +144,10 @@ static void free_column(const layout *is, const row *old, row *next, int count)
 
     weakest_combination(old + top, tracker_rows(is) - top, count, v);
     for (int c = 0; c < count; c++) square += v[c] * v[c];
-    pack norm = root(square);
-    for (int k = 0; k < WIDTH; k++)
-        if (((real *)&v[last])[k] < 0) ((real *)&norm)[k] *= -1;
+    const pack length = root(square), norm = IF_POSITIVE(v[last], length, -length);
     v[last] += norm;
     const pack scale = 1 / (norm * v[last]);
-    for (int i = COLUMNS; i < tracker_rows(is); i++) {
+    for (int i = top; i < tracker_rows(is); i++) {
         pack sum = zero;
         for (int c = 0; c < count; c++) sum += v[c] * old[i].of[c];
         sum *= scale;

@@ -32,11 +32,11 @@ class _Lane(NamedTuple):
 #: In the sequence of hypotheses.c.
 LANES = [
     _Lane(1000, 0.1, 0.05),
-    _Lane(30, 0.2, 0.2),
+    _Lane(1000, 0.2, 0.1, ramp=True),
     _Lane(15, 1, 1),
     _Lane(15, 1, 16),
     _Lane(15, 1, 16, ramp=True),
-    _Lane(30, 0.5, 4, pace=0.1),
+    _Lane(30, 0.5, 4, ramp=True, pace=1),
     _Lane(100, 0.5, 16, pace=10),
     _Lane(1000, 0.5, 16, pace=3000),
 ]
@@ -97,23 +97,24 @@ class _Responses:
 
 def priors(g: Cycle, memory: int, columns: int) -> dict[str, Array]:
     """The tables for the inputs of g. A size counts in `units`, and a slope in units a memory."""
-    responses, births, paces = _Responses(g, memory), [], []
+    responses, lanes = _Responses(g, memory), []
     units = responses.unit_sizes(1)[0]
+    unit_step = responses.changes(units)[0] * units
     for lane in LANES:
         # The covariance of the change over its ages, by its principal components.
         sizes = responses.unit_sizes(lane.time, lane.ramp)
         changes = responses.changes(units, lane.ramp) * sizes[:, None, None]
+        increment = changes[0] * np.sqrt(lane.pace)
         changes = changes[responses.ages <= lane.oldest * memory].transpose(1, 3, 0, 2)
         padded = np.pad(changes, ((0, 0), (0, 0), (0, columns), (0, 0)))
         components = np.linalg.eigh(padded @ padded.mT)[1].mT[:, :, : -columns - 1 : -1] @ padded
-        births.append(components * np.sqrt(lane.energy / changes.shape[2]))
-        paces.append(np.sqrt(lane.pace) * sizes[0] / units)
+        prior = components * np.sqrt(lane.energy / changes.shape[2])
+        lanes.append(np.concatenate([prior, np.stack([increment.mT, unit_step.mT], 2)], axis=2))
     return {
         "units": units,
         "dead_times": responses.dead_times,
-        "leads": (responses.changes(units)[0] * units).mT,
-        "births": np.stack(births, 2),
-        "paces": np.transpose(paces),
+        "changes": np.stack(lanes, -1),
+        "walks": np.array([x.pace > 0 for x in LANES]),
         "steps": np.array([not (x.ramp or x.pace) for x in LANES]),
         "biases": np.array(UNLISTED),
     }
