@@ -106,6 +106,24 @@ def test_a_wild_value_is_rejected_and_counts_as_missing(plant, column, value):
     assert not named(report)
 
 
+def test_a_wild_control_is_found_behind_a_gap():
+    y, u = running(mixer, samples=500)
+    u[300, 1] += 1000
+    y[301, 1:] = np.nan  # the sensors that would show it at once
+    report = monitor_of(mixer).run(y, u)
+    assert np.argwhere(report.rejected).tolist() == [[300, 5]]
+    assert report.detected[300:350].mean() < 0.5
+
+
+def test_a_lasting_step_is_not_rejected_sample_after_sample():
+    sysf = fdi.fdimodset(fdi.dss([[1], [2], [3]], dt=1), c=0, f=0, fs=range(3), noise_sen=NOISE)
+    monitor, u = fdi.design_monitor(sysf), np.sin(np.arange(700) / 20)
+    for size in NOISE * np.geomspace(5, 200, 24):
+        report = monitor.run(fdi.simulate(sysf, u, noise=1, faults=fdi.Fault(2, size, 500), seed=2))
+        assert report.rejected.sum() < 20
+        assert report.diagnosis == "fault 2"
+
+
 @PLANTS
 def test_a_glitch_during_a_fault_blames_no_sensor(plant):
     y, u = running(plant, fdi.Fault(0, 0.2, 200))

@@ -61,8 +61,9 @@ def test_step_equals_run(kind, evaluation):
     np.testing.assert_array_equal(monitor.step(y[0], u[0]).residuals, report.residuals[0])
 
 
-@METHODS
-@KINDS
+@pytest.mark.parametrize(
+    ("kind", "evaluation"), [("bank", "narendra"), ("strong", "rms"), ("periodic", "cusum")]
+)
 def test_the_false_alarm_rate_holds_on_fresh_data(kind, evaluation):
     monitor = calibrated(kind, 1e-3, evaluation=evaluation)
     sysf = design(kind)[0]

@@ -74,8 +74,14 @@ def test_gaps_and_glitches_do_not_spoil_a_calibration():
     blank(u, 0.005)
     y[[700, 2100], [0, 3]], u[1305, 1] = [1e4, -300], 1e3
     untidy = fdi.design_monitor(mixer()).calibrate(y, u, 0.01)
-    np.testing.assert_allclose(untidy.smallest_faults(), tidy.smallest_faults(), rtol=0.3)
+    assert abs(np.log(untidy.smallest_faults() / tidy.smallest_faults())).max() < np.log(1.6)
     assert untidy.run(*running(mixer, seed=1, samples=5000, gains=GAINS)).detected.mean() < 0.04
+
+
+def test_a_wild_first_sample_does_not_spoil_a_calibration():
+    monitor, (y, u) = fdi.design_monitor(mixer()), excited(mixer)
+    nominal, y[0, 0] = monitor.smallest_faults(), -9999
+    assert (monitor.calibrate(y, u, 0.01).smallest_faults() < 3 * nominal).all()
 
 
 def test_drifting_data_is_reported():

@@ -89,6 +89,12 @@ def test_both_of_two_faults_are_named_with_their_sizes(plant, pair):
     assert report.fault[-1] == -1
 
 
+def test_a_fault_that_joins_a_much_larger_one_is_named():
+    faults = [fdi.Fault(3, 5, 200), fdi.Fault(1, 0.4, 500)]
+    report = monitor_of(mixer).run(*running(mixer, faults))
+    np.testing.assert_allclose(report.sizes[-1, [3, 1]], [5, 0.4], rtol=0.15)
+
+
 @pytest.mark.parametrize("size", [0.05, 0.3, 10])
 @pytest.mark.parametrize("unlisted", range(6))
 def test_an_unlisted_fault_gets_no_listed_name(unlisted, size):
