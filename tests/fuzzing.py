@@ -178,6 +178,53 @@ class Draw:
         repr(monitor.run(np.where(v > 2, np.nan, v)))
         monitor.calibrate(v, false_alarm_rate=0.1).step(v[0])
 
+    def monitored_plant(self):
+        """Tame, so that it gets a monitor. The logs are what is awkward."""
+        rng, n, p, m = self.rng, min(self.n, 5), min(max(self.p, 1), 4), min(self.m, 3)
+        a, b, c = (rng.normal(size=x) for x in ((n, n), (n, m + 1), (p, n)))
+        a *= self.pick(0, 0.5, 0.95, 1) / (abs(np.linalg.eigvals(a)).max(initial=0) or 1)
+        plant = fdi.dss(a, b, c, self.pick(0, 0, 1) * rng.normal(size=(p, m + 1)), dt=1)
+        faults, sensors = (np.flatnonzero(rng.random(k) < 0.7) for k in (m + 1, p))
+        unknown = {self.pick("n", "d") if p > 1 else "n": m}
+        sysf = fdi.fdimodset(plant, c=range(m), f=faults, fs=sensors, noise_sen=0.01, **unknown)
+        steps = rng.integers(1, min(self.period, 3) + 1, size=p)
+        return fdi.periodic.multirate(sysf, steps) if steps.max() > 1 else sysf
+
+    def spoiled(self, cells):
+        """With steps that wake the hypotheses, and with cells and stretches that make no sense."""
+        cells, rng = cells.copy(), self.rng
+        for _ in range(self.pick(0, 2, 4, 8) if cells.size else 0):
+            first, column = rng.integers(cells.shape)
+            later = slice(first, first + self.pick(1, 2, 10, 150, 1000))
+            rows = self.pick(later, later, later, slice(None), rng.random(len(cells)) < 0.3)
+            place = rows, self.pick(column, column, column, slice(None))
+            odd = self.pick(np.nan, np.nan, np.inf, -np.inf, 1e300, -1e36, 1e12, 1e-300, 0, 1)
+            cells[place] = self.pick(odd, cells[place] + self.pick(0.1, -1, 1e3))
+        return cells
+
+    def sample_loop(self):
+        sysf, scheduled = self.monitored_plant(), self.pick(False, False, True)
+        plants = {"sysf": [sysf, sysf], "at": [0, 1]} if scheduled else {"sysf": sysf}
+        monitor = fdi.design_monitor(**plants, settling=self.pick(None, None, 5))
+        controls = self.rng.normal(size=(400, len(sysf.input_groups.get("controls", ()))))
+        y, u = fdi.simulate(sysf, controls, noise=1, seed=self.rng)[:2]
+        healthy = np.c_[y, u, self.rng.uniform(-0.2, 1.2, len(y))]
+
+        def signals(cells):
+            outputs, inputs, at = np.split(cells, [y.shape[1], -1], axis=-1)
+            return {"y": outputs, "u": inputs, "at": at[..., 0] if scheduled else None}
+
+        for length in (0, 1, 400, 400):
+            cells = self.spoiled(healthy[:length])
+            report = monitor.run(**signals(cells))
+            repr(report), report.diagnosis, report.sizes, report.onset
+            assert np.isfinite(report.levels[report.valid]).all()
+        for row in cells[:30]:
+            monitor.step(**signals(row))
+        if self.pick(True, False, False):  # it takes longer than all the rest
+            monitor.calibrate(**signals(self.spoiled(healthy)), false_alarm_rate=0.1)
+            repr(monitor.run(**signals(cells)))
+
     def methods(self):
         g = self.system()
         yield from (g.poles, g.zeros, g.inv, g.conjugate, g.to_tf, g.__repr__)
@@ -193,8 +240,8 @@ def functions():
         yield from filter(inspect.isfunction, (getattr(module, name) for name in names))
 
 
-def attempt(label, call):
-    faulthandler.dump_traceback_later(60, exit=True)
+def attempt(label, call, seconds=60):
+    faulthandler.dump_traceback_later(seconds, exit=True)
     try:
         with np.errstate(all="ignore"):  # as the public functions do for the kernels
             call()
@@ -220,6 +267,7 @@ def main(rounds=100, first=0):
             attempt(f"seed {seed}, {function.__name__}", partial(Draw((seed, k)).call, function))
         for calls in (Draw(seed).kernels, Draw(seed).methods):
             attempt(f"seed {seed}", partial(each, seed, calls))
+        attempt(f"seed {seed}, sample loop", Draw(seed).sample_loop)
 
 
 if __name__ == "__main__":

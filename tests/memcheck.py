@@ -1,4 +1,4 @@
-"""Runs the kernels that fuzzing.py lists under valgrind: memcheck.py [rounds].
+"""Runs the kernels and the sample loop of fuzzing.py under valgrind: memcheck.py [rounds].
 
 Only errors with SLICOT, slycot or our compiled module on the stack are reported, since the
 interpreter and the loader have harmless ones of their own.
@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -23,6 +24,7 @@ SIZES = (12, 1, 1, 2), (2, 9, 1, 1), (2, 1, 9, 3), (6, 2, 2, 14), (1, 1, 1, 1)
 def exercise(rounds):
     import fuzzing
 
+    warnings.filterwarnings("ignore", category=UserWarning, module="fuzzing")
     for seed in range(rounds):
         draw = fuzzing.Draw(seed)
         # Extreme data are often refused before they reach a kernel, so half the rounds are tame.
@@ -30,6 +32,8 @@ def exercise(rounds):
             draw.wild = False
             draw.n, draw.p, draw.m, draw.period = SIZES[seed // 2 % len(SIZES)]
         fuzzing.each(seed, draw.kernels)
+        if seed % 3 == 0:  # the Python that designs a monitor is slow under valgrind
+            fuzzing.attempt(f"seed {seed}, sample loop", draw.sample_loop, seconds=600)
 
 
 def native_errors(report):
