@@ -1,10 +1,11 @@
 """design_monitor on generated plants that are already running, with untidy logs and many faults.
 
-    python benchmarks/service.py [--plants N] [--first SEED] [--calibrated]
+    python benchmarks/service.py [--plants N] [--first SEED] [--calibrated] [--multirate]
 
 Commands and disturbances move the outputs by about 100 standard deviations of the sensor noise.
 Faults are sized in multiples of the monitor's smallest detectable step. With --calibrated the plant
-is 2% off its model, and the monitor is calibrated on 40,000 samples. Figures are percentages of
+is 2% off its model, and the monitor is calibrated on 40,000 samples. With --multirate each sensor is read at every
+first, second, third or sixth sample, so the monitor is periodic. Figures are percentages of
 cases. A case is misnamed if any sample names a healthy part, even if that name is later withdrawn.
 """
 
@@ -151,11 +152,13 @@ def faulty_figures(plant, run, sizes, seen):
         yield "unlisted: misnamed in an event", report.diagnosis is not None
 
 
-def figures(calibrated, seed):
+def figures(calibrated, multirate, seed):
     warnings.simplefilter("ignore")
     plant = Plant(seed, 0.02 * calibrated)
+    intervals = plant.rng.choice([1, 2, 3, 6], plant.p) if multirate else None
     try:
-        monitor = fdi.design_monitor(plant.sysf)
+        sysf = fdi.periodic.multirate(plant.sysf, intervals) if multirate else plant.sysf
+        monitor = fdi.design_monitor(sysf)
     except fdi.NoSolutionError:
         return []
     if calibrated:
@@ -170,11 +173,12 @@ def figures(calibrated, seed):
     return [*healthy_figures(plant, run), *faulty_figures(plant, run, sizes, seen)]
 
 
-def measure(seeds, calibrated):
+def measure(seeds, calibrated, multirate):
     """For each figure, pairs of the seed of a plant and the value in one case."""
     found = defaultdict(list)
     with ProcessPoolExecutor(2) as pool:
-        for seed, pairs in zip(seeds, pool.map(partial(figures, calibrated), seeds), strict=True):
+        results = pool.map(partial(figures, calibrated, multirate), seeds)
+        for seed, pairs in zip(seeds, results, strict=True):
             for key, value in pairs:
                 found[key].append((seed, value))
     return found
@@ -190,7 +194,8 @@ if __name__ == "__main__":
     parser.add_argument("--plants", type=int, default=60)
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--calibrated", action="store_true")
+    parser.add_argument("--multirate", action="store_true")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.plants)
-    for key, pairs in sorted(measure(seeds, options.calibrated).items()):
+    for key, pairs in sorted(measure(seeds, options.calibrated, options.multirate).items()):
         print(f"{key:60}{summary(key, pairs):8.3g}  of {len(pairs)}")

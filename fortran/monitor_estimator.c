@@ -12,6 +12,7 @@ typedef long long pack_bits __attribute__((vector_size(sizeof(pack))));
 #include "../src/pyfditools/_kernels/monitor/layout.c"
 #include "../src/pyfditools/_kernels/monitor/residual.c"
 #include "../src/pyfditools/_kernels/monitor/cells.c"
+#include "../src/pyfditools/_kernels/monitor/wild.c"
 #include "../src/pyfditools/_kernels/monitor/levels.c"
 #include "../src/pyfditools/_kernels/monitor/tracker.c"
 #include "../src/pyfditools/_kernels/monitor/hypotheses.c"
@@ -51,16 +52,20 @@ void arrange_estimator(int *places)
     is->weights = place(end, q);
     is->held = place(end, inputs + 1);
     is->motions = place(end, inputs * REALS(motion));
-    is->recent = place(end, q + 1);
+    is->recent = place(end, q);
+    is->history = place(end, REALS(history));
     is->lagged = place(end, LAGS * is->signals);
-    is->features = place(end, 1 + (1 + LAGS) * is->signals);
     is->moments = place(end, MOMENTS);
     is->means = place(end, is->directions * BIAS_MOMENTS);
+    is->kept = place(end, *end - is->x);
+    is->tried = place(end, is->longest_trial * (inputs + 1));
+    is->features = place(end, 1 + (1 + LAGS) * is->signals);
     is->scratch = place(end, first_cell(is) * rows);
 
     end = &is->ints;
     *end = COUNTERS;
     is->cells = place(end, inputs * INTS(cell));
+    is->kept_counts = place(end, *end - RANK);
     is->stories = place(end, (health(is) + 1) * INTS(story));
     is->names = place(end, PARTS * INTS(name));
 }
@@ -75,11 +80,12 @@ static void run_samples(int samples, const int *places, const real *table, real 
         outcome out;
         out.residuals = numbers + t * (is.residuals + 2 + 2 * PARTS);
         out.levels = out.residuals + is.residuals;
-        out.alarms = (unsigned char *)flags + t * (2 + 3 * is.faults + is.inputs);
+        out.alarms = (unsigned char *)flags + t * (2 + 3 * is.faults + 2 * is.inputs);
         out.faults = out.alarms + 2;
         out.candidates = out.faults + is.faults;
         out.withdrawn = out.candidates + is.faults;
         out.rejected = out.withdrawn + is.faults;
+        out.spans = out.rejected + is.inputs;
         take_sample(&is, table, state, count, v + t * (is.inputs + is.scheduled), &out);
         copy(out.levels + 2, out.sizes, PARTS);
         copy(out.levels + 2 + PARTS, out.ages, PARTS);
@@ -87,6 +93,7 @@ static void run_samples(int samples, const int *places, const real *table, real 
         *codes++ = out.fault;
         *codes++ = out.outside;
         *codes++ = out.episode;
+        *codes++ = out.retracted;
         for (int k = 0; k < PARTS; k++) *codes++ = out.named[k];
     }
 }

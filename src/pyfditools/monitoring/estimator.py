@@ -26,10 +26,15 @@ _STILL = 8
 
 def rejected_cells(found: Results) -> Array:
     """Which cells of [y u] were wild. The sample loop reports each when it shows, with its age."""
-    ages = found["rejected"].view(np.uint8)
+    ages, spans = (found[key].view(np.uint8) for key in ("rejected", "spans"))
+    upheld = np.ones(len(ages), bool)
+    for end in np.flatnonzero(found["retracted"]):
+        upheld[end - found["retracted"][end] : end] = False
     samples, inputs = np.nonzero(ages)
     rejected = np.zeros(ages.shape, bool)
-    rejected[samples + 1 - ages[samples, inputs], inputs] = True
+    for later in range(spans.max(initial=0)):
+        kept = upheld[samples] & (spans[samples, inputs] > later)
+        rejected[(samples + 1 + later - ages[samples, inputs])[kept], inputs[kept]] = True
     return rejected
 
 
@@ -148,6 +153,7 @@ class Estimator:
             "terms": statistics.learned.shape[1],
             "directions": statistics.lasting.shape[1],
             "memory": statistics.memory,
+            "longest_trial": min(2 * (5 + self.period), statistics.memory),
             "depth": 2 * statistics.memory if len(causes) else 0,
         }
         return SampleLoop(ESTIMATOR, sizes, tables)

@@ -199,7 +199,7 @@ static int retell(const context *m, const occasion *now, int h, int part, renewa
     story *told = story_of(m, h);
 
     if (repairs && is_negligible(m, now, part)) stands->score += m->tuning[IDLE_COST];
-    if (lane >= FIRST_LONE ? has_a_cause(told) : stands->score >= -cost) return 0;
+    if (lane >= FIRST_LONE ? has_a_cause(told) : stands->score > -cost) return 0;
     *told = now->told;
     stands->score = -cost;
     stands->misfit = now->misfit;

@@ -3,7 +3,8 @@
  * A sample passes through the files in this sequence. docs/methods.md has the mathematics.
  *
  *   residual.c    a Kalman filter turns the sample into a white residual
- *   cells.c       decides which of its cells are missing, wild, dead or stuck
+ *   cells.c       notes which of its cells are missing, and which sensors are dead or stand still
+ *   wild.c        rejects wild cells, on trial
  *   levels.c      two levels of the residual raise the alarms
  *   hypotheses.c  a bank of small filters scores explanations of the residual
  *   verdicts.c    names faults from those scores
@@ -21,18 +22,19 @@ enum {
 
 /* The counters of the state, after those of common.c. */
 enum {
-    BLIND = STARTED + 1, /* samples since any output was read */
-    RANK, /* columns in the factor of the filter's covariance */
+    TRIAL = STARTED + 1, /* samples that rest on a rejection which may yet be taken back */
     HEAD, STORED, BEHIND, /* the queue: its next place, its samples, and those not yet weighed */
     AWAKE, QUIET, /* samples since the bank woke, or 0; and since the last alarm */
     LEADER, /* the hypothesis with the best score, or -1 for health */
     REPAIRED, /* samples for which the leader has had no cause on, after it had one */
+    RANK, /* columns in the factor of the filter's covariance */
+    BLIND, /* samples since any output was read */
     COUNTERS
 };
 
 /* The entries of the table `tuning`, whose values and reasons evidence/tuning.py has. */
 enum {
-    FAST, SLOW, FADING, NEGLIGIBLE, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
+    FAST, SLOW, FADING, NEGLIGIBLE, PER_PERIOD, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
     CHANGE_COST, IDLE_COST, UNLISTED_COST, FLOOR, MARGIN, MISFIT, REFUTED, CONFIRMATION
 };
 
@@ -40,34 +42,48 @@ enum {
 typedef struct {
     /* Sizes. `inputs` counts the outputs and controls, and `depth` the places in the queue. */
     int period, outputs, inputs, scheduled, points, order, residuals, faults, causes;
-    int signals, terms, directions, memory, depth;
+    int signals, terms, directions, memory, depth, longest_trial;
     /* Where each table starts among the constants. */
     int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains;
     int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
     int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */
     int trackers, standings, unlisted, signal, estimates, queue, x, factor, sample, weights;
-    int held, motions, recent, lagged, features, moments, means, scratch, reals;
+    int held, motions, recent, history, lagged, moments, means, kept, tried, features, scratch, reals;
     /* and among its ints. */
-    int cells, stories, names, ints;
+    int cells, kept_counts, stories, names, ints;
 } layout;
+
+typedef struct {
+    real before, jump; /* the last good value of a signal, and the way from there to a reading */
+} leap;
 
 /* How one output or control has moved. */
 typedef struct {
     real jump; /* from its last good value to this sample's */
-    real wild; /* the jump that was rejected last */
     real usual; /* the recent mean square of that */
-    real suspect, before; /* the jump of a recent cell that has not shown yet, and the value before */
+    leap suspect, wild; /* one that has not shown in the residual yet, and the last rejected one */
 } motion;
 
 /* What is counted for one output or control. */
 typedef struct {
     int read; /* 1 if this sample has a number for it that is not rejected */
-    int rejections; /* in a row */
+    int rejections; /* since its last quiet reading */
+    int absurd; /* readings in a row that were rejected */
+    int awaited; /* 1 if its next reading must be back from a wild leap */
     int suspect_age; /* in samples, or 0 if there is no suspect */
+    int run_is_open, run_span, run_readings; /* of the suspect, which may be several cells */
     int gap, last_gap, interval; /* cells missed now and before, and those between usual readings */
     int still; /* 1 + the readings that repeated a value, or 0 if it has never changed */
 } cell;
+
+/* What wild.c remembers of the residual. */
+typedef struct {
+    real variance; /* of its recent departures from its mean */
+    real explained; /* the largest surprise that the rejections on trial have explained */
+    real doubt; /* the quiet residuals that the trial still needs */
+    real blur; /* a variance that is yet to be added to each state */
+} history;
 
 /* What a hypothesis says has happened. A place without a cause holds -1. */
 typedef struct {
@@ -94,6 +110,8 @@ typedef struct {
     real *residuals, *levels;
     unsigned char *alarms, *faults, *candidates, *withdrawn;
     unsigned char *rejected; /* for each input, 1 + the samples since a cell now found wild, or 0 */
+    unsigned char *spans; /* and for how many samples it was wild */
+    int retracted; /* the rejections of so many earlier samples are taken back */
     int status, fault, outside, episode;
     int named[PARTS]; /* the faults that have a size and an age, or -1 */
     real sizes[PARTS], ages[PARTS];

@@ -109,8 +109,8 @@ def _estimator_widths(sizes: Sizes) -> Widths:
     verdicts = {"faults": faults, "candidates": faults, "withdrawn": faults}
     return (
         {"residuals": sizes["residuals"], "levels": 2, "sizes": parts, "ages": parts},
-        {"alarms": 2, **verdicts, "rejected": sizes["inputs"]},
-        {"status": None, "fault": None, "outside": None, "episode": None, "named": parts},
+        {"alarms": 2, **verdicts, "rejected": sizes["inputs"], "spans": sizes["inputs"]},
+        dict.fromkeys(["status", "fault", "outside", "episode", "retracted"]) | {"named": parts},
     )
 
 
@@ -131,6 +131,7 @@ ESTIMATOR = Program(
         "layout.c",
         "residual.c",
         "cells.c",
+        "wild.c",
         "levels.c",
         "tracker.c",
         "hypotheses.c",

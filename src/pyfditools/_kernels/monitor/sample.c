@@ -2,7 +2,7 @@
  *
  * The bank of hypotheses sleeps while the plant is healthy, and the samples wait in a queue. An
  * alarm wakes it. It begins before the likeliest start of the trouble, and weighs two samples at a
- * time until it has caught up. So no sample takes more than twice the usual work in a fault.
+ * time until it has caught up. It leaves alone the samples of a trial, which may change. So no sample takes more than twice the usual work in a fault.
  */
 
 enum { CATCH_UP = 2, LINGERING = 3 /* memories for which a cause outlasts its alarm */ };
@@ -20,16 +20,17 @@ static real *queued(const context *m, int back)
     return m->state + is->queue + (m->count[HEAD] + is->depth - back) % is->depth * queued_length(is);
 }
 
-static void enqueue(const context *m)
+static void store_in_queue(const context *m, int back)
 {
-    const layout *is = m->is;
-    const long length = queued_length(is) - is->residuals;
-    int *count = m->count;
+    const long length = queued_length(m->is) - m->is->residuals;
 
-    count[HEAD] = (count[HEAD] + 1) % is->depth;
-    count[STORED] += count[STORED] < is->depth;
-    copy(queued(m, 0), sample_column(m, 0), length);
-    copy(queued(m, 0) + length, m->state + is->weights, is->residuals);
+    copy(queued(m, back), sample_column(m, 0), length);
+    copy(queued(m, back) + length, m->state + m->is->weights, m->is->residuals);
+}
+
+static int earlier_phase(const context *m, int back)
+{
+    return (m->phase + m->is->period - back % m->is->period) % m->is->period;
 }
 
 /* Twice the number of last samples whose mean stands out most, as a fault starts out small. */
@@ -66,7 +67,8 @@ static void forget_repaired_fault(const context *m)
     add(m->state + is->x, -1, left, is->order);
     doubt_state(m, SQRT(m->tuning[MODEL_ERROR] * (dot(left, left, is->order) + m->state[is->signal])));
     restart_levels(m);
-    clear(m->state + is->recent, is->residuals + 1);
+    clear(m->state + is->recent, is->residuals);
+    history_of(m)->variance = 0;
     m->count[STORED] = m->count[AWAKE] = 0;
 }
 
@@ -75,14 +77,14 @@ static void follow_episode(const context *m, int fired, outcome *out)
     const layout *is = m->is;
     int *count = m->count;
 
-    enqueue(m);
+    count[STORED] += count[STORED] < is->depth;
     if (!count[AWAKE] && !fired) return;
     if (!count[AWAKE]) wake(m);
     count[AWAKE] = older(count[AWAKE]);
     count[BEHIND]++;
-    for (int done = 0; done < CATCH_UP && count[BEHIND]; done++) {
+    for (int done = 0; done < CATCH_UP && count[BEHIND] > count[TRIAL]; done++) {
         const int back = --count[BEHIND];
-        weigh(m, queued(m, back), (m->phase + is->period - back % is->period) % is->period);
+        weigh(m, queued(m, back), earlier_phase(m, back));
         judge(m, fired, out);
     }
     const story *told = story_of(m, count[LEADER]);
@@ -93,27 +95,73 @@ static void follow_episode(const context *m, int fired, outcome *out)
     else if (count[QUIET] > (has_a_cause(told) ? LINGERING : 1) * is->memory) count[AWAKE] = 0;
 }
 
-static void filter_sample(const context *m, outcome *out)
+/* As far as the white residual, with every cell that has a number. */
+static void begin_sample(const context *m, outcome *out)
 {
-    const layout *is = m->is;
-    const int q = is->residuals;
-    real *value = sample_column(m, 0);
-
     if (!m->count[STARTED]) doubt_state(m, DIFFUSE);
     load_matrix(m);
-    respond(m, value, m->state + is->x);
+    respond(m, sample_column(m, 0), m->state + m->is->x);
     for (int c = 0; c < m->count[RANK]; c++) advance(m, factor_column(m, c), m->tuning[FADING]);
     feed_cells(m);
     out->outside = subtract_learned(m);
     whiten(m, 0);
-    reject_wild_cells(m, out);
+}
+
+/* The rest of a sample that lies so many back. Return whether a trial must go on. */
+static int finish_sample(const context *m, int back, outcome *out)
+{
+    const layout *is = m->is;
+    const int q = is->residuals;
+    real *value = sample_column(m, 0), *blur = &history_of(m)->blur;
+
     compress_factor(m);
+    if (*blur > 0) doubt_state(m, SQRT(*blur));
+    *blur = 0;
     for (int i = 0; i < q; i++) /* so that no sum of squares overflows */
         if (!(value[i] * value[i] < LARGEST)) value[i] = SQRT(LARGEST);
-    follow_cells(m, out);
     copy(m->state + is->x, value + q, is->order);
     multiply(out->residuals, m->table + is->colour + (long)m->phase * q * q, value, q, q);
     m->count[STARTED] = 1;
+    if (m->count[UNSETTLED] <= 0) {
+        out->levels[0] = spread_level(m);
+        out->levels[1] = bias_level(m);
+        if (is->causes) store_in_queue(m, back);
+    }
+    return follow_cells(m, out);
+}
+
+/* Go back to the first sample of the trial, and filter them all again without rejections. */
+static void retract(const context *m, outcome *out)
+{
+    const layout *is = m->is;
+    const int samples = m->count[TRIAL];
+
+    copy(m->state + is->x, m->state + is->kept, is->kept - is->x);
+    for (int i = RANK; i < is->kept_counts; i++) m->count[i] = m->count[is->kept_counts + i - RANK];
+    for (int j = 0; j < is->inputs; j++) out->rejected[j] = out->spans[j] = 0;
+    m->count[TRIAL] = 0;
+    out->retracted = samples - 1;
+    for (int k = 0; k < samples; k++) {
+        context then = *m;
+        then.phase = earlier_phase(m, samples - 1 - k);
+        if (k) {
+            read_cells(&then, m->state + is->tried + k * (is->inputs + 1), out);
+            begin_sample(&then, out);
+        }
+        finish_sample(&then, samples - 1 - k, out);
+    }
+}
+
+static void filter_sample(const context *m, const real *v, outcome *out)
+{
+    const layout *is = m->is;
+    int *trial = m->count + TRIAL;
+
+    if (is->causes) m->count[HEAD] = (m->count[HEAD] + 1) % is->depth;
+    if (*trial) copy(m->state + is->tried + (*trial)++ * (is->inputs + 1), v, is->inputs + is->scheduled);
+    begin_sample(m, out);
+    if (!reject_wild_cells(m, out)) retract(m, out);
+    else if (!finish_sample(m, 0, out) || *trial == is->longest_trial) *trial = 0;
 }
 
 /* Name the dead sensors, and return whether any is dead or has been absurd twice running. */
@@ -123,7 +171,7 @@ static int report_failed_sensors(const context *m, outcome *out)
 
     for (int j = 0; j < m->is->outputs; j++) {
         const int fault = entry(m, m->is->sensor_faults, j), dead = is_dead(m, j);
-        failed |= dead || cell_of(m, j)->rejections > 1;
+        failed |= dead || cell_of(m, j)->absurd > 1;
         if (dead && fault >= 0) out->faults[fault] = 1;
     }
     return failed;
@@ -141,8 +189,6 @@ static void evaluate_sample(const context *m, outcome *out)
     const layout *is = m->is;
     int named = 0;
 
-    out->levels[0] = spread_level(m);
-    out->levels[1] = bias_level(m);
     if (is_informed(m)) m->count[UNSETTLED] = -1;
     if (m->count[UNSETTLED] == 0) out->status = SETTLING;
     if (2 * m->count[BLIND] > is->memory) out->status = MISSING;
@@ -169,7 +215,7 @@ static void take_sample(const layout *is, const real *table, real *state, int *c
     const context m = {is, table, table + is->tuning, state, count, count[PHASE]};
 
     out->fault = -1;
-    out->outside = out->episode = 0;
+    out->outside = out->episode = out->retracted = 0;
     clear(out->residuals, is->residuals);
     clear(out->levels, 2);
     for (int j = 0; j < is->faults; j++) out->faults[j] = out->candidates[j] = out->withdrawn[j] = 0;
@@ -178,7 +224,7 @@ static void take_sample(const layout *is, const real *table, real *state, int *c
         out->sizes[k] = out->ages[k] = (real)NAN;
     }
     if (read_cells(&m, v, out) || count[STARTED]) {
-        filter_sample(&m, out);
+        filter_sample(&m, v, out);
         out->status = count[UNSETTLED] > 0 ? SETTLING : VALID;
         if (count[UNSETTLED] > 0) count[UNSETTLED]--;
         else evaluate_sample(&m, out);

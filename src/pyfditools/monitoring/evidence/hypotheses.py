@@ -31,14 +31,14 @@ class _Lane(NamedTuple):
 
 #: In the sequence of hypotheses.c.
 LANES = [
-    _Lane(1000, 0.1, 0.05),
+    _Lane(10_000, 0.1, 0.05),
     _Lane(1000, 0.2, 0.1, ramp=True),
     _Lane(15, 1, 1),
     _Lane(15, 1, 16),
     _Lane(15, 1, 16, ramp=True),
     _Lane(30, 0.5, 4, ramp=True, pace=1),
     _Lane(100, 0.5, 16, pace=10),
-    _Lane(1000, 0.5, 16, pace=3000),
+    _Lane(1000, 0.5, 16, pace=30_000),
 ]
 #: For an unlisted fault: the variance of each entry at its start, and of its increments.
 UNLISTED = [
@@ -53,7 +53,7 @@ class _Responses:
     def __init__(self, g: Cycle, memory: int) -> None:
         oldest = round(max(x.oldest for x in LANES) * memory)
         # Ages count from the first sample in which the change shows.
-        self.ages = np.r_[0, 2 ** np.arange(oldest.bit_length()), oldest]
+        self.ages = np.unique(np.r_[0, 3, 2 ** np.arange(oldest.bit_length()), oldest])
         self.memory, self.causes = memory, np.arange(g.inputs)
         pulses = np.array([self._energy(z) for _, z in islice(self._steps(g), g.order + memory)])
         self.dead_times = (pulses > _UNSEEN * pulses.max(axis=0)).argmax(axis=0)
@@ -100,12 +100,15 @@ def priors(g: Cycle, memory: int, columns: int) -> dict[str, Array]:
     responses, lanes = _Responses(g, memory), []
     units = responses.unit_sizes(1)[0]
     unit_step = responses.changes(units)[0] * units
+    # A change may hide in the steps without a residual, before and after a rejected cell.
+    due = np.flatnonzero(g.output_mask.any(axis=1))
+    idle = np.diff(due, append=due[:1] + g.period).max(initial=1) - 1
     for lane in LANES:
         # The covariance of the change over its ages, by its principal components.
         sizes = responses.unit_sizes(lane.time, lane.ramp)
         changes = responses.changes(units, lane.ramp) * sizes[:, None, None]
         increment = changes[0] * np.sqrt(lane.pace)
-        changes = changes[responses.ages <= lane.oldest * memory].transpose(1, 3, 0, 2)
+        changes = changes[responses.ages <= lane.oldest * memory + 2 * idle].transpose(1, 3, 0, 2)
         padded = np.pad(changes, ((0, 0), (0, 0), (0, columns), (0, 0)))
         components = np.linalg.eigh(padded @ padded.mT)[1].mT[:, :, : -columns - 1 : -1] @ padded
         prior = components * np.sqrt(lane.energy / changes.shape[2])

@@ -23,6 +23,7 @@ def settings(statistics: Statistics, present: Array) -> dict[str, float]:
     mean = present.sum(axis=1).mean()
     degrees = mean * samples_in_mean(statistics.slow)
     return FIXED | {
+        "PER_PERIOD": present.sum() - 0.5,
         "FAST": statistics.fast,
         "SLOW": statistics.slow,
         "MODEL_ERROR": statistics.model_error,
