@@ -176,12 +176,26 @@ static int part_for(const context *m, const story *told, int cause)
     return name_of(m, told->cause[!younger]) ? -1 : !younger;
 }
 
-/* Whether the leader gives a part under half the size that could raise an alarm in this noise. */
-static int is_negligible(const context *m, const occasion *now, int part)
+/* Whether a hypothesis has long had a cause on, with under half the size that could raise an alarm
+ * in this noise. */
+static int is_idle(const context *m, const occasion *now, int h, int cause)
 {
-    const real size = mean_of(m, m->count[LEADER], size_row(m->is, part));
+    const story *told = story_of(m, h);
+    const int part = part_with(told, cause);
 
-    return 2 * larger(size, -size) < now->noise * m->table[m->is->smallest + now->told.cause[part]];
+    if (part < 0 || told->age[part] <= m->is->memory) return 0;
+    const real size = mean_of(m, h, size_row(m->is, part));
+    return 2 * larger(size, -size) < now->noise * m->table[m->is->smallest + cause];
+}
+
+/* Whether a hypothesis has less to offer than a new one would. */
+static int is_spent(const context *m, const occasion *now, int h, int is_on, real cost)
+{
+    if (h % LANES >= FIRST_LONE) return !has_a_cause(story_of(m, h));
+    if (h % LANES == REPAIR && !is_on) return 0;
+    /* A change to a size of nearly 0 fits as well as the repair, and would block its lane for good. */
+    const int was_repaired = !is_on && now->told.ended == h / LANES;
+    return score_of(m, h) <= -cost || (was_repaired && is_idle(m, now, h, h / LANES));
 }
 
 /* Which hypotheses of a pack start anew, and which of those end a part, or change it. */
@@ -198,8 +212,8 @@ static int retell(const context *m, const occasion *now, int h, int part, renewa
     standing *stands = standing_of(m, h);
     story *told = story_of(m, h);
 
-    if (repairs && is_negligible(m, now, part)) stands->score += m->tuning[IDLE_COST];
-    if (lane >= FIRST_LONE ? has_a_cause(told) : stands->score > -cost) return 0;
+    if (repairs && is_idle(m, now, m->count[LEADER], cause)) stands->score += m->tuning[IDLE_COST];
+    if (!is_spent(m, now, h, is_on, cost)) return 0;
     *told = now->told;
     stands->score = -cost;
     stands->misfit = now->misfit;

@@ -159,7 +159,7 @@ static int is_hidden(const context *m, real jump, const real *response)
     const int q = m->is->residuals;
     const real gate = m->tuning[WILD] * larger(history_of(m)->variance, 1);
 
-    return jump * jump * dot(response + q, response + q, m->is->order) > gate
+    return jump * jump * dot(response + q, response + q, m->is->order) > gate / 4
         && jump * jump * dot(response, response, q) < 4 * gate;
 }
 

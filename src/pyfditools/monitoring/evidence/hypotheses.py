@@ -27,14 +27,15 @@ class _Lane(NamedTuple):
     oldest: float  # it may have begun up to so long before the hypothesis
     ramp: bool = False
     pace: float = 0.0  # the energy that each increment of a random walk leaves in that time
+    jump: float = 0.0  # the energy of a step that comes with a ramp
 
 
 #: In the sequence of hypotheses.c.
 LANES = [
     _Lane(10_000, 0.1, 0.05),
-    _Lane(1000, 0.2, 0.1, ramp=True),
-    _Lane(15, 1, 1),
-    _Lane(15, 1, 16),
+    _Lane(1000, 0.2, 0, ramp=True),
+    _Lane(30, 0.5, 4),
+    _Lane(0, 1, 0),
     _Lane(15, 1, 16, ramp=True),
     _Lane(30, 0.5, 4, ramp=True, pace=1),
     _Lane(100, 0.5, 16, pace=10),
@@ -109,9 +110,11 @@ def priors(g: Cycle, memory: int, columns: int) -> dict[str, Array]:
         changes = responses.changes(units, lane.ramp) * sizes[:, None, None]
         increment = changes[0] * np.sqrt(lane.pace)
         changes = changes[responses.ages <= lane.oldest * memory + 2 * idle].transpose(1, 3, 0, 2)
+        jump = responses.changes(units)[0] * responses.unit_sizes(lane.time)[0]
+        changes = np.concatenate([changes * np.sqrt(lane.energy / changes.shape[2]), jump.mT[:, :, None] * np.sqrt(lane.jump)], axis=2)
         padded = np.pad(changes, ((0, 0), (0, 0), (0, columns), (0, 0)))
         components = np.linalg.eigh(padded @ padded.mT)[1].mT[:, :, : -columns - 1 : -1] @ padded
-        prior = components * np.sqrt(lane.energy / changes.shape[2])
+        prior = components
         lanes.append(np.concatenate([prior, np.stack([increment.mT, unit_step.mT], 2)], axis=2))
     return {
         "units": units,
