@@ -62,7 +62,9 @@ class Plant:
     def commands(self, samples):
         count, rng = self.true.shape[1], self.rng
         steps = np.repeat(rng.uniform(-1, 1, (samples // 150 + 1, count)), 150, axis=0)[:samples]
-        waves = np.arange(samples)[:, None] * rng.uniform(0.01, 0.08, count) + rng.uniform(0, 7, count)
+        waves = np.arange(samples)[:, None] * rng.uniform(0.01, 0.08, count) + rng.uniform(
+            0, 7, count
+        )
         return scipy.signal.lfilter([0.1], [1, -0.9], steps, axis=0) + np.sin(waves) / 2
 
     def outputs(self, inputs):
@@ -120,7 +122,10 @@ def histories(plant, sizes, seen):
         yield "other shapes/noise", {j: plus(10 * s * rng.normal(size=LENGTH))}
         if other != j:
             yield "two faults/joins", {j: plus(5 * s), other: plus(5 * t * (k >= 500))}
-            yield "two faults/follows", {j: plus(5 * s * (k < 400)), other: plus(5 * t * (k >= 500))}
+            yield (
+                "two faults/follows",
+                {j: plus(5 * s * (k < 400)), other: plus(5 * t * (k >= 500))},
+            )
             yield "two at once", {j: plus(5 * s), other: plus(5 * t)}
 
 

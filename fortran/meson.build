@@ -39,7 +39,7 @@ py.extension_module(
   'monitor_bank.c',
   'monitor_estimator.c',
   'xerbla.f90',
-  c_args: ['-I' + numpy_include, '-I' + f2py_include, '-fno-math-errno', '-ffp-contract=off', '-Wno-psabi', '-g'],
+  c_args: ['-I' + numpy_include, '-I' + f2py_include, '-fno-math-errno', '-ffp-contract=off', '-Wno-psabi'],
   fortran_args: ['-std=f2018', '-frecursive'],
   dependencies: [slicot, lapack, blas],
   link_language: 'fortran',

@@ -187,7 +187,9 @@ class DesignedMonitor(Monitor):
         known = vars(self).get("_known")
         if known is None or known[0] is not self._thresholds:
             forms, statistics = self._estimator.forms, self._estimator.statistics
-            parts = [abilities(g, statistics, self._thresholds, self._filters.memory) for g in forms]
+            parts = [
+                abilities(g, statistics, self._thresholds, self._filters.memory) for g in forms
+            ]
             known = self._known = self._thresholds, Abilities.worst(parts)
         return known[1]
 
@@ -226,7 +228,8 @@ class DesignedMonitor(Monitor):
         lines = [
             f"Monitor: {display.counted(first.outputs, 'residual')} from a filter of order "
             f"{first.order}, dt = {self.dt:g}"
-            + f", settling time {self.settling:.3g}" * bool(self._settling)
+            + f", settling time {self.settling:.3g}"
+            * bool(self._settling)
         ]
         if (points := self._points) is not None:
             span = f"from {points[0]:g} to {points[-1]:g}"

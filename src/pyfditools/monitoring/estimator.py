@@ -16,10 +16,8 @@ from .evidence import tuning
 from .evidence.hypotheses import priors
 from .evidence.levels import Statistics
 from .residuals.filters import Filters
-from .residuals.realization import LONGEST_MEMORY, Realized, on_shared_states
+from .residuals.realization import Realized, on_shared_states
 
-#: An uncertainty is dropped once it can leave no more than this energy in the white residual.
-_NEGLIGIBLE = 1e-4
 #: A sensor counts as stuck after so many equal readings, unless calibration saw as many.
 _STILL = 8
 
@@ -94,16 +92,16 @@ class Estimator:
         return np.flatnonzero(wanted & (self.realized.sizes()[:-1] > 0))
 
     def _cause_tables(self, causes: Array, smallest: Array) -> dict[str, Array]:
-        tables = priors(self.realized.middle[:, causes], self.statistics.memory, ESTIMATOR.constant("COLUMNS"))
+        form, columns = self.realized.middle[:, causes], ESTIMATOR.constant("COLUMNS")
+        tables = priors(form, self.statistics.memory, columns)
         listed = np.where(causes < len(self.cells), causes, -1)
-        costs = tuning.ONSET_COST + tuning.UNLISTED_PART_COST * (listed < 0)
         # Of several faults in one sensor, none can be named for it.
         own = self.cells == np.arange(self.outputs)[:, None]
         faults = np.where(own.sum(axis=1) == 1, own @ np.arange(len(self.cells)), -1)
         places = {fault: cause for cause, fault in enumerate(listed) if fault >= 0}
         return tables | {
             "listed": listed,
-            "costs": costs[:, None] + tuning.presumption(self.statistics) * ~tables["steps"],
+            "costs": tuning.costs(self.statistics, listed >= 0, tables["steps"]),
             "smallest": np.where(listed < 0, 1, np.r_[smallest, 0][listed] / tables["units"]),
             "sensor_faults": faults,
             "sensor_causes": np.array([places.get(j, -1) for j in faults]),
@@ -113,8 +111,7 @@ class Estimator:
         """The loop works on the white residual, and `colour` leads back to that of Q."""
         statistics, realized = self.statistics, self.realized
         colour = np.linalg.pinv(statistics.white, rtol=0)
-        values = tuning.settings(statistics, realized.middle.output_mask)
-        values |= {"FADING": 1 + 1 / LONGEST_MEMORY, "NEGLIGIBLE": _NEGLIGIBLE / realized.persistence}
+        values = tuning.settings(statistics, realized)
         return asdict(statistics) | {
             "colour": colour,
             "learned": statistics.learned @ statistics.white.mT,
@@ -153,7 +150,7 @@ class Estimator:
             "terms": statistics.learned.shape[1],
             "directions": statistics.lasting.shape[1],
             "memory": statistics.memory,
-            "longest_trial": min(2 * (5 + self.period), statistics.memory),
+            "longest_trial": tuning.longest_trial(statistics, self.period),
             "depth": 2 * statistics.memory if len(causes) else 0,
         }
         return SampleLoop(ESTIMATOR, sizes, tables)

@@ -203,9 +203,7 @@ class Report:
     def events(self) -> tuple[Event, ...]:
         if self._episodes is None:
             verdicts = np.column_stack([self.detected, self._found])
-            found = [
-                (x, tuple(np.flatnonzero(self._found[x[0]]).tolist())) for x in runs(verdicts)
-            ]
+            found = [(x, tuple(np.flatnonzero(self._found[x[0]]).tolist())) for x in runs(verdicts)]
         else:
             episodes, memory = self._episodes & ~self.missing, Evidence(*self._evidence).memory
             found = stretches(self.detected, episodes, self._found, self.withdrawn, memory)

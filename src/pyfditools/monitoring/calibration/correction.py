@@ -95,7 +95,11 @@ class Correction:
         passed *= (g.b.any(axis=1) | g.d.any(axis=1))[:, None]
         c = blocks([[g.c], [passed @ g.b.mT * 0], [np.tile(np.eye(g.order), period)]])
         system = Cycle.full(g.a, g.b, c, blocks([[g.d], [passed], [0 * g.b]]))
-        rows = np.split(np.tile(np.eye(system.outputs), period), np.cumsum([q, len(inputs) - faults - p, p]), axis=1)
+        rows = np.split(
+            np.tile(np.eye(system.outputs), period),
+            np.cumsum([q, len(inputs) - faults - p, p]),
+            axis=1,
+        )
         residuals, controls, outputs, states = rows
         # A controller passes the noise of this sample on to the controls. So these count at once
         # only where the model has them act at once.
@@ -137,7 +141,9 @@ class Correction:
             whole = whole.with_(input_mask=g.input_mask)
             filters.append(whole[:, faults:])
             forms.append(self._form(whole, g))
-        return replace(self.nominal, filters=replace(self.nominal.filters, cycles=filters, forms=forms))
+        return replace(
+            self.nominal, filters=replace(self.nominal.filters, cycles=filters, forms=forms)
+        )
 
     def _form(self, whole: Cycle, nominal: Cycle) -> Cycle:
         """R from the corrected [R | Q]. A fault that was invisible stays so."""

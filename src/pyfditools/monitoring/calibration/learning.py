@@ -149,7 +149,10 @@ class _Learner:
         table = np.c_[np.concatenate(forced), np.ones(len(signals)), products]
         pieces = np.split(table, np.cumsum([len(x) for x in forced])[:-1])
         table = np.concatenate(
-            [without_transients(x, z, k % period) for x, z, (_, k) in zip(pieces, free, pairs, strict=True)]
+            [
+                without_transients(x, z, k % period)
+                for x, z, (_, k) in zip(pieces, free, pairs, strict=True)
+            ]
         )
         self.residuals, terms, constant, products = np.split(
             table, np.cumsum([q, len(self.groups), 1]), axis=1
@@ -172,7 +175,11 @@ class _Learner:
         center, least = (low + high) / 2, _CONSTANT * (abs(low) + abs(high) + _CONSTANT)
         spread = np.maximum(_RANGE * (high - low) / 2, least)
         self.statistics = replace(nominal.statistics, center=center, spread=spread)
-        scaled = (signals.reshape(len(signals), -1, count or 1) - center) / spread * (spread > least) if count else signals
+        scaled = (
+            (signals.reshape(len(signals), -1, count or 1) - center) / spread * (spread > least)
+            if count
+            else signals
+        )
         features = np.c_[np.ones(len(signals)), scaled.reshape(len(signals), -1)]
         first, second = (k[1:] for k in np.triu_indices(features.shape[1]))
         # What is linear in a control belongs to the correction, so that R learns of it.
@@ -208,7 +215,10 @@ class _Learner:
         return smoothed(at_each_step(statistics.lasting, remainder, self.steps), statistics.slow)
 
     def fitted(self, choice: Choice, without: int | None = None) -> Estimator:
-        weights, rows = self.regression.solve(choice.terms, choice.ridge, without), self.folds != without
+        weights, rows = (
+            self.regression.solve(choice.terms, choice.ridge, without),
+            self.folds != without,
+        )
         remainder = self._remainder(weights)
         white = self._white(remainder, rows)
         slopes = weights[:, 1:] * self.scales[:, None]

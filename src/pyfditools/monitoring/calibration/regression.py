@@ -51,7 +51,9 @@ class Regression:
         """The weights of all terms, with the axes (step, term, residual)."""
         gram, cross = self._equations(terms, np.arange(FOLDS) != without)
         # The 1 keeps an offset that the data cannot show, as behind an integrator, near zero.
-        penalties = ridge * gram[:, :1, :1] * np.diag(terms > 0) + np.eye(len(terms)) * np.where(terms, EPS, 1)
+        penalties = ridge * gram[:, :1, :1] * np.diag(terms > 0) + np.eye(len(terms)) * np.where(
+            terms, EPS, 1
+        )
         weights = np.zeros(self.cross.shape[1:])
         weights[:, terms] = np.linalg.solve(gram + penalties, cross)
         return weights
@@ -66,7 +68,9 @@ class Regression:
 
     def best(self, candidates: Sequence[Array]) -> Choice:
         """A later set of terms is taken only if it is clearly better."""
-        found = [min((self._judged(x, r) for r in _RIDGES), key=lambda x: x.error) for x in candidates]
+        found = [
+            min((self._judged(x, r) for r in _RIDGES), key=lambda x: x.error) for x in candidates
+        ]
         best = found[0]
         for other in found[1:]:
             best = other if other.error < best.error - _WORTHWHILE else best

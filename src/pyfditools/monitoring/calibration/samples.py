@@ -40,7 +40,9 @@ class HealthyLog(NamedTuple):
         """The controls and the scheduling signal, and then their lags, as in the sample loop."""
         offset = np.pad(nominal.offsets[0], (0, int(nominal.points is not None)))
         x = (self.values - offset)[:, nominal.outputs :]
-        lags = (smoothed(x - x[:1], lag) + x[:1] if x.size else x for lag in nominal.statistics.lags)
+        lags = (
+            smoothed(x - x[:1], lag) + x[:1] if x.size else x for lag in nominal.statistics.lags
+        )
         return np.hstack([x, *lags])
 
 

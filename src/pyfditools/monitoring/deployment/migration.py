@@ -42,13 +42,21 @@ def estimators_of_format_1(values: Mapping[str, Any]) -> tuple[Estimator, Estima
     error = EXACT_MODEL if old.model_error <= _OLD_EXACT_MODEL else INEXACT_MODEL
     readings = values["stillness"] * filters.used[:, : nominal.outputs].mean(axis=0)
     stillness = np.maximum(readings, nominal.stillness)
-    return nominal, replace(nominal, statistics=replace(old, model_error=error), stillness=stillness)
+    return nominal, replace(
+        nominal, statistics=replace(old, model_error=error), stillness=stillness
+    )
 
 
-def resume_format_1(estimator: Estimator, stored: tuple[Array, Array], settling: int, parts: dict[str, Array]) -> None:
+def resume_format_1(
+    estimator: Estimator, stored: tuple[Array, Array], settling: int, parts: dict[str, Array]
+) -> None:
     """Carry the state of `step` over. The levels and the evidence of a fault build up anew."""
     (values, (phase, unsettled, *_, settled)), cycles = stored, estimator.filters.cycles
-    width, order, q = len(parts["held"]) - (estimator.points is None), cycles[0].order, cycles[0].outputs
+    width, order, q = (
+        len(parts["held"]) - (estimator.points is None),
+        cycles[0].order,
+        cycles[0].outputs,
+    )
     rows = len(cycles) * (order + q)
     rows += -rows % 8
     states = values[: len(cycles) * (order + q)].reshape(len(cycles), order + q)[:, :order]

@@ -30,16 +30,17 @@ class _Lane(NamedTuple):
     jump: float = 0.0  # the energy of a step that comes with a ramp
 
 
-#: In the sequence of hypotheses.c.
+#: Their number and the places of the repair and the lone ones are fixed in hypotheses.c. The figures
+#: come from trials on the plants of benchmarks/service.py.
 LANES = [
-    _Lane(10_000, 0.1, 0.05),
-    _Lane(1000, 0.2, 0, ramp=True),
-    _Lane(30, 0.5, 4),
-    _Lane(0, 1, 0),
-    _Lane(15, 1, 16, ramp=True),
-    _Lane(30, 0.5, 4, ramp=True, pace=1),
-    _Lane(100, 0.5, 16, pace=10),
-    _Lane(1000, 0.5, 16, pace=30_000),
+    _Lane(10_000, 0.1, 0.05),  # a large step, which has just begun
+    _Lane(1000, 0.2, 0, ramp=True),  # a steep ramp, such as the start of an oscillation
+    _Lane(30, 0.5, 4),  # a small step, which may be old
+    _Lane(0, 1, 0),  # the repair
+    _Lane(15, 1, 16, ramp=True),  # a slow drift
+    _Lane(1000, 0.5, 0, ramp=True, pace=1, jump=10_000),  # a jump into a smooth course
+    _Lane(100, 0.5, 16, pace=10),  # alone: a slow random walk
+    _Lane(1000, 0.5, 16, pace=30_000),  # alone: the witness, which follows any course
 ]
 #: For an unlisted fault: the variance of each entry at its start, and of its increments.
 UNLISTED = [
@@ -95,6 +96,16 @@ class _Responses:
         row = np.ones((*x.shape[:2], 1, x.shape[3])) / units
         return np.concatenate([x, size * row, ramp * row], axis=2)
 
+    def unit_changes(self, units: Array, time: float, ramp: bool = False) -> Array:
+        """Those that leave the energy 1 within this time."""
+        return self.changes(units, ramp) * self.unit_sizes(time, ramp)[:, None, None]
+
+
+def _principal(changes: Array, count: int) -> Array:
+    """The largest components of their covariance, with the axes (step, cause, component, entry)."""
+    rows = np.pad(changes.transpose(1, 3, 0, 2), ((0, 0), (0, 0), (0, count), (0, 0)))
+    return np.asarray(np.linalg.eigh(rows @ rows.mT)[1].mT[:, :, : -count - 1 : -1] @ rows)
+
 
 def priors(g: Cycle, memory: int, columns: int) -> dict[str, Array]:
     """The tables for the inputs of g. A size counts in `units`, and a slope in units a memory."""
@@ -105,16 +116,12 @@ def priors(g: Cycle, memory: int, columns: int) -> dict[str, Array]:
     due = np.flatnonzero(g.output_mask.any(axis=1))
     idle = np.diff(due, append=due[:1] + g.period).max(initial=1) - 1
     for lane in LANES:
-        # The covariance of the change over its ages, by its principal components.
-        sizes = responses.unit_sizes(lane.time, lane.ramp)
-        changes = responses.changes(units, lane.ramp) * sizes[:, None, None]
+        changes = responses.unit_changes(units, lane.time, lane.ramp)
         increment = changes[0] * np.sqrt(lane.pace)
-        changes = changes[responses.ages <= lane.oldest * memory + 2 * idle].transpose(1, 3, 0, 2)
-        jump = responses.changes(units)[0] * responses.unit_sizes(lane.time)[0]
-        changes = np.concatenate([changes * np.sqrt(lane.energy / changes.shape[2]), jump.mT[:, :, None] * np.sqrt(lane.jump)], axis=2)
-        padded = np.pad(changes, ((0, 0), (0, 0), (0, columns), (0, 0)))
-        components = np.linalg.eigh(padded @ padded.mT)[1].mT[:, :, : -columns - 1 : -1] @ padded
-        prior = components
+        jump = responses.unit_changes(units, lane.time)[:1] * np.sqrt(lane.jump)
+        # Each of the ages is as likely as the others.
+        aged = changes[responses.ages <= lane.oldest * memory + 2 * idle]
+        prior = _principal(np.r_[aged * np.sqrt(lane.energy / len(aged)), jump], columns)
         lanes.append(np.concatenate([prior, np.stack([increment.mT, unit_step.mT], 2)], axis=2))
     return {
         "units": units,
