@@ -16,7 +16,9 @@ import numpy as np
 from ..._arguments import Array
 from ...periodic.cycle import Cycle, ahead, blocks, stacked
 from ..estimator import Estimator
+from ..evidence.abilities import step_responses
 from ..residuals.realization import LONGEST_MEMORY, energy_factors, on_shared_states
+from .regression import products_by_group
 
 #: The past of a signal is its last value, and so many means with time constants from 2 samples up.
 _MEANS = 4
@@ -24,6 +26,10 @@ _MEANS = 4
 _LEAST_SPAN = 100
 # A state of the correction is dropped if it leaves less energy in the white residual than this.
 _FAINT = 1e-3
+# Without data, the response to a step is taken to err by about this share,
+_LIKELY_ERROR = 0.1
+# for so many of the longest time constants.
+_SPANS = 3
 
 
 def _past(period: int, signals: int, poles: Array) -> Cycle:
@@ -54,6 +60,13 @@ class Correction:
 
     nominal: Estimator
     groups: int = 3
+
+    @classmethod
+    def largest(cls, nominal: Estimator, most: int) -> Correction:
+        """The one with the most groups that has no more terms than this."""
+        # Only the fault of a sensor or an actuator can be read off a filter that reads y anew.
+        offered = (cls(nominal, k) for k in range(3 - (nominal.cells < 0).any(), -1, -1))
+        return next(x for x in offered if len(x.term_groups()) <= most)
 
     @cached_property
     def _parts(self) -> list[Cycle]:
@@ -95,12 +108,8 @@ class Correction:
         passed *= (g.b.any(axis=1) | g.d.any(axis=1))[:, None]
         c = blocks([[g.c], [passed @ g.b.mT * 0], [np.tile(np.eye(g.order), period)]])
         system = Cycle.full(g.a, g.b, c, blocks([[g.d], [passed], [0 * g.b]]))
-        rows = np.split(
-            np.tile(np.eye(system.outputs), period),
-            np.cumsum([q, len(inputs) - faults - p, p]),
-            axis=1,
-        )
-        residuals, controls, outputs, states = rows
+        edges, unit = np.cumsum([q, len(inputs) - faults - p, p]), np.eye(system.outputs)
+        residuals, controls, outputs, states = np.split(np.tile(unit, period), edges, axis=1)
         # A controller passes the noise of this sample on to the controls. So these count at once
         # only where the model has them act at once.
         at_once = g.d[:, :, faults + p :].any(axis=1)[:, :, None]
@@ -124,6 +133,20 @@ class Correction:
             whole = self._through(signals, blocks([[residuals], [direct]]), lagged, self._past())
             found.append(whole[:, len(self.nominal.cells) :])
         return found
+
+    def prior(self) -> Array:
+        """The inverse covariance of the weights at each step, where the data says nothing.
+
+        It says that the model's response to a step in each input is about right, at each time scale.
+        """
+        g, q = self.regressors()[len(self._parts) // 2], self._parts[0].outputs
+        responses = step_responses(g, _SPANS / (1 - self._poles[-1]) + 2 * g.period)
+        peaks = np.maximum.accumulate(np.linalg.norm(responses[:, :, :q], axis=2), axis=1)
+        pulses = self.nominal.realized.sizes()[len(self.nominal.cells) : -1, None]
+        ages = np.arange(responses.shape[1])
+        errors = _LIKELY_ERROR * np.maximum(peaks, pulses) * np.sqrt(1 + ages // g.period)
+        rows = np.concatenate(responses[:, :, q:] / np.where(errors, errors, np.inf)[:, :, None])
+        return products_by_group(rows, rows, np.tile(ages % g.period, g.inputs), g.period)
 
     def applied(self, weights: Array, moments: Array, white: Array) -> Estimator:
         """With these weights of the terms subtracted. `moments` are the terms' second moments."""

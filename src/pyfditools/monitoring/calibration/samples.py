@@ -37,13 +37,13 @@ class HealthyLog(NamedTuple):
         return cls(values, valid, valid & ~near)
 
     def lagged_signals(self, nominal: Estimator) -> Array:
-        """The controls and the scheduling signal, and then their lags, as in the sample loop."""
+        """The controls and the scheduling signal, with the axes (sample, lag, signal)."""
         offset = np.pad(nominal.offsets[0], (0, int(nominal.points is not None)))
         x = (self.values - offset)[:, nominal.outputs :]
         lags = (
             smoothed(x - x[:1], lag) + x[:1] if x.size else x for lag in nominal.statistics.lags
         )
-        return np.hstack([x, *lags])
+        return np.stack([x, *lags], axis=1)
 
 
 def _outputs_at(g: Cycle, inputs: Array, state: Array, rows: Array) -> Array:

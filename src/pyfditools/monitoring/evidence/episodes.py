@@ -54,8 +54,8 @@ def stretches(
     """The samples of each event and its faults, the newest first."""
     found = []
     for episode in runs(episodes[:, None]):
-        rows = slice(episode.start, episode.stop)
-        alarms = episode.start + np.flatnonzero(detected[rows])
+        alarms = episode.start + np.flatnonzero(detected[episode.start : episode.stop])
+        rows = slice(episode.start, episode.stop + 1)  # a withdrawal may be what ends it
         withdrawals = np.argwhere(np.zeros((0, 0)) if withdrawn is None else withdrawn[rows])
         withdrawals[:, 0] = np.searchsorted(alarms, episode.start + withdrawals[:, 0])
         if len(alarms):

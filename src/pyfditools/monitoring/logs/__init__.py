@@ -1,5 +1,6 @@
 """Measurements as users hold them: arrays, frames, structured arrays and mappings."""
 
+from .outliers import far_out
 from .reading import (
     Log,
     Samples,
@@ -17,6 +18,7 @@ __all__ = [
     "Log",
     "Samples",
     "columns",
+    "far_out",
     "grouped",
     "is_constant",
     "operating_point",
