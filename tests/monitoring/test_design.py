@@ -34,11 +34,20 @@ def test_operating_points_are_blended():
 
 def test_a_multirate_plant():
     sysf = fdi.periodic.multirate(motor(), [1, 2, 5])
-    log = fdi.simulate(sysf, 1, faults=fdi.Fault(1, 0.5, 1), seed=0, noise=1, samples=1500)
-    report = fdi.design_monitor(sysf).run(log)
-    assert report.detected[:1000].mean() < 0.03
-    assert (report.fault[1100:] == 1).all()
-    assert report.size[-1] == pytest.approx(0.5, rel=0.05)
+    monitor = fdi.design_monitor(sysf)
+
+    def report_on(fault):
+        return monitor.run(fdi.simulate(sysf, 1, faults=fault, seed=0, noise=1, samples=1500))
+
+    speed = report_on(fdi.Fault(2, 300, 1))
+    assert speed.detected[:1000].mean() < 0.03
+    assert (speed.fault[1100:] == 2).all()
+    assert speed.size[-1] == pytest.approx(300, rel=0.05)
+    # Between two residuals, a step in the voltage can settle and look just like this one.
+    current = report_on(fdi.Fault(1, 0.5, 1))
+    assert set(current.fault) <= {-1, 1}
+    assert current.candidates[1100:, 1].all()
+    assert repr(monitor).count("may go unnamed") == 2
 
 
 @pytest.mark.parametrize("listed", [[1], [1, 0]])

@@ -26,6 +26,7 @@ from .calibration import Calibration, calibrated
 from .deployment import migration
 from .estimator import Estimator, rejected_cells
 from .evidence.abilities import FAULT_COLUMNS, Abilities, abilities
+from .evidence.confusions import nearest_rivals
 from .evidence.decisions import Signatures
 from .monitor import Monitor
 from .report import Decision, Evidence
@@ -183,15 +184,21 @@ class DesignedMonitor(Monitor):
                 "cause to the model as a disturbance"
             )
 
-    def _abilities(self) -> Abilities:
+    def _abilities_at_each_point(self) -> list[Abilities]:
         known = vars(self).get("_known")
         if known is None or known[0] is not self._thresholds:
-            forms, statistics = self._estimator.forms, self._estimator.statistics
-            parts = [
-                abilities(g, statistics, self._thresholds, self._filters.memory) for g in forms
-            ]
-            known = self._known = self._thresholds, Abilities.worst(parts)
+            rest = self._estimator.statistics, self._thresholds, self._filters.memory
+            parts = [abilities(g, *rest) for g in self._estimator.forms]
+            known = self._known = self._thresholds, parts
         return known[1]
+
+    def _abilities(self) -> Abilities:
+        return Abilities.worst(self._abilities_at_each_point())
+
+    def _remarks(self) -> list[str]:
+        estimator, names, found = self._estimator, self._signatures.names, self._abilities()
+        parts = estimator.forms, estimator.statistics, self._abilities_at_each_point()
+        return [found.remark(j, names, k) for j, k in enumerate(public(nearest_rivals)(*parts))]
 
     @public
     def smallest_faults(self, isolated: bool = False) -> Array:
@@ -252,7 +259,7 @@ class DesignedMonitor(Monitor):
             [f"{x:.3g}" if self._is_set and np.isfinite(x) else "-" for x in pair]
             for pair in zip(found.smallest, self.delays, strict=True)
         ]
-        rows = [[x, *figures[j], found.remark(j, names)] for j, x in enumerate(names)]
+        rows = [[names[j], *figures[j], x] for j, x in enumerate(self._remarks())]
         return "\n".join(lines), [FAULT_COLUMNS, *rows] if rows else []
 
 

@@ -151,6 +151,6 @@ class Estimator:
             "directions": statistics.lasting.shape[1],
             "memory": statistics.memory,
             "longest_trial": tuning.longest_trial(statistics, self.period),
-            "depth": 2 * statistics.memory if len(causes) else 0,
+            "depth": tuning.QUEUE * statistics.memory if len(causes) else 0,
         }
         return SampleLoop(ESTIMATOR, sizes, tables)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from monitoring_support import monitor_of, motor, tank
+from monitoring_support import mixer, monitor_of, motor, tank
 
 import pyfditools as fdi
 
@@ -28,3 +28,15 @@ def test_the_stated_delay_is_that_of_a_run():
         log = fdi.simulate(tank(), samples=start + 200, faults=fdi.Fault(j, 2 * size, start))
         delay = monitor.run(log).detected.argmax() + 1 - start
         assert delay == pytest.approx(monitor.delays[j], abs=4)
+
+
+@pytest.mark.parametrize("plant", [tank, motor, mixer])
+def test_the_table_warns_of_each_fault_that_is_seldom_named(plant):
+    monitor, dt = monitor_of(plant), plant().dt
+    sizes = 2 * monitor.smallest_faults()
+    for j, row in enumerate(repr(monitor).splitlines()[-len(sizes) :]):
+        options = {"faults": fdi.Fault(j, sizes[j], 500 * dt), "noise": 1, "samples": 1500}
+        reports = [monitor.run(fdi.simulate(plant(), seed=k, **options)) for k in range(8)]
+        if np.mean([x.diagnosis == x.names[j] for x in reports]) < 0.5:
+            assert "may go unnamed" in row
+    assert ("may go unnamed" in repr(monitor)) == (plant is not mixer)

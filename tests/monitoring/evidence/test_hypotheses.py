@@ -89,10 +89,11 @@ def test_both_of_two_faults_are_named_with_their_sizes(plant, pair):
     assert report.fault[-1] == -1
 
 
-def test_a_fault_that_joins_a_much_larger_one_is_named():
-    faults = [fdi.Fault(3, 5, 200), fdi.Fault(1, 0.4, 500)]
+@pytest.mark.parametrize(("size", "found"), [(1.5, 1.5), (0.1, np.nan)])
+def test_a_second_fault_is_named_unless_an_error_of_the_model_could_explain_it(size, found):
+    faults = [fdi.Fault(3, 5, 200), fdi.Fault(1, size, 500)]
     report = monitor_of(mixer).run(*running(mixer, faults))
-    np.testing.assert_allclose(report.sizes[-1, [3, 1]], [5, 0.4], rtol=0.15)
+    np.testing.assert_allclose(report.sizes[-1, [3, 1]], [5, found], rtol=0.15)
 
 
 @pytest.mark.parametrize("size", [0.05, 0.3, 10])

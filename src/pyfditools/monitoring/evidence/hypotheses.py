@@ -49,20 +49,25 @@ UNLISTED = [
 ]
 
 
+def ages(memory: int, oldest: float) -> Array:
+    """In samples, up to so many memories. The older they are, the less their difference matters."""
+    last = round(oldest * memory)
+    return np.unique(np.r_[0, 3, 2 ** np.arange(last.bit_length()), last])
+
+
 class _Responses:
     """Of each input to a step of 1, and to a ramp that gains 1 in each memory, by their age."""
 
     def __init__(self, g: Cycle, memory: int) -> None:
-        oldest = round(max(x.oldest for x in LANES) * memory)
         # Ages count from the first sample in which the change shows.
-        self.ages = np.unique(np.r_[0, 3, 2 ** np.arange(oldest.bit_length()), oldest])
+        self.ages = ages(memory, max(x.oldest for x in LANES))
         self.memory, self.causes = memory, np.arange(g.inputs)
         pulses = np.array([self._energy(z) for _, z in islice(self._steps(g), g.order + memory)])
         self.dead_times = (pulses > _UNSEEN * pulses.max(axis=0)).argmax(axis=0)
 
         self.states = np.zeros((2, len(self.ages), *g.b.shape))
         energies, sums = [], (0 * g.b, 0 * g.d)
-        samples = self.dead_times.max(initial=0) + oldest + 2 * memory
+        samples = self.dead_times.max(initial=0) + self.ages[-1] + 2 * memory
         for k, (x, z) in enumerate(islice(self._steps(g), samples)):
             sums = sums[0] + x / memory, sums[1] + z / memory
             energies.append([self._energy(z), self._energy(sums[1])])

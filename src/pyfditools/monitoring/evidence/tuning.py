@@ -17,8 +17,10 @@ from .levels import EXACT_MODEL, Statistics, chi_square, samples_in_mean
 _ONSET_COST = 24.0
 # A fault that the user did not list costs so much more.
 _UNLISTED_COST = 18.0
-# A name needs this lead over every explanation without that fault.
-_MARGIN = 12.0
+#: The queue holds the samples of so many memories, which covers the delay of most alarms.
+QUEUE = 2
+#: A name needs this lead over every explanation without that fault.
+MARGIN = 12.0
 # A value is wild at so many standard deviations, which noise reaches once in 5e8 cells. It is absurd,
 # and may be a logger's code, where it has left the range in which signals usually move.
 _WILD, _ABSURD = 6, 1000
@@ -37,7 +39,7 @@ def costs(statistics: Statistics, listed: Array, steps: Array) -> Array:
 
     An error of the model bends a step. So once one is known, other courses must lead by a margin.
     """
-    presumption = _MARGIN * (statistics.model_error > EXACT_MODEL)
+    presumption = MARGIN * (statistics.model_error > EXACT_MODEL)
     return np.asarray(_ONSET_COST + _UNLISTED_COST * ~listed[:, None] + presumption * ~steps)
 
 
@@ -71,7 +73,7 @@ def settings(statistics: Statistics, realized: Realized) -> dict[str, float]:
         "UNLISTED_COST": _ONSET_COST + _UNLISTED_COST,
         # Health is never further behind than this, about what two faults cost.
         "FLOOR": 50.0,
-        "MARGIN": _MARGIN,
+        "MARGIN": MARGIN,
         "MISFIT": mean * statistics.memory * chi_square(degrees, _MISFIT_RATE) / degrees,
         "REFUTED": _REFUTED * np.sqrt(2 * statistics.memory),
         # In so many samples a step, a ramp and a pulse have all come to differ.
