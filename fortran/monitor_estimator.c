@@ -1,7 +1,7 @@
 /* A whole log through the sample loop of a monitor from design_monitor. */
 #include "monitor_precision.h"
 
-/* The hypotheses of a cause are weighed at once. The numbers are those of the exported code, to the bit. */
+/* The hypotheses of a cause are weighed at once. The results equal the exported code's. */
 typedef real pack __attribute__((vector_size(8 * sizeof(real)), aligned(sizeof(real))));
 typedef long long pack_bits __attribute__((vector_size(sizeof(pack))));
 #define IF_POSITIVE(test, x, y) \
@@ -16,6 +16,8 @@ typedef long long pack_bits __attribute__((vector_size(sizeof(pack))));
 #include "../src/pyfditools/_kernels/monitor/levels.c"
 #include "../src/pyfditools/_kernels/monitor/tracker.c"
 #include "../src/pyfditools/_kernels/monitor/hypotheses.c"
+#include "../src/pyfditools/_kernels/monitor/onsets.c"
+#include "../src/pyfditools/_kernels/monitor/scores.c"
 #include "../src/pyfditools/_kernels/monitor/verdicts.c"
 #include "../src/pyfditools/_kernels/monitor/sample.c"
 

@@ -6,7 +6,10 @@
  *   cells.c       notes which of its cells are missing, and which sensors are dead or stand still
  *   wild.c        rejects wild cells, on trial
  *   levels.c      two levels of the residual raise the alarms
- *   hypotheses.c  a bank of small filters scores explanations of the residual
+ *   tracker.c     is the small Kalman filter of one explanation of the residual
+ *   hypotheses.c  keeps a bank of those,
+ *   onsets.c      starts them anew from the best one,
+ *   scores.c      and weighs them
  *   verdicts.c    names faults from those scores
  *   sample.c      calls them in turn
  */
@@ -49,7 +52,8 @@ typedef struct {
     int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */
     int trackers, standings, unlisted, signal, estimates, queue, x, factor, sample, weights;
-    int held, motions, recent, history, lagged, moments, means, kept, tried, features, scratch, reals;
+    int held, motions, recent, history, lagged, moments, means;
+    int kept, tried, features, scratch, reals;
     /* and among its ints. */
     int cells, kept_counts, stories, names, ints;
 } layout;
@@ -88,7 +92,7 @@ typedef struct {
 /* What a hypothesis says has happened. A place without a cause holds -1. */
 typedef struct {
     int cause[PARTS], age[PARTS];
-    int plain[PARTS]; /* 1 if that cause is a single step, which led its rivals when the other came */
+    int plain[PARTS]; /* 1 if that cause is one step, which led its rivals when the other came */
     int walk; /* the hypothesis that began the random walk of one of its causes, or -1 */
     int ended; /* the cause that was repaired last, or ALL_CAUSES */
 } story;

@@ -135,6 +135,8 @@ ESTIMATOR = Program(
         "levels.c",
         "tracker.c",
         "hypotheses.c",
+        "onsets.c",
+        "scores.c",
         "verdicts.c",
         "sample.c",
     ),

@@ -30,7 +30,8 @@ static void load_matrix(const context *m)
     if (point < is->points - 1 && at > grid[point])
         share = (at - grid[point]) / (grid[point + 1] - grid[point]);
     const real *dynamics = m->table + is->dynamics + (long)m->phase * columns * n;
-    const real *readout = m->table + is->readout + ((long)m->phase * is->points + point) * columns * q;
+    const real *readout =
+        m->table + is->readout + ((long)m->phase * is->points + point) * columns * q;
     for (long j = 0; j < columns; j++) {
         real *column = sample_column(m, (int)j);
         set_multiple(column, 1 - share, readout + j * q, q);
@@ -43,7 +44,8 @@ static void load_matrix(const context *m)
 /* Add the response to the state x. */
 static void respond(const context *m, real *column, const real *x)
 {
-    for (int j = 0; j < m->is->order; j++) add(column, x[j], sample_column(m, 1 + j), height(m->is));
+    for (int j = 0; j < m->is->order; j++)
+        add(column, x[j], sample_column(m, 1 + j), height(m->is));
 }
 
 /* Replace a column of the last sample by what its states lead to in this one. */

@@ -2,7 +2,8 @@
  *
  * The bank of hypotheses sleeps while the plant is healthy, and the samples wait in a queue. An
  * alarm wakes it. It begins before the likeliest start of the trouble, and weighs two samples at a
- * time until it has caught up. It leaves alone the samples of a trial, which may change. So no sample takes more than twice the usual work in a fault.
+ * time until it has caught up. So it never does more than twice its usual work in one sample. It
+ * leaves alone the samples of a trial, which may change.
  */
 
 enum { CATCH_UP = 2, LINGERING = 3 /* memories for which a cause outlasts its alarm */ };
@@ -16,8 +17,9 @@ static long queued_length(const layout *is)
 static real *queued(const context *m, int back)
 {
     const layout *is = m->is;
+    const int place = (m->count[HEAD] + is->depth - back) % is->depth;
 
-    return m->state + is->queue + (m->count[HEAD] + is->depth - back) % is->depth * queued_length(is);
+    return m->state + is->queue + place * queued_length(is);
 }
 
 static void store_in_queue(const context *m, int back)
@@ -65,7 +67,8 @@ static void forget_repaired_fault(const context *m)
 
     for (int i = 0; i < is->order; i++) left[i] = mean_of(m, m->count[LEADER], state_row(is) + i);
     add(m->state + is->x, -1, left, is->order);
-    doubt_state(m, SQRT(m->tuning[MODEL_ERROR] * (dot(left, left, is->order) + m->state[is->signal])));
+    const real energy = dot(left, left, is->order) + m->state[is->signal];
+    doubt_state(m, SQRT(m->tuning[MODEL_ERROR] * energy));
     restart_levels(m);
     clear(m->state + is->recent, is->residuals);
     history_of(m)->variance = 0;
@@ -158,7 +161,8 @@ static void filter_sample(const context *m, const real *v, outcome *out)
     int *trial = m->count + TRIAL;
 
     if (is->causes) m->count[HEAD] = (m->count[HEAD] + 1) % is->depth;
-    if (*trial) copy(m->state + is->tried + (*trial)++ * (is->inputs + 1), v, is->inputs + is->scheduled);
+    if (*trial)
+        copy(m->state + is->tried + (*trial)++ * (is->inputs + 1), v, is->inputs + is->scheduled);
     begin_sample(m, out);
     if (!reject_wild_cells(m, out)) retract(m, out);
     else if (!finish_sample(m, 0, out) || *trial == is->longest_trial) *trial = 0;
@@ -180,7 +184,8 @@ static int report_failed_sensors(const context *m, outcome *out)
 static int raise_alarms(const context *m, outcome *out)
 {
     for (int f = 0; f < 2; f++)
-        out->alarms[f] = out->status == MISSING || !(out->levels[f] < m->table[m->is->thresholds + f]);
+        out->alarms[f] =
+            out->status == MISSING || !(out->levels[f] < m->table[m->is->thresholds + f]);
     return out->alarms[0] || out->alarms[1];
 }
 
@@ -218,7 +223,8 @@ static void take_sample(const layout *is, const real *table, real *state, int *c
     out->outside = out->episode = out->retracted = 0;
     clear(out->residuals, is->residuals);
     clear(out->levels, 2);
-    for (int j = 0; j < is->faults; j++) out->faults[j] = out->candidates[j] = out->withdrawn[j] = 0;
+    for (int j = 0; j < is->faults; j++)
+        out->faults[j] = out->candidates[j] = out->withdrawn[j] = 0;
     for (int k = 0; k < PARTS; k++) {
         out->named[k] = -1;
         out->sizes[k] = out->ages[k] = (real)NAN;

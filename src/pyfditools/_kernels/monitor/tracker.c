@@ -55,7 +55,8 @@ static pack factorize(const row *rows, int length, int count, int last, real lea
         UNROLLED for (int d = c; d <= last; d++) factors[c].of[d] = zero;
     for (int i = 0; i < length; i++)
         UNROLLED for (int c = 0; c <= last; c++)
-            UNROLLED for (int d = c; d <= last; d++) factors[c].of[d] += rows[i].of[c] * rows[i].of[d];
+            UNROLLED for (int d = c; d <= last; d++)
+                factors[c].of[d] += rows[i].of[c] * rows[i].of[d];
     UNROLLED for (int c = 0; c < count; c++) shift += (real)length * EPSILON * factors[c].of[c];
     UNROLLED for (int c = 0; c < count; c++) {
         pack *own = factors[c].of;
@@ -71,7 +72,8 @@ static pack factorize(const row *rows, int length, int count, int last, real lea
 
 /* Take every column through the matrix. `inputs` has the column of the matrix for each part. The
  * residuals of the mean become the error of its prediction. */
-static void predict(const layout *is, const row *old, row *next, const real *matrix, const pack *inputs)
+static void predict(const layout *is, const row *old, row *next, const real *matrix,
+    const pack *inputs)
 {
     const int n = is->order, rows = height(is);
     const row *x = old + state_row(is), *sizes = x + n;
@@ -89,7 +91,8 @@ static void predict(const layout *is, const row *old, row *next, const real *mat
     }
     for (int part = 0; part < PARTS; part++)
         for (int c = 0; c <= MEAN_COLUMN; c++) {
-            next[size_row(is, part)].of[c] = sizes[part].of[c] + per_sample * sizes[PARTS + part].of[c];
+            next[size_row(is, part)].of[c] =
+                sizes[part].of[c] + per_sample * sizes[PARTS + part].of[c];
             next[slope_row(is, part)].of[c] = sizes[PARTS + part].of[c];
         }
 }
@@ -109,7 +112,8 @@ static pack correct(const layout *is, row *tracker, pack *volume)
     for (int i = state_row(is); i < tracker_rows(is); i++) {
         row x = tracker[i];
         UNROLLED for (int c = 0; c < COLUMNS; c++) {
-            UNROLLED for (int d = c + 1; d <= MEAN_COLUMN; d++) x.of[d] -= factors[c].of[d] * x.of[c];
+            UNROLLED for (int d = c + 1; d <= MEAN_COLUMN; d++)
+                x.of[d] -= factors[c].of[d] * x.of[c];
             tracker[i].of[c] = x.of[c] * factors[c].of[c];
         }
         tracker[i].of[MEAN_COLUMN] = x.of[MEAN_COLUMN];

@@ -36,7 +36,8 @@ static int has_diverged(const context *m, int h)
 
 static int refutes(const context *m, int cause, int rival)
 {
-    const real misfit = standing_of(m, witness_of(cause))->misfit, other = standing_of(m, witness_of(rival))->misfit;
+    const real misfit = standing_of(m, witness_of(cause))->misfit;
+    const real other = standing_of(m, witness_of(rival))->misfit;
 
     return other > misfit + m->tuning[REFUTED] && !has_diverged(m, witness_of(rival));
 }
@@ -87,7 +88,7 @@ static int is_proven(const context *m, int part)
     return a_step_explains(m, cause, other, least) || (other < 0 && refutes_all_faults(m, cause));
 }
 
-/* The one sensor that has stood still since before the alarm, and whose witness fits. Or else -1. */
+/* The one sensor that has stood still since before the alarm, and whose witness fits, or -1. */
 static int stuck_cause(const context *m)
 {
     const layout *is = m->is;
@@ -175,9 +176,11 @@ static void report_candidates(const context *m, outcome *out)
     const int part = told->cause[0] < 0, cause = told->cause[part];
 
     for (int rival = 0; rival < is->causes && cause >= 0; rival++) {
-        const int imitates = !told->plain[part] && fits(m, witness_of(rival)) && !refutes(m, cause, rival);
+        const int imitates =
+            !told->plain[part] && fits(m, witness_of(rival)) && !refutes(m, cause, rival);
         if (fault_of(m, rival) >= 0)
-            out->candidates[fault_of(m, rival)] = imitates || best_score(m, health(is), rival, 1) > least;
+            out->candidates[fault_of(m, rival)] =
+                imitates || best_score(m, health(is), rival, 1) > least;
     }
 }
 

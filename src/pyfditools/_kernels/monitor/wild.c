@@ -1,7 +1,7 @@
 /* Wild cells.
  *
- * A cell is rejected, and treated as missing, if that explains a surprise in the residual. An output
- * mostly shows at once. A control shows some samples later, and is a suspect until then.
+ * A cell is rejected, and treated as missing, if that explains a surprise in the residual. An
+ * output mostly shows at once. A control shows some samples later, and is a suspect until then.
  *
  * The start of a fault looks the same, so each rejection opens a trial. It stands if the signal
  * comes back and the residual stays quiet. Otherwise sample.c takes it back.
@@ -96,7 +96,8 @@ static void reject(const context *m, int input, int earlier, outcome *out)
         moved->wild = wild;
         own->awaited = earlier ? own->run_is_open : is_abrupt(m, input, wild.jump);
     }
-    if (!out->rejected[input]) out->rejected[input] = (unsigned char)(earlier ? 1 + own->suspect_age : 1);
+    if (!out->rejected[input])
+        out->rejected[input] = (unsigned char)(earlier ? 1 + own->suspect_age : 1);
     out->spans[input] = earlier ? (unsigned char)own->run_span : out->rejected[input];
     own->rejections += earlier ? own->run_readings : 1;
     if (earlier) {
@@ -124,7 +125,8 @@ static int review_return(const context *m, int input, outcome *out)
 
     if (!own->awaited || !own->read) return 1;
     const int is_back = has_come_back(m, input, wild);
-    own->awaited = !is_back && size * size > m->tuning[ABSURD] && (real)own->rejections < m->tuning[BURST];
+    own->awaited =
+        !is_back && size * size > m->tuning[ABSURD] && (real)own->rejections < m->tuning[BURST];
     if (own->awaited) reject(m, input, 0, out);
     return is_back || own->awaited || !m->count[TRIAL];
 }
@@ -145,7 +147,8 @@ static int reject_wild_cells(const context *m, outcome *out)
             const real score = wildness(m, k % is->inputs, k / is->inputs, away);
             if (score > most) most = score, wildest = k;
         }
-        if (wildest < 0) return !m->count[TRIAL] || m->tuning[WILD] * left < history_of(m)->explained;
+        if (wildest < 0)
+            return !m->count[TRIAL] || m->tuning[WILD] * left < history_of(m)->explained;
         history_of(m)->explained = larger(left, m->count[TRIAL] ? history_of(m)->explained : 0);
         reject(m, wildest % is->inputs, wildest / is->inputs, out);
         if (!review_return(m, wildest % is->inputs, out)) return 0;

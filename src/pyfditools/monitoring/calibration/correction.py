@@ -105,14 +105,14 @@ class Correction:
         faults, p, q = len(self.nominal.cells), self.nominal.outputs, g.outputs
         inputs, period = np.eye(g.inputs), (g.period, 1, 1)
         passed = np.tile(np.r_[inputs[faults + p :], inputs[faults : faults + p]], period)
-        passed *= (g.b.any(axis=1) | g.d.any(axis=1))[:, None]
+        passed *= np.hstack([g.b, g.d]).any(axis=1, keepdims=True)
         c = blocks([[g.c], [passed @ g.b.mT * 0], [np.tile(np.eye(g.order), period)]])
         system = Cycle.full(g.a, g.b, c, blocks([[g.d], [passed], [0 * g.b]]))
         edges, unit = np.cumsum([q, len(inputs) - faults - p, p]), np.eye(system.outputs)
         residuals, controls, outputs, states = np.split(np.tile(unit, period), edges, axis=1)
         # A controller passes the noise of this sample on to the controls. So these count at once
         # only where the model has them act at once.
-        at_once = g.d[:, :, faults + p :].any(axis=1)[:, :, None]
+        at_once = g.d[:, :, faults + p :].mT.any(axis=2, keepdims=True)
         direct = blocks([[at_once * controls], [states]])
         lagged = blocks([[controls], [residuals], [outputs]])
         return system, direct[:, : sum(self._direct)], lagged[:, : sum(self._lagged)]
@@ -171,6 +171,6 @@ class Correction:
     def _form(self, whole: Cycle, nominal: Cycle) -> Cycle:
         """R from the corrected [R | Q]. A fault that was invisible stays so."""
         cells, faults = self.nominal.cells, np.arange(len(self.nominal.cells))
-        visible = (nominal.b.any(axis=(0, 1)) | nominal.d.any(axis=(0, 1)))[faults]
+        visible = np.hstack([nominal.b, nominal.d])[:, :, faults].any(axis=(0, 1))
         signs = np.where(cells < self.nominal.outputs, 1, -1) * visible
         return whole[:, np.where(cells < 0, faults, len(faults) + cells)].scaled(1.0, signs)

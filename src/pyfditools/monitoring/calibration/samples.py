@@ -58,7 +58,7 @@ def responses(
     systems: Sequence[Cycle], nominal: Estimator, log: HealthyLog, rows: Array
 ) -> tuple[Array, Array]:
     """The blended outputs of the systems in these rows: on the log, and from some initial state."""
-    forced, free, rng = 0.0, 0.0, np.random.default_rng(0)
+    (forced, free), rng = np.zeros((2, len(rows), systems[0].outputs)), np.random.default_rng(0)
     for k, (g, offset) in enumerate(zip(systems, nominal.offsets, strict=True)):
         share = np.ones((len(rows), 1))
         if nominal.points is not None:
@@ -67,7 +67,7 @@ def responses(
         forced += share * _outputs_at(g, inputs, np.zeros(g.order), rows)
         sizes = np.linalg.norm(g.c, axis=1).max(axis=0, initial=0) + TINY**0.5
         free += share * _outputs_at(g, 0 * inputs, rng.normal(size=g.order) / sizes, rows)
-    return np.asarray(forced), np.asarray(free)
+    return forced, free
 
 
 def without_transients(x: Array, free: Array, steps: Array) -> Array:

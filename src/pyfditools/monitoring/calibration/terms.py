@@ -43,7 +43,7 @@ def _ranges(signals: Array) -> tuple[Array, Array, Array]:
 
 
 def _products(scaled: Array, controls: int, room: int) -> Array:
-    """From the axes (row, lag, signal). They come in the sequence of the sample loop, or not at all."""
+    """From the axes (row, lag, signal). They come in the sample loop's sequence, or not at all."""
     rows, lags, signals = scaled.shape
     features = np.c_[np.ones(rows), scaled.reshape(rows, lags * signals)]
     first, second = (k[1:] for k in np.triu_indices(features.shape[1]))

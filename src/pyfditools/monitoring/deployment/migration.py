@@ -1,4 +1,4 @@
-"""Designed monitors of format 1, which had no Kalman filter and waited for their filter to settle."""
+"""Designed monitors of format 1, which had no Kalman filter and waited to settle."""
 
 from __future__ import annotations
 

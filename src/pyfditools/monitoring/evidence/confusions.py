@@ -1,4 +1,4 @@
-"""Which faults a designed monitor will seldom name, because a step in another fits nearly as well."""
+"""Which faults a designed monitor will seldom name, as a step in another fits nearly as well."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def _leads(form: Cycle, statistics: Statistics, found: Abilities) -> Array:
         rivals = steps[:, np.maximum(samples - onset, 0)] * (samples >= onset)[:, None]
         earlier = np.square(steps[:, : max(-onset, 0)]).sum(axis=(1, 2))
         energies = counted @ np.square(rivals).sum(axis=2).T + earlier + TINY
-        best = np.maximum(best, np.square(np.tensordot(own, rivals, [[1, 2], [1, 2]])) / energies)
+        best = np.maximum(best, np.square(np.tensordot(own, rivals, ((1, 2), (1, 2)))) / energies)
     leads = np.square(own).sum(axis=(1, 2))[:, None] - best
     apart = np.eye(form.inputs, dtype=bool) | found.invisible | found.invisible[:, None]
     return np.where(apart, np.inf, leads)

@@ -30,8 +30,8 @@ class _Lane(NamedTuple):
     jump: float = 0.0  # the energy of a step that comes with a ramp
 
 
-#: Their number and the places of the repair and the lone ones are fixed in hypotheses.c. The figures
-#: come from trials on the plants of benchmarks/service.py.
+#: Their number and the places of the repair and the lone ones are fixed in hypotheses.c. The
+#: figures come from trials on the plants of benchmarks/service.py.
 LANES = [
     _Lane(10_000, 0.1, 0.05),  # a large step, which has just begun
     _Lane(1000, 0.2, 0, ramp=True),  # a steep ramp, such as the start of an oscillation

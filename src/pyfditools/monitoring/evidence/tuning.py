@@ -21,8 +21,8 @@ _UNLISTED_COST = 18.0
 QUEUE = 2
 #: A name needs this lead over every explanation without that fault.
 MARGIN = 12.0
-# A value is wild at so many standard deviations, which noise reaches once in 5e8 cells. It is absurd,
-# and may be a logger's code, where it has left the range in which signals usually move.
+# A value is wild at so many standard deviations, which noise reaches once in 5e8 cells. It is
+# absurd, and may be a logger's code, once it has left the range in which signals usually move.
 _WILD, _ABSURD = 6, 1000
 # A logger's code may fill so many readings in a row. A longer run is a fault.
 _BURST = 5

@@ -39,7 +39,7 @@ class Controller:
 
 
 def channel_of(g: Cycle, column: int, controls: Sequence[int]) -> int:
-    """The entry of [y; u] to which a fault simply adds, as that of a sensor or an actuator, or -1."""
+    """The entry of [y; u] of the sensor or actuator to which a fault simply adds, or -1."""
     own = np.concatenate([g.b[:, :, column], g.d[:, :, column]], axis=1)
     for k, j in enumerate(controls):
         other = np.concatenate([g.b[:, :, j], g.d[:, :, j]], axis=1)
