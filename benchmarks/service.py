@@ -4,9 +4,10 @@
 
 Commands and disturbances move the outputs by about 100 standard deviations of the sensor noise.
 Faults are sized in multiples of the monitor's smallest detectable step. With --calibrated the plant
-is 2% off its model, and the monitor is calibrated on 40,000 samples. With --multirate each sensor is read at every
-first, second, third or sixth sample, so the monitor is periodic. Figures are percentages of
-cases. A case is misnamed if any sample names a healthy part, even if that name is later withdrawn.
+is 2% off its model, and the monitor is calibrated on 40,000 samples. With --multirate each sensor
+is read at every first, second, third or sixth sample, so the monitor is periodic. Figures are
+percentages of cases. A case is misnamed if any sample names a healthy part, even if that name is
+later withdrawn.
 """
 
 import argparse

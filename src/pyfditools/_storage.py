@@ -135,7 +135,7 @@ def _plain(value: Any) -> tuple[Callable[..., object], tuple[str, dict[str, obje
 
 
 def stored(kind: C) -> C:
-    """Mark a named tuple or dataclass that users receive. It also needs a row in `_HOMES`."""
+    """Mark a named tuple or dataclass that users' pickles hold. It also needs a row in `_HOMES`."""
     copyreg.pickle(kind, _plain)
     return kind
 

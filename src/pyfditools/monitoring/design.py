@@ -110,10 +110,8 @@ def design_monitor(
         The outputs and controls around which the model was linearized, or a list with those of
         each model.
     settling : float, optional
-        The time at the start of a log in which no alarm is raised, so that the effect of the
-        plant's unknown initial state can die out. By default it lasts for the filter's slowest time
-        constant, and then until the residual is quiet. It ends at the latest when that effect has
-        shrunk a thousandfold, or after 10,000 samples.
+        A time at the start of a log in which no alarm is raised. By default there is none: the
+        monitor estimates the plant's initial state, and evaluates from the first samples on.
     at : array_like, optional
         The values of a measured signal, such as speed, at which the models hold. `Monitor.run`,
         `Monitor.step` and `Monitor.calibrate` then take that signal as `at`.
@@ -134,12 +132,12 @@ def design_monitor(
     Notes
     -----
     `afdsyn` with ``minimal=False`` gives one vector of residuals that ignores controls and
-    disturbances, and whose noise is white. Its mean square and the square of its mean raise the
-    alarms. Faults are then named by the generalized likelihood ratio of A. S. Willsky and H. L.
-    Jones, A generalized likelihood ratio approach to the detection and estimation of jumps in
-    linear systems, 1976. Between operating points, the residuals are interpolated. Once calibration
-    has shown that the model is inexact, a step in one fault is preferred to a ramp in another that
-    fits about as well.
+    disturbances, and whose noise is white. A Kalman filter keeps it white while the initial state
+    is unknown, and where cells are missing or wild. Its mean square and the square of its mean
+    raise the alarms. A bank of small Kalman filters then weighs explanations of it, each with up to
+    two faults. This extends the likelihood ratio of A. S. Willsky and H. L. Jones, A generalized
+    likelihood ratio approach to the detection and estimation of jumps in linear systems, 1976. The
+    manual's page on methods has the details. Between operating points, residuals are interpolated.
 
     Examples
     --------

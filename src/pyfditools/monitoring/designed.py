@@ -53,7 +53,7 @@ class DesignedMonitor(Monitor):
         What `calibrate` found.
     dt : float
     settling : float
-        The longest time at the start of a log in which no alarm is raised.
+        The time at the start of a log in which no alarm is raised.
     """
 
     def __init__(self, estimator: Estimator, settling: float, noise_is_known: bool) -> None:

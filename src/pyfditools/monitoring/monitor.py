@@ -380,14 +380,14 @@ class Monitor:
     def run(self, y: Log, u: Log | None = None, *, at: Log | str | None = None) -> Report:
         """Look for faults in a log of measurements.
 
-        Each call starts the filters from a zero state, and leaves the state of `step` alone.
+        Each call starts afresh, and leaves the state of `step` alone.
 
         Parameters
         ----------
         y, u : array_like, DataFrame or mapping
             The outputs and the controls as measured, without subtracting the operating point. They
             have a row for each sample and a column for each signal.
-            NaN marks a missing sample, as does a value beyond 1e37. The columns of a frame (pandas,
+            NaN marks a missing cell, as does a value beyond 1e37. The columns of a frame (pandas,
             polars or Arrow) or a structured array are matched by name, so `y` may hold the controls
             too. Its rows are sorted by time, and lost rows count as missing. `y` may also be the
             whole result of `simulate`. A periodic filter starts at its step 0, and reads each
@@ -502,10 +502,10 @@ class Monitor:
         stays well above rounding errors. CUSUM's drift, unless it was given, becomes the mean norm
         of the residuals plus one standard deviation.
 
-        A monitor from `design_monitor` also learns how errors of the model let the controls into
-        its residual, subtracts that part, and learns the covariance of the rest. Its attribute
-        `calibration` then says what was found, and the state of `step` is reset. It needs only
-        9 / `false_alarm_rate` samples.
+        A monitor from `design_monitor` also corrects its filter for the errors of the model, and
+        with it the responses to the faults, and learns the covariance of the residual. Its
+        attribute `calibration` then says what was found, and the state of `step` is reset. It needs
+        only 9 / `false_alarm_rate` samples.
 
         Parameters
         ----------

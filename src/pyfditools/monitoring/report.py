@@ -62,9 +62,8 @@ class Decision(_Decision):
 class Event(NamedTuple):
     """A run of samples with one verdict other than healthy.
 
-    For a monitor from `design_monitor`, alarms that follow each other closely form one event, which
-    has the fault that was named longest. So one fault makes one event. If a second fault joins it
-    later, `Report.fault` shows that the first no longer explains the alarms.
+    For a monitor from `design_monitor`, alarms that follow each other closely form one event, and a
+    new one starts when a fault joins or ends. A name that was withdrawn makes no event.
 
     Attributes
     ----------
@@ -108,17 +107,27 @@ class Report:
         Whether each level has reached its threshold. On a missing sample all are True, so that it
         cannot pass as healthy. While the filters settle, the levels and alarms stay as they were.
     valid, missing : ndarray of bool
-        A sample is valid unless it is missing, or the filters are still settling after the start
-        of the log or after a missing sample.
+        A sample is valid unless it is missing, or the filters are still settling. For a monitor
+        from `design_monitor`, a sample is missing only when no sensor has been read for 10 to 50
+        samples, according to how slow the plant is. For others, one missing cell suffices.
     detected : ndarray of bool
         Whether a sample has an alarm, and is not missing.
     fault : ndarray of int
         For each sample, the index of the one fault that was isolated (named), or -1.
     faults : ndarray of bool
-        A column for each fault. If each filter sees only one fault, several can be True at once.
+        A column for each fault. Several can be True at once, for a monitor from `design_monitor`
+        or if each filter sees only one fault. `fault` is then -1.
     size, onset : ndarray
-        For a monitor from `design_monitor`, the estimated size of the named fault and the time at
-        which it began. Otherwise NaN.
+        For a monitor from `design_monitor`, the estimated size of `fault` and the time at which it
+        began. Otherwise NaN.
+    sizes : ndarray
+        The same size, with a column for each fault, so also where two are named.
+    withdrawn : ndarray of bool or None
+        A column for each fault, which is True where later samples have shown its name to be wrong.
+        `faults` keeps what was said at the time, but `events` and `diagnosis` leave that name out.
+    rejected : ndarray of bool or None
+        A column for each output and then each control, which is True where a monitor from
+        `design_monitor` found the cell wild and treated it as missing.
     candidates : ndarray of bool
         A column for each fault, which is True if that fault could explain the alarms. If several
         could, `fault` is -1.
@@ -133,9 +142,10 @@ class Report:
     events : tuple of Event
         The stretches of the log with alarms or missing samples.
     diagnosis : str or None
-        The name of the fault, or model, that was isolated for the most samples, or None. An event
-        counts only if it is too long or too strong for a false alarm, and outlasts the transient of
-        the filters. None does not mean healthy, as a fault may be `detected` and not named.
+        The name of the fault, or model, that was isolated for the most samples, or None. With
+        filters of your own, an event counts only if it is too long or too strong for a false alarm,
+        and outlasts their transient. None does not mean healthy, as a fault may be `detected` and
+        not named.
     level_names : tuple of str
         What each level responds to.
     smallest_faults : ndarray or None

@@ -161,9 +161,9 @@ static void restart_trackers(const context *m, const occasion *now, int h, int p
         const pack size = plan->ends * parent[size_row(is, part)].of[c];
         add_change(is, tracker, c, part, -size, change_of(m, now, ending * LANES, UNIT_STEP));
     }
+    const pack scale = now->noise * plan->changes;
     for (int k = 0; k < room; k++)
-        add_change(
-            is, tracker, COLUMNS - 1 - k, part, now->noise * plan->changes, change_of(m, now, h, k));
+        add_change(is, tracker, COLUMNS - 1 - k, part, scale, change_of(m, now, h, k));
 }
 
 static void wander(const context *m, const occasion *now, int h)

@@ -137,7 +137,7 @@ class Correction:
     def prior(self) -> Array:
         """The inverse covariance of the weights at each step, where the data says nothing.
 
-        It says that the model's response to a step in each input is about right, at each time scale.
+        It says that the model's step responses are about right, at each time scale.
         """
         g, q = self.regressors()[len(self._parts) // 2], self._parts[0].outputs
         responses = step_responses(g, _SPANS / (1 - self._poles[-1]) + 2 * g.period)

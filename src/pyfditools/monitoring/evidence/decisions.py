@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ..._arguments import Array
+from ..._storage import stored
 from ...systems.display import counted
 from ...systems.signals import Signals
 
 
+@stored
 @dataclass(frozen=True)
 class Signatures:
     """Column j of `rows` is the pattern of fault j. With `models`, it is that of model j."""

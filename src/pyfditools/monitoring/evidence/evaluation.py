@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _arguments as arguments
 from ..._arguments import Array
+from ..._storage import stored
 
 METHODS = "narendra", "rms", "cusum"
 _OWNERS = {
@@ -39,6 +40,7 @@ def positive(
     return values
 
 
+@stored
 @dataclass(frozen=True)
 class Evaluation:
     """`weights` has a row for each filter: alpha, beta and gamma, or the drift and two zeros."""

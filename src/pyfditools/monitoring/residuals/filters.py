@@ -11,6 +11,7 @@ import numpy as np
 from ... import _arguments as arguments
 from ..._arguments import EPS, Array
 from ..._errors import warn
+from ..._storage import stored
 from ...diagnosis.measures.internal_form import fdIFeval
 from ...diagnosis.measures.signatures import require_flat
 from ...diagnosis.measures.verification import verify
@@ -107,6 +108,7 @@ def _filter_inputs(inputs: Signals, plant: _AnySystem | None) -> Signals:
     return grouped(Signals(inputs.count, names), plant.shape[0])
 
 
+@stored
 @dataclass(frozen=True)
 class Filters:
     """`forms` are the internal forms, if known, whose inputs are `plant_inputs`."""
