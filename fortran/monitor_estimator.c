@@ -1,8 +1,9 @@
 /* A whole log through the sample loop of a monitor from design_monitor. */
 #include "monitor_precision.h"
 
-/* The hypotheses of a cause are weighed at once. The results equal the exported code's. */
-typedef real pack __attribute__((vector_size(8 * sizeof(real)), aligned(sizeof(real))));
+/* Four hypotheses are weighed at once, on every processor, so that a saved state fits them all. The
+ * results equal the exported code's. */
+typedef real pack __attribute__((vector_size(4 * sizeof(real)), aligned(sizeof(real))));
 typedef long long pack_bits __attribute__((vector_size(sizeof(pack))));
 #define IF_POSITIVE(test, x, y) \
     (pack)((((test) > 0) & (pack_bits)(x)) | (~((test) > 0) & (pack_bits)(y)))
@@ -112,18 +113,18 @@ static void run_samples(int samples, const int *places, const real *table, real 
     const real *v, real *numbers, signed char *flags, int *codes
 #define ARGUMENTS samples, places, table, state, count, v, numbers, flags, codes
 
-/* The same loop, for processors that hold a pack in two registers, or in one. */
+/* The same loop, for processors that hold a pack in one register, and have 16 or 32 of them. */
 BUILT_FOR("avx2") static void run_avx2(PARAMETERS)
 {
     run_samples(ARGUMENTS);
 }
 
-BUILT_FOR("avx512f") static void run_avx512(PARAMETERS)
+BUILT_FOR("avx512vl") static void run_avx512(PARAMETERS)
 {
     run_samples(ARGUMENTS);
 }
 
 void run_estimator(PARAMETERS)
 {
-    (HAS("avx512f") ? run_avx512 : HAS("avx2") ? run_avx2 : run_samples)(ARGUMENTS);
+    (HAS("avx512vl") ? run_avx512 : HAS("avx2") ? run_avx2 : run_samples)(ARGUMENTS);
 }
