@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from .._matfiles.members import Fields, fields_of
 from ..systems import sample_time
-
-#: The properties of an object or the fields of a struct. Only the file knows their types.
-Fields: TypeAlias = Mapping[str, Any]
 
 #: The value of Ts for an unspecified sample time.
 UNSPECIFIED = -1.0
-
-
-def fields_of(value: object) -> Fields:
-    """Of an object or a scalar struct. Anything else has none."""
-    if isinstance(properties := getattr(value, "properties", None), Mapping):
-        return properties
-    if isinstance(value, np.ndarray) and value.size:
-        return {key: np.asarray(value)[key].flat[0] for key in value.dtype.names or ()}
-    return {}
 
 
 def scalar(own: Fields, key: str) -> float:

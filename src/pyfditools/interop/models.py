@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import Array
+from .._matfiles.members import Fields, fields_of
+from .._matfiles.report import NAME, Unconvertible
 from ..systems import sample_time
 from ..systems.construction import dss, tf, zpk
 from ..systems.system import System
 from .absorbing import absorbed
-from .fields import Fields, fields_of, label_options, scalar, stored_sample_time
-from .report import NAME, Unconvertible
+from .fields import label_options, scalar, stored_sample_time
 
 # Octave's sample time for a static gain, which fits any system.
 _OCTAVE_STATIC = -2

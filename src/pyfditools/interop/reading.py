@@ -15,15 +15,16 @@ from .._arguments import Array
 from .._errors import AccuracyError, AccuracyWarning
 from .._files import checked_path
 from .._kernels.entry import public
+from .._matfiles.members import Fields, fields_of
+from .._matfiles.report import NAME, Report, Unconvertible
+from .._matfiles.variables import read_variables
 from ..periodic.construction import pss
 from ..periodic.cycle import ahead, mask_matrices
 from ..periodic.system import PeriodicSystem, cycle_of, with_cycle
 from ..systems.construction import dss
 from ..systems.system import System
 from . import models
-from .fields import Fields, fields_of, label_options, scalar, stored_sample_time
-from .report import NAME, Report, Unconvertible
-from .variables import read_variables
+from .fields import label_options, scalar, stored_sample_time
 from .writing import MARK, MASKS, PERIODIC_FORMAT
 
 _ADVICE = {

@@ -13,12 +13,12 @@ import numpy as np
 from .._arguments import Array, T
 from .._files import replacing
 from .._kernels.entry import public
+from .._matfiles import encoding
+from .._matfiles.encoding import MatValue
 from ..periodic.system import PeriodicSystem, cycle_of
 from ..systems.sample_time import is_specified
 from ..systems.signals import inputs_of, outputs_of
 from ..systems.system import System, as_system, is_model, realization_of
-from . import encoding
-from .encoding import MatValue
 from .fields import UNSPECIFIED
 
 # The field that tells our structs from any other, and the versions of their layout. A
