@@ -5,36 +5,23 @@ from pathlib import Path
 
 import matio
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from hypothesis import given
 from matio.utils.matclass import MatlabOpaque, MatlabOpaqueArray
+from matlab_support import EMPTY, cell, dataset, opaque, struct, timeseries
 from support import systems
 
 import pyfditools as fdi
 
 TANK = fdi.fdimodset(fdi.plants.quadruple_tank(), controls=[0, 1], faults=1, faults_sen=0)
-EMPTY = np.zeros((0, 0))
 
 
 def assert_identical(g, h):
     for name in ("A", "B", "C", "D", "E", "dt", "shape", "input_names", "output_names"):
         np.testing.assert_array_equal(getattr(g, name), getattr(h, name), strict=True)
     assert (g.input_groups, g.output_groups) == (h.input_groups, h.output_groups)
-
-
-def struct(**fields):
-    value = np.empty((1, 1), [(key, object) for key in fields])
-    for key, x in fields.items():
-        value[key][0, 0] = x
-    return value
-
-
-def cell(*items):
-    value = np.empty((len(items), 1), object)
-    for k, x in enumerate(items):
-        value[k, 0] = x
-    return value
 
 
 def data(pole=-1.0, Ts=0.0, e=EMPTY, delay=0.0, internal=EMPTY):
@@ -82,6 +69,42 @@ def test_objects_of_matlab(version, tmp_path):
     (text,) = (str(x.message) for x in caught)
     for advice in ("pade=3", "its internal delays", "ss(ratio)", "complex entries"):
         assert advice in text
+
+
+def test_models_within_other_objects(tmp_path):
+    blocks = np.hstack([struct(Identifier=x, Value=ss(data(-k))) for k, x in enumerate("GC")])
+    app = opaque("App", blocks=blocks, sensor=ss(data()), late=ss(data(delay=0.2)))
+    app.properties["parent"] = opaque("Window", child=app)
+    variables = {"app": app, "link": opaque("pkg.Link", to=opaque("Workspace", G=ss(data())))}
+    matio.save_to_mat(tmp_path / "a.mat", variables)
+    with pytest.warns(UserWarning, match="only the models and timeseries in this App") as caught:
+        found = fdi.loadmat(tmp_path / "a.mat")
+    assert list(found) == ["app"]
+    assert {key: g.A.item() for key, g in found["app"].items()} == {"G": 0, "C": -1, "sensor": -1}
+    assert "app.late: left out" in str(caught[0].message)
+    assert "link: left out, as its class pkg.Link is not one" in str(caught[0].message)
+
+
+def test_models_within_a_table(tmp_path):
+    columns = {"mass": [1.0, 2.0], "G": cell(ss(data()), ss(data(-2.0)))[:, 0]}
+    columns["other"] = cell(opaque("Thing", x=1.0), np.eye(2))[:, 0]
+    matio.save_to_mat(tmp_path / "a.mat", {"T": pd.DataFrame(columns, ["light", "heavy"])})
+    table = fdi.loadmat(tmp_path / "a.mat")["T"]
+    assert (table["G"]["heavy"].A.item(), table["mass"].tolist()) == (-2, [1, 2])
+    assert table["other"]["light"].classname == "Thing"
+
+
+def test_timeseries_are_columns(tmp_path):
+    x = np.arange(6.0).reshape(3, 2)
+    variables = {"y": timeseries(x), "log": dataset("", ("speed", timeseries(x[:, :1])))}
+    variables["constant"] = timeseries(x[:1].T, first=False, Increment_=np.nan)
+    matio.save_to_mat(tmp_path / "a.mat", variables)
+    with pytest.warns(UserWarning, match="log: only the models and timeseries"):
+        found = fdi.loadmat(tmp_path / "a.mat")
+    assert list(found["y"]) == ["time", "y[0]", "y[1]"]
+    assert (found["y"]["time"] / np.timedelta64(1, "s")).tolist() == [0, 0.5, 1]
+    assert found["log"]["speed"]["speed"].tolist() == [0, 2, 4]
+    assert found["constant"]["constant[1]"].tolist() == [1]
 
 
 def test_a_model_array(tmp_path, monkeypatch):

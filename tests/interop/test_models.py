@@ -5,27 +5,11 @@ import matio
 import numpy as np
 import pytest
 import scipy.io
-from matio.utils.matclass import MatlabOpaque
+from matlab_support import EMPTY, opaque, struct as record
 
 import pyfditools as fdi
 
 Z = 0.3 + 0.8j
-EMPTY = np.zeros((0, 0))
-
-
-def stored(x):
-    return x if isinstance(x, MatlabOpaque) else np.atleast_2d(x)
-
-
-def opaque(kind="part", **own):
-    return MatlabOpaque({key: stored(x) for key, x in own.items()}, kind)
-
-
-def record(**fields):
-    value = np.empty((1, 1), [(key, object) for key in fields])
-    for key, x in fields.items():
-        value[key][0, 0] = x
-    return value
 
 
 def cells(*rows):

@@ -9,6 +9,9 @@ from pathlib import Path
 from . import integrity
 from .report import Report
 
+# Remarks of mat-io on how times are displayed or rounded to nanoseconds, by which nothing is lost.
+_HARMLESS = ".*(Ignoring 'fmt'|mat_to_duration: Unknown format|rounded to nanoseconds)"
+
 
 def _decoded(file: Path, names: list[str] | None, lost: dict[str, str]) -> dict[str, object]:
     import matio
@@ -60,10 +63,11 @@ def read_variables(file: Path, report: Report) -> dict[str, object]:
             warnings.filterwarnings("ignore", ".*future.infer_string")
             import matio  # noqa: F401
     except ImportError as error:
-        raise ImportError("loadmat needs mat-io: pip install mat-io") from error
+        raise ImportError("reading a MAT-file needs mat-io: pip install mat-io") from error
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.filterwarnings("ignore", _HARMLESS)
             found = _sound_variables(file, report)
     except (FileNotFoundError, PermissionError, IsADirectoryError):
         raise

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arguments import Array
+from .._matfiles.members import Fields
 from .._matfiles.report import Unconvertible
 from ..systems.delays import approximants, checked_delays, in_samples, shifts
 from ..systems.minimal import gminreal
 from ..systems.realization import Realization, side_by_side
 from ..systems.system import System, realization_of
-from .fields import Fields
 
 
 @dataclass(frozen=True)

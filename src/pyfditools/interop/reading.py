@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from .._arguments import Array
 from .._errors import AccuracyError, AccuracyWarning
 from .._files import checked_path
 from .._kernels.entry import public
-from .._matfiles.members import Fields, fields_of
+from .._matfiles import series
+from .._matfiles.members import Fields, Member, class_of, fields_of, is_frame, search, unique_labels
 from .._matfiles.report import NAME, Report, Unconvertible
 from .._matfiles.variables import read_variables
 from ..periodic.construction import pss
@@ -100,16 +100,53 @@ def _container(value: Array, name: str, pade: int | None, report: Report) -> obj
     return entries.ravel().tolist() if entries.size == max(entries.shape) else entries.tolist()
 
 
-def _object(value: object, kind: str, name: str, pade: int | None, report: Report) -> object:
+def _is_known(value: object) -> bool:
+    kind = class_of(value)
+    return kind in models.MATLAB_CLASSES or kind in _ADVICE or series.is_timeseries(value)
+
+
+def _member(value: object, name: str) -> Member:
+    return Member(value, name, (name.rpartition(".")[2],)).named()
+
+
+def _frame(value: Any, name: str, pade: int | None, report: Report) -> object:
+    """A table with its models converted. Its other cells stay as mat-io gives them."""
+    frame = value.copy(deep=False)
+    for key in value.columns[value.dtypes == np.dtype(object)]:
+        cells = np.array(value[key])
+        for k, cell in enumerate(cells):
+            where = f"{name}.{key}{{{k + 1}}}"
+            if any(search(_member(cell, where), _is_known)):
+                cells[k] = _converted_or_none(cell, where, pade, report)
+        frame[key] = type(value[key])(cells, value.index, object)
+    return frame
+
+
+def _holder(value: object, kind: str, name: str, pade: int | None, report: Report) -> object:
+    """The models and the timeseries within an object of another class, by name."""
+    members = list(search(_member(value, name), _is_known))
+    found = {}
+    for label, member in zip(unique_labels([x.names for x in members]), members, strict=True):
+        converted = _converted_or_none(member.value, member.where, pade, report, label)
+        if converted is not None:
+            found[label] = converted
+    advice = "save what it holds as matrices, structs or ss models"
+    if not found:
+        raise Unconvertible(
+            f"its class {kind} is not one that loadmat converts; if you need it, {advice}"
+        )
+    if kind != "timeseries":  # an array of them holds nothing else
+        report.note(
+            name, f"only the models and timeseries in this {kind} were read; for more, {advice}"
+        )
+    return found
+
+
+def _model(value: object, kind: str, name: str, pade: int | None, report: Report) -> object:
     own = fields_of(value)
     octave = kind in models.OCTAVE_CLASSES and "lti" in own
-    if kind not in models.MATLAB_CLASSES:
-        if kind in _ADVICE:
-            raise Unconvertible(f"its class {kind} cannot be converted; in MATLAB, {_ADVICE[kind]}")
-        raise Unconvertible(
-            "its class is not one that loadmat converts; if you need it, save what it holds as "
-            "matrices, structs or ss models"
-        )
+    if kind in _ADVICE:
+        raise Unconvertible(f"its class {kind} cannot be converted; in MATLAB, {_ADVICE[kind]}")
     if not octave and "Data_" not in own:
         raise Unconvertible(f"this {kind} has an unknown layout; in MATLAB, save ss({NAME}) anew")
     with warnings.catch_warnings(record=True) as caught:
@@ -123,10 +160,13 @@ def _object(value: object, kind: str, name: str, pade: int | None, report: Repor
     return converted
 
 
-def _convert(value: object, name: str, pade: int | None, report: Report) -> object:
-    kind = getattr(value, "classname", None)
-    if kind and not isinstance(value, Mapping):
-        return _object(value, kind, name, pade, report)
+def _convert(value: object, name: str, pade: int | None, report: Report, label: str) -> object:
+    if series.is_timeseries(value):
+        return series.as_tables([[series.from_timeseries(_member(value, label or name))]])[0]
+    if kind := class_of(value):
+        return (_model if _is_known(value) else _holder)(value, kind, name, pade, report)
+    if is_frame(value):
+        return _frame(value, name, pade, report)
     if hasattr(value, "check_format"):  # damaged indices would crash the first use
         value.check_format()
     if type(value) is not np.ndarray or not value.dtype.hasobject:
@@ -137,10 +177,12 @@ def _convert(value: object, name: str, pade: int | None, report: Report) -> obje
     return _container(value, name, pade, report)
 
 
-def _converted_or_none(value: object, name: str, pade: int | None, report: Report) -> object:
-    """None, with a remark, for what cannot be converted."""
+def _converted_or_none(
+    value: object, name: str, pade: int | None, report: Report, label: str = ""
+) -> object:
+    """None, with a remark, for what cannot be converted. `label` names an unnamed timeseries."""
     try:
-        return _convert(value, name, pade, report)
+        return _convert(value, name, pade, report, label)
     except Unconvertible as error:
         report.left_out(name, str(error))
     except _MALFORMED as error:
@@ -171,6 +213,12 @@ def loadmat(path: str | PathLike[str], *, pade: int | None = None) -> dict[str, 
         empty cell, or a list of its rows. Matrices, strings and structs come as from
         ``scipy.io.loadmat``, so indices stored in them still start at 1.
 
+        A ``table`` or ``timetable`` is a pandas frame, with the models in its cells converted. A
+        ``timeseries`` is a dict of columns: ``"time"``, as ``timedelta64[ns]``, and the signal
+        under its name, or as ``"name[0]"``, ``"name[1]"`` and so on. An object of another class,
+        such as a saved Control System Designer or a Simulink ``Dataset``, is a dict of the models
+        and the timeseries within it, each under the nearest name.
+
     Raises
     ------
     ValueError
@@ -179,7 +227,8 @@ def loadmat(path: str | PathLike[str], *, pade: int | None = None) -> dict[str, 
     Warns
     -----
     UserWarning
-        Once for the file. It names what was left out and what to do about it, and each ``uss``.
+        Once for the file. It names what was left out and what to do about it, each ``uss``, and
+        each object of which only the models and the timeseries were read.
 
     Notes
     -----
