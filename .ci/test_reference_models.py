@@ -5,6 +5,7 @@ import pytest
 from support import at, boundary, driven, group, peak, relative_gains
 
 import pyfditools as fdi
+from pyfditools.logs.matlab import tables_in
 
 
 @pytest.fixture
@@ -107,3 +108,24 @@ def test_the_files_of_both_case_studies(cases, aircraft_rows):
         leak = relative[[*range(25), *columns[~row]]].max()
         assert leak < 1e-8
         assert relative[columns[row]].min() > max(1e-8, 100 * leak)
+
+
+def test_the_models_of_the_control_system_designer(cases):
+    with pytest.warns(UserWarning, match="SessionData"):
+        (found,) = fdi.loadmat(cases / "matlab/users/designer-session.mat").values()
+    assert {key: g.order for key, g in found.items()} == {"F": 0, "C": 0, "G": 2, "H": 0}
+    # The file has the tuned gain a second time, as the block's ZPKGain.
+    assert found["C"].D.item() == pytest.approx(0.00033497, rel=1e-4)
+
+
+def test_a_workspace_of_the_linear_analysis_tool_is_not_read_twice(cases):
+    with pytest.warns(UserWarning, match="class slctrlguis.lintool.Variable is not one"):
+        fdi.loadmat(cases / "matlab/users/linear-analysis-session.mat")
+
+
+def test_a_timeseries_of_simulink(cases):
+    path, notes = cases / "matlab/users/timeseries.mat", []
+    (table,) = tables_in(path, notes)
+    assert (list(table), notes) == (["time", "Stair Generator"], [])
+    np.testing.assert_array_equal(table["time"], np.arange(2747) * np.timedelta64(5, "ms"))
+    np.testing.assert_equal(fdi.loadmat(path)["reference"], table)
