@@ -128,4 +128,6 @@ def test_a_timeseries_of_simulink(cases):
     (table,) = tables_in(path, notes)
     assert (list(table), notes) == (["time", "Stair Generator"], [])
     np.testing.assert_array_equal(table["time"], np.arange(2747) * np.timedelta64(5, "ms"))
-    np.testing.assert_equal(fdi.loadmat(path)["reference"], table)
+    np.testing.assert_equal(
+        fdi.loadmat(path)["reference"]["Stair_Generator"], table["Stair Generator"]
+    )

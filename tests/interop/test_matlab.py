@@ -101,10 +101,12 @@ def test_timeseries_are_columns(tmp_path):
     matio.save_to_mat(tmp_path / "a.mat", variables)
     with pytest.warns(UserWarning, match="log: only the models and timeseries"):
         found = fdi.loadmat(tmp_path / "a.mat")
-    assert list(found["y"]) == ["time", "y[0]", "y[1]"]
-    assert (found["y"]["time"] / np.timedelta64(1, "s")).tolist() == [0, 0.5, 1]
+    assert list(found["y"]) == ["time", "y_0", "y_1"]
+    assert found["y"]["time"].tolist() == [0, 0.5, 1]
     assert found["log"]["speed"]["speed"].tolist() == [0, 2, 4]
-    assert found["constant"]["constant[1]"].tolist() == [1]
+    assert found["constant"]["constant_1"].tolist() == [1]
+    fdi.savemat(tmp_path / "b.mat", found)
+    assert fdi.loadmat(tmp_path / "b.mat")["y"]["y_1"].item().ravel().tolist() == [1, 3, 5]
 
 
 def test_a_model_array(tmp_path, monkeypatch):

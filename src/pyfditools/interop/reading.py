@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -32,6 +33,8 @@ _ADVICE = {
     **dict.fromkeys(("sparss", "mechss"), f"save full({NAME})"),
     **dict.fromkeys(("frd", "idfrd"), f"fit a model to {NAME} and save that"),
 }
+# A name in MATLAB has 63 characters at most, and a number may have to follow.
+_LONGEST_STEM = 56
 # What a malformed model raises on its way through the constructors.
 _MALFORMED = ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AccuracyError
 
@@ -160,9 +163,20 @@ def _model(value: object, kind: str, name: str, pade: int | None, report: Report
     return converted
 
 
+def _columns(timeseries: Member) -> dict[str, Array]:
+    """In seconds, and under names that MATLAB allows, so that `savemat` can write them."""
+    (table,) = series.as_tables([[series.from_timeseries(timeseries)]])
+    table[series.TIME] = table[series.TIME] / np.timedelta64(1, "s")
+    words = ("_".join(re.findall("[A-Za-z0-9]+", label)) for label in table)
+    names = (x if x[:1].isalpha() else f"x{x}" for x in words)
+    return dict(
+        zip(unique_labels([(x[:_LONGEST_STEM],) for x in names], []), table.values(), strict=True)
+    )
+
+
 def _convert(value: object, name: str, pade: int | None, report: Report, label: str) -> object:
     if series.is_timeseries(value):
-        return series.as_tables([[series.from_timeseries(_member(value, label or name))]])[0]
+        return _columns(_member(value, label or name))
     if kind := class_of(value):
         return (_model if _is_known(value) else _holder)(value, kind, name, pade, report)
     if is_frame(value):
@@ -214,8 +228,8 @@ def loadmat(path: str | PathLike[str], *, pade: int | None = None) -> dict[str, 
         ``scipy.io.loadmat``, so indices stored in them still start at 1.
 
         A ``table`` or ``timetable`` is a pandas frame, with the models in its cells converted. A
-        ``timeseries`` is a dict of columns: ``"time"``, as ``timedelta64[ns]``, and the signal
-        under its name, or as ``"name[0]"``, ``"name[1]"`` and so on. An object of another class,
+        ``timeseries`` is a dict of columns: ``"time"`` in seconds, and the signal
+        under its name, or as ``"name_0"``, ``"name_1"`` and so on. An object of another class,
         such as a saved Control System Designer or a Simulink ``Dataset``, is a dict of the models
         and the timeseries within it, each under the nearest name.
 

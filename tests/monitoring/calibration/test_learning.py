@@ -84,6 +84,20 @@ def test_a_wild_first_sample_does_not_spoil_a_calibration():
     assert (monitor.calibrate(y, u, 0.01).smallest_faults() < 3 * nominal).all()
 
 
+def test_bursts_that_healthy_data_has_get_no_name():
+    def restless(seed):
+        y, u = running(mixer, seed=seed, samples=12_000)
+        y[np.arange(len(y)) % 3000 > 2985, 0] += 0.03
+        return y, u
+
+    monitor = fdi.design_monitor(mixer())
+    assert monitor.run(*restless(1)).diagnosis == "a sensor fault"
+    assert monitor.calibrate(*restless(0), 0.01).run(*restless(1)).diagnosis is None
+    y, u = restless(2)
+    y[6000:, 0] += 0.03
+    assert monitor.run(y, u).diagnosis == "a sensor fault"
+
+
 def test_drifting_data_is_reported():
     log = driven(tank, fdi.Fault(2, 1e-5, shape="ramp"), samples=8000)
     with pytest.warns(UserWarning, match="drifts|bursts") as caught:

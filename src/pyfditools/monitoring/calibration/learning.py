@@ -13,7 +13,8 @@ from ..._errors import warn
 from ..._kernels.monitor import VALID, Results
 from ..._storage import stored
 from ..estimator import Estimator, rejected_cells
-from ..evidence.levels import INEXACT_MODEL, chi_square
+from ..evidence.abilities import Abilities, abilities
+from ..evidence.levels import INEXACT_MODEL, ONSET_COST, chi_square
 from ..evidence.thresholds import (
     bursts,
     require_enough_samples,
@@ -30,6 +31,8 @@ from .terms import CONSTANT, MOST_ROWS, Terms
 _STILL_MARGIN = 3
 #: So many false alarms are needed at least.
 LEAST_ALARMS = 9
+# The cost of an onset is doubled at most so many times, as each doubling delays every name.
+_DOUBLINGS = 5
 
 
 @stored
@@ -107,6 +110,30 @@ def _rescaled(nominal: Estimator, levels: Array) -> Estimator:
     return replace(nominal, statistics=statistics)
 
 
+def _cautious(
+    estimator: Estimator, thresholds: Array, data: Sequence[Array], settling: int
+) -> Estimator:
+    """With an onset that costs twice what it takes to keep these healthy logs free of names.
+
+    What a model misses comes in bursts, which can look more like a fault than white noise does.
+    """
+    rest = estimator.statistics, thresholds, estimator.filters.memory
+    smallest = Abilities.worst([abilities(g, *rest) for g in estimator.forms]).smallest
+
+    def at(cost: float) -> Estimator:
+        return replace(estimator, statistics=replace(estimator.statistics, onset_cost=cost))
+
+    for cost in ONSET_COST * 2.0 ** np.arange(_DOUBLINGS + 1):
+        loop = at(cost / 2).loop(thresholds, smallest)
+        if not any((loop.run(loop.start(settling), v)["named"] >= 0).any() for v in data):
+            return at(cost)
+    warn(
+        "a part of this data looks like a fault beyond doubt, so names will come late; run the "
+        "monitor on it to see where, and calibrate without that part"
+    )
+    return at(cost)
+
+
 def calibrated(
     nominal: Estimator, data: Sequence[Array], settling: int, rate: float
 ) -> tuple[Estimator, Array, Calibration]:
@@ -141,4 +168,5 @@ def calibrated(
     thresholds = thresholds_for_rate(levels, rate, np.full(2, chi_square(1, 0.5)))
     doubt = float(np.exp(2 * np.sqrt(2 / max(len(bursts(levels, thresholds)), 1))))
     likely = rate / doubt, min(rate * doubt, 1.0)
+    estimator = _cautious(estimator, thresholds, data, settling)
     return estimator, thresholds, Calibration(len(levels), rate, likely, kind, drifts)

@@ -1,0 +1,1 @@
+"""From a file or a frame to named signals on a clock."""
