@@ -47,6 +47,7 @@ void arrange_estimator(int *places)
     is->standings = place(end, (health(is) + 1) * REALS(standing));
     is->unlisted = place(end, 2 * q * LANES);
     is->signal = place(end, 1 + q);
+    is->surplus = place(end, 1);
     is->estimates = place(end, PARTS);
     is->queue = place(end, is->depth * (first_cell(is) * rows + q));
     is->x = place(end, n);

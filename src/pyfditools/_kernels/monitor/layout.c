@@ -38,7 +38,7 @@ enum {
 /* The entries of the table `tuning`, whose values and reasons evidence/tuning.py has. */
 enum {
     FAST, SLOW, FADING, NEGLIGIBLE, PER_PERIOD, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
-    CHANGE_COST, IDLE_COST, UNLISTED_COST, FLOOR, MARGIN, MISFIT, REFUTED, CONFIRMATION
+    CHANGE_COST, IDLE_COST, UNLISTED_COST, FLOOR, MARGIN, CAUTION, MISFIT, REFUTED, CONFIRMATION
 };
 
 /* A cause is a fault that the user listed, or a sensor or control that could fail all the same. */
@@ -51,7 +51,7 @@ typedef struct {
     int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
     int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */
-    int trackers, standings, unlisted, signal, estimates, queue, x, factor, sample, weights;
+    int trackers, standings, unlisted, signal, surplus, estimates, queue, x, factor, sample, weights;
     int held, motions, recent, history, lagged, moments, means;
     int kept, tried, features, scratch, reals;
     /* and among its ints. */

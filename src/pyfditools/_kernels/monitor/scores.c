@@ -114,6 +114,8 @@ static void rank_hypotheses(const context *m, const occasion *now)
     for (int h = 0; h < first_unlisted(is); h++)
         if (score_of(m, h) > score_of(m, leader)) leader = h;
     const real top = score_of(m, leader);
+    real *surplus = m->state + is->surplus; /* what the floor has taken off the lead over health */
+    *surplus = leader == health(is) ? 0 : *surplus + larger(top - score_of(m, health(is)) - floor, 0);
     for (int h = 0; h <= health(is); h++) {
         const int lasts = h == health(is) || (h < first_unlisted(is) && h % LANES >= FIRST_LONE);
         real *score = &standing_of(m, h)->score;

@@ -20,6 +20,8 @@ from ..evidence.abilities import step_responses
 from ..residuals.realization import LONGEST_MEMORY, energy_factors, on_shared_states
 from .regression import products_by_group
 
+#: The number of the last group of terms, after those of the controls and of the residual.
+OUTPUTS = 2
 #: The past of a signal is its last value, and so many means with time constants from 2 samples up.
 _MEANS = 4
 #: The longest of these is the filter's own, but at least so many samples.

@@ -17,11 +17,16 @@ from ..evidence.levels import (
     samples_in_mean,
     smoothed,
 )
+from .correction import OUTPUTS
 from .regression import FOLDS, Regression, products_by_group
 from .terms import CONSTANT, Terms
 
 # The data drifts if its mean moves by this many standard deviations of the smoothed residual.
 _DRIFT = 2.0
+# The past of the outputs would undo the decoupling of a disturbance that is quiet in the data. So
+# it is used only on a model so wrong that the other terms remove this share of the variance. On
+# the plants of benchmarks/service.py it removes at most 2% more from a better model.
+_MISFIT = 0.1
 
 
 def _shrunk(covariance: Array, samples: Array | float, level: float) -> Array:
@@ -37,10 +42,11 @@ class Fit:
         self.terms, self.floor = terms, floor
         rows = terms.values, terms.residuals, terms.folds, terms.steps
         self.regression = Regression.of(*rows, terms.prior())
-        nested = range(terms.correction.groups + 1)
-        linear = self.regression.best(
-            [np.flatnonzero(np.r_[True, terms.groups < k]) for k in nested]
-        )
+        groups = range(terms.correction.groups + 1)
+        nested = [np.flatnonzero(np.r_[True, terms.groups < k]) for k in groups]
+        safe = nested[: 1 + OUTPUTS]
+        misfit = self.regression.log_error(safe[0]) - self.regression.log_error(safe[-1])
+        linear = self.regression.best(nested if misfit > _MISFIT else safe)
         products = np.arange(1 + len(terms.groups), terms.values.shape[1])
         self.chosen = self.regression.best([linear, np.r_[linear, products]])
 

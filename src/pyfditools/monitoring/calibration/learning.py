@@ -14,13 +14,14 @@ from ..._kernels.monitor import VALID, Results
 from ..._storage import stored
 from ..estimator import Estimator, rejected_cells
 from ..evidence.abilities import Abilities, abilities
-from ..evidence.levels import INEXACT_MODEL, ONSET_COST, chi_square
+from ..evidence.levels import INEXACT_MODEL, chi_square
 from ..evidence.thresholds import (
     bursts,
     require_enough_samples,
     rounding_floors,
     thresholds_for_rate,
 )
+from ..evidence.tuning import MARGIN
 from ..logs import far_out
 from .fit import Fit
 from .regression import FOLDS
@@ -31,8 +32,8 @@ from .terms import CONSTANT, MOST_ROWS, Terms
 _STILL_MARGIN = 3
 #: So many false alarms are needed at least.
 LEAST_ALARMS = 9
-# The cost of an onset is doubled at most so many times, as each doubling delays every name.
-_DOUBLINGS = 5
+# The lead that a name needs is doubled at most so many times, as each doubling delays every name.
+_DOUBLINGS = 7
 
 
 @stored
@@ -113,25 +114,25 @@ def _rescaled(nominal: Estimator, levels: Array) -> Estimator:
 def _cautious(
     estimator: Estimator, thresholds: Array, data: Sequence[Array], settling: int
 ) -> Estimator:
-    """With an onset that costs twice what it takes to keep these healthy logs free of names.
+    """With twice the lead over health that it takes to keep these healthy logs free of names.
 
     What a model misses comes in bursts, which can look more like a fault than white noise does.
     """
     rest = estimator.statistics, thresholds, estimator.filters.memory
     smallest = Abilities.worst([abilities(g, *rest) for g in estimator.forms]).smallest
 
-    def at(cost: float) -> Estimator:
-        return replace(estimator, statistics=replace(estimator.statistics, onset_cost=cost))
+    def at(lead: float) -> Estimator:
+        return replace(estimator, statistics=replace(estimator.statistics, caution=lead))
 
-    for cost in ONSET_COST * 2.0 ** np.arange(_DOUBLINGS + 1):
-        loop = at(cost / 2).loop(thresholds, smallest)
+    for lead in MARGIN * 2.0 ** np.arange(_DOUBLINGS):
+        loop = at(lead).loop(thresholds, smallest)
         if not any((loop.run(loop.start(settling), v)["named"] >= 0).any() for v in data):
-            return at(cost)
+            return at(2 * lead)
     warn(
         "a part of this data looks like a fault beyond doubt, so names will come late; run the "
         "monitor on it to see where, and calibrate without that part"
     )
-    return at(cost)
+    return at(2 * lead)
 
 
 def calibrated(

@@ -61,11 +61,14 @@ class Regression:
         gained = sum((w * (2 * cross - gram @ w)).sum(axis=(0, 1)) for w, gram, cross in folds)
         return np.asarray(np.maximum(self.squares - gained, EPS * self.squares + TINY))
 
+    def log_error(self, terms: Array) -> float:
+        """The mean logarithm of the squared errors on fresh data."""
+        return float(np.log(self._errors([self.solve(terms, k) for k in range(FOLDS)])).mean())
+
     def best(self, candidates: Sequence[Array]) -> Array:
         """A later set of terms is taken only if it is clearly better on fresh data."""
         best, least = candidates[0], np.inf
         for terms in candidates:
-            error = np.log(self._errors([self.solve(terms, k) for k in range(FOLDS)])).mean()
-            if error < least - _WORTHWHILE:
+            if (error := self.log_error(terms)) < least - _WORTHWHILE:
                 best, least = terms, error
         return best

@@ -20,8 +20,6 @@ from ...periodic.gains import steady_response
 EXACT_MODEL = 3e-4
 #: The same, once calibration has had to correct the model.
 INEXACT_MODEL = 3e-3
-#: The cost of a fault in a healthy part. White noise pays it about once in a million samples.
-ONSET_COST = 24.0
 # A constant fault whose response is this share of the others' adds no direction.
 _PARALLEL = 1e-3
 
@@ -86,7 +84,8 @@ class Statistics:
     center: Array
     spread: Array
     model_error: float = EXACT_MODEL
-    onset_cost: float = ONSET_COST
+    #: The lead over health that a name needs, if healthy data has shown the usual one to be too little.
+    caution: float = 0.0
 
     @classmethod
     def nominal(cls, form: Cycle, memory: float, lags: Array, signals: int) -> Statistics:

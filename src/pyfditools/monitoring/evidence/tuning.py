@@ -13,6 +13,8 @@ from ..._arguments import Array
 from ..residuals.realization import LONGEST_MEMORY, Realized
 from .levels import EXACT_MODEL, Statistics, chi_square, samples_in_mean
 
+# The cost of a fault in a healthy part. Noise alone pays it about once in a million samples.
+_ONSET_COST = 24.0
 # A fault that the user did not list costs so much more.
 _UNLISTED_COST = 18.0
 #: The queue holds the samples of so many memories, which covers the delay of most alarms.
@@ -38,7 +40,7 @@ def costs(statistics: Statistics, listed: Array, steps: Array) -> Array:
     An error of the model bends a step. So once one is known, other courses must lead by a margin.
     """
     presumption = MARGIN * (statistics.model_error > EXACT_MODEL)
-    return statistics.onset_cost + _UNLISTED_COST * ~listed[:, None] + presumption * ~steps
+    return np.asarray(_ONSET_COST + _UNLISTED_COST * ~listed[:, None] + presumption * ~steps)
 
 
 def longest_trial(statistics: Statistics, period: int) -> int:
@@ -68,10 +70,11 @@ def settings(statistics: Statistics, realized: Realized) -> dict[str, float]:
         "CHANGE_COST": 16.0,
         # What the repair gains in each sample on a fault that has become too small for an alarm.
         "IDLE_COST": 0.5,
-        "UNLISTED_COST": statistics.onset_cost + _UNLISTED_COST,
-        # Health is never further behind than this, a little over what two faults cost.
-        "FLOOR": 2 * (statistics.onset_cost + 1),
+        "UNLISTED_COST": _ONSET_COST + _UNLISTED_COST,
+        # Health is never further behind than this, about what two faults cost.
+        "FLOOR": 50.0,
         "MARGIN": MARGIN,
+        "CAUTION": statistics.caution,
         "MISFIT": mean * statistics.memory * chi_square(degrees, _MISFIT_RATE) / degrees,
         "REFUTED": _REFUTED * np.sqrt(2 * statistics.memory),
         # In so many samples a step, a ramp and a pulse have all come to differ.
