@@ -99,8 +99,9 @@ def test_bursts_that_healthy_data_has_get_no_name():
 
 
 def test_a_disturbance_that_is_quiet_during_calibration_stays_decoupled():
-    plant = fdi.dss([[0.9, 0.1], [0, 0.8]], [[0.1, 0.1], [0.2, 0]], np.eye(2), dt=1)
-    sysf = fdi.fdimodset(plant, controls=0, disturbances=1, faults_sen=1, noise_sen=0.01)
+    a, b = [[0.9, 0.1, 0], [0, 0.8, 0], [0, 0.2, 0.95]], [[0.1, 0.1], [0.2, 0.1], [0, 0]]
+    plant = fdi.dss(a, b, [[1, 0, 0], [0, 0, 1]], dt=1)
+    sysf = fdi.fdimodset(plant, controls=0, disturbances=1, faults_sen=1, noise_sen=[0.1, 0.01])
     u, load = np.random.default_rng(0).uniform(-1, 1, (2, 800)).repeat(10, axis=1)
     monitor = fdi.design_monitor(sysf).calibrate(fdi.simulate(sysf, u, noise=1, seed=1), None, 0.01)
     log = fdi.simulate(sysf, u, disturbances=10 * load, noise=1, seed=2)

@@ -157,13 +157,18 @@ static void judge(const context *m, int fired, outcome *out)
     }
 }
 
-/* Whether a named fault is large enough for an alarm. Its trace in the residual may have faded. */
+/* Whether a named fault is large enough for an alarm. Its trace in the residual may have faded, so
+ * only the size of a plain step is trusted. Each later change may have left an error in it. */
 static int a_fault_stands(const context *m)
 {
+    const story *told = story_of(m, m->count[LEADER]);
+
     for (int k = 0; k < PARTS; k++) {
         const int cause = names_of(m)[k].cause;
         const real size = m->state[m->is->estimates + k];
-        if (cause >= 0 && larger(size, -size) > m->table[m->is->smallest + cause]) return 1;
+        if (cause < 0 || !(larger(size, -size) > m->table[m->is->smallest + cause])) continue;
+        const int part = part_with(told, cause);
+        if (part < 0 || told->plain[part]) return 1;
     }
     return 0;
 }
