@@ -84,7 +84,7 @@ class Statistics:
     center: Array
     spread: Array
     model_error: float = EXACT_MODEL
-    #: The lead over health that a name needs, if healthy data has shown the usual one to be too little.
+    #: The lead over health that a name needs, as healthy data has shown.
     caution: float = 0.0
 
     @classmethod
