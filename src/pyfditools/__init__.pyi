@@ -36,6 +36,7 @@ from .diagnosis.procedures.genspec import fdichkspec as fdichkspec, fdigenspec a
 from .identification.procedure import identify as identify
 from .interop.reading import loadmat as loadmat
 from .interop.writing import savemat as savemat
+from .logs.log import Log as Log, read_log as read_log
 from .model_detection.distances import mddist as mddist, mddist2c as mddist2c
 from .model_detection.models import mdmodset as mdmodset
 from .model_detection.performance import (

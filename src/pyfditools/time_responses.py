@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arguments as arguments
+from . import _arguments as arguments, logs
 from ._arguments import Array, Indices
 from ._errors import AccuracyError
 from ._kernels.entry import documented, public
@@ -100,8 +100,8 @@ def _standard(system: _AnySystem) -> _AnySystem:
 def _rates(system: _AnySystem) -> Array:
     """The exponents of the modes per unit of time, without integrators and pure delays."""
     if isinstance(system, PeriodicSystem):
-        logs, unit = system.multipliers(), 1 / (system.period * system.dt)
-        rates = logs.log_modulus + 1j * logs.angle
+        poles, unit = system.multipliers(), 1 / (system.period * system.dt)
+        rates = poles.log_modulus + 1j * poles.angle
     else:
         balanced = balance(realization_of(system))
         rates = pole_structure(minimal(balanced.system)).finite.astype(complex)
@@ -236,10 +236,12 @@ def _times_of_samples(system: _AnySystem, t: ArrayLike | None, count: int) -> Ar
     if len(time) != count:
         raise ValueError(f"t has {len(time)} times, but u has {count} rows")
     if system.dt:
-        numbers = _sample_numbers(time, system.dt)
+        # Only a periodic system cares when the log begins.
+        period = getattr(system, "period", 1)
+        numbers = _sample_numbers(time - time[0] * (period == 1), system.dt)
         if (np.diff(numbers) != 1).any():
             raise ValueError(f"t must advance by the sample time {system.dt:g}; leave it out")
-        if numbers[0] % getattr(system, "period", 1):
+        if numbers[0] % period:
             raise ValueError("t must start at the beginning of a period of sys")
     return time
 
@@ -248,7 +250,7 @@ def _times_of_samples(system: _AnySystem, t: ArrayLike | None, count: int) -> Ar
 @documented(_SHARED)
 def lsim(
     sys: _Given,
-    u: ArrayLike,
+    u: logs.LogLike,
     t: ArrayLike | None = None,
     x0: ArrayLike | None = None,
     *,
@@ -259,11 +261,12 @@ def lsim(
     Parameters
     ----------
     %(sys)s
-    u : array_like
-        A row for each time, and a column for each input that is driven.
+    u : array_like, frame, mapping or path
+        A row for each time, and a column for each input that is driven. Anything with labels is
+        read as by `read_log`, and matched to the inputs by name.
     t : float or array_like, optional
         The times of the rows, or the last of evenly spaced ones from 0. In continuous time it is
-        required, and the spacing may be uneven.
+        required unless `u` has a time, and the spacing may be uneven.
     x0 : array_like, optional
         The initial state of a system without E. By default it is 0.
     %(inputs)s
@@ -288,7 +291,12 @@ def lsim(
     system, titles = _chosen(sys, inputs)
     if x0 is not None and system.E is not None:
         raise ValueError("x0 needs a system without E; convert it with gss2ss")
-    values = arguments.matrix(u, "u", columns=len(titles))
+    if logs.is_labelled(u):
+        dt, signals = float(system.dt) or None, inputs_of(system)
+        values, logged, _ = logs.commands(u, "u", signals, dt, timed=t is None)
+        t = logged if t is None and not dt else t
+    else:
+        values = arguments.matrix(u, "u", columns=len(titles))
     if not len(values):
         raise ValueError("u is empty; it needs a row for each time")
     time = _times_of_samples(system, t, len(values))

@@ -326,7 +326,7 @@ def test_the_index_gives_the_times_and_is_checked():
     assert monitor.run(frame_of(*log, local)).time[0] == np.datetime64("2024-06-01T12:00")
     assert monitor.run(frame_of(*log, local - local[0])).time.tolist() == [0, 0.5, 1, 1.5]
     assert monitor.run(frame_of(*log)[2:]).time.tolist() == [1, 1.5]
-    with pytest.warns(UserWarning, match="steps of 1 s, but the filters run at dt = 0.5"):
+    with pytest.warns(UserWarning, match="steps of 1 s, but the model has dt = 0.5"):
         monitor.run(frame_of(*log, local)[::2])
 
 

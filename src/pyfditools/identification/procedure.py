@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _arguments as arguments
+from .. import _arguments as arguments, logs
 from .._arguments import Array
 from .._errors import UsabilityWarning, warn
 from .._kernels.entry import public
 from .._storage import stored
-from ..monitoring import logs
-from ..monitoring.logs import Log
+from ..logs import LogLike
 from ..systems.realization import Realization
 from ..systems.signals import Signals
 from ..systems.system import System
@@ -77,31 +76,23 @@ class IdentifiedModel(NamedTuple):
     info: IdentificationInfo
 
 
-def _signals(value: object, name: str) -> Signals:
-    """Those of one log, with names only if it has labels."""
-    if value is None:
-        return Signals(0)
-    names = logs.signal_names(value)
-    return (
-        Signals(len(names), names)
-        if names
-        else Signals(logs.columns(value, name, None, None).shape[1])
-    )
-
-
-def _read(y: object, u: object, dt: float) -> tuple[list[Array], Signals, Signals]:
-    """[y u] of each log, and the outputs and controls of the first."""
-    given = logs.several(y, u, None, Signals(_LEAST_ROWS))  # no row of a log is this long
-    first_y, first_u, _ = given[0]
-    if hasattr(first_y, "_fields") and hasattr(first_y, "y"):  # the result of a simulation
-        first_y, first_u = first_y.y, getattr(first_y, "u", None) if first_u is None else first_u
-    outputs, controls = _signals(first_y, "y"), _signals(first_u, "u")
+def _read(
+    y: object, u: object, controls: Sequence[str] | None, dt: float | None
+) -> tuple[list[Array], Signals, Signals, float]:
+    """[y u] of each log, and the outputs, controls and sample time of the first."""
+    given = logs.several(y, u, None, _LEAST_ROWS)  # no row of a log is this long
+    outputs, commands = logs.signals_in(*given[0][:2], controls)
     if not outputs.count:
         raise ValueError("y has no signals; pass the measured outputs")
-    if both := set(outputs.names or ()) & set(controls.names or ()):
+    if both := set(outputs.names or ()) & set(commands.names or ()):
         raise ValueError(f"{sorted(both)} are in both y and u; pass each signal once")
-    inputs = logs.grouped(Signals.joined([outputs, controls]), outputs.count)
-    return [logs.read(a, b, inputs, dt).values for a, b, _ in given], outputs, controls
+    inputs, data = logs.grouped(Signals.joined([outputs, commands]), outputs.count), []
+    for a, b, _ in given:
+        values, _, step = logs.read(a, b, inputs, dt, learning=True, needs_every_sample=True)
+        if not (dt := dt or step):
+            raise ValueError("the log has no time, so dt must give its sample time")
+        data.append(values)
+    return data, outputs, commands, float(dt or 0)
 
 
 def _names(signals: Signals, kind: str) -> tuple[str, ...]:
@@ -196,10 +187,11 @@ def _innovation_form(model: Predictor, spread: Array, dt: float) -> Realization:
 
 @public
 def identify(
-    y: Log | Sequence[Log],
-    u: Log | Sequence[Log] | None,
+    y: LogLike | Sequence[LogLike],
+    u: LogLike | Sequence[LogLike] | None = None,
     *,
-    dt: float,
+    dt: float | None = None,
+    controls: str | Sequence[str] | None = None,
     order: int | None = None,
     feedthrough: bool | None = None,
 ) -> IdentifiedModel:
@@ -207,11 +199,14 @@ def identify(
 
     Parameters
     ----------
-    y, u : array_like, frame or mapping, or a list of them
+    y, u : array_like, frame, mapping or path, or a list of them
         The outputs and the controls of one log or of several, with a row for each sample and a
-        column for each signal. NaN marks a missing value. `u` is None for a plant without controls.
-    dt : float
-        The sample time.
+        column for each signal. NaN marks a missing value. They are read as by `read_log`, without
+        their wild values. A pattern such as ``"healthy/*.csv"`` stands for a list.
+    dt : float, optional
+        The sample time. By default it is the step of the first log's time.
+    controls : str or sequence of str, optional
+        The columns of `y` that are controls, if there is no `u`.
     order : int, optional
         The number of states. By default, the least that predicts about as well as any up to 40.
     feedthrough : bool, optional
@@ -253,22 +248,22 @@ def identify(
     >>> info.order, sys.A.round(2), sys.input_names
     (1, array([[0.9]]), ('control 0', 'noise on output 0'))
     """
-    dt = arguments.number(dt, "dt", 0, strict=True)
+    dt = None if dt is None else arguments.number(dt, "dt", 0, strict=True)
     order = None if order is None else arguments.integer(order, "order", 1)
     feedthrough = None if feedthrough is None else arguments.flag(feedthrough, "feedthrough")
-    data, outputs, controls = _read(y, u, dt)
-    p, names = outputs.count, _names(outputs, "output") + _names(controls, "control")
+    data, outputs, commands, dt = _read(y, u, controls, dt)
+    p, names = outputs.count, _names(outputs, "output") + _names(commands, "control")
 
     center, spread = _scales(data, names)
     scaled = records.without_gaps([(x - center) / spread for x in data])
     least = -(-(order or 1) // p)
     lags = _longest_horizon(scaled, len(names), least)
-    scaled = subspace.levelled(scaled, Structure(p, controls.count, lags, True, subspace.FLOOR))
+    scaled = subspace.levelled(scaled, Structure(p, commands.count, lags, True, subspace.FLOOR))
     folds = records.folds(scaled, lags, _FOLDS)
     moments = np.sum([x.moments for x in folds], axis=0)
     _check_excitation(moments, p, names)
 
-    form = selection.structure(folds[:-1], p, controls.count, least, feedthrough)
+    form = selection.structure(folds[:-1], p, commands.count, least, feedthrough)
     form, trial, final = _fitted(folds, selection.ranked(folds[:-1], form, order))
 
     error = np.sqrt(np.square(trial.errors(folds[-1])).mean(axis=0))
@@ -278,7 +273,7 @@ def identify(
         len(final.a), form.horizon, form.feedthrough, fit, error * spread[:p], int(moments[-1, -1])
     )
     noise = Signals(p, tuple(f"noise on {x}" for x in names[:p])).as_group("noise")
-    inputs = Signals.joined([Signals(controls.count, names[p:]).as_group("controls"), noise])
+    inputs = Signals.joined([Signals(commands.count, names[p:]).as_group("controls"), noise])
     sys = System(_innovation_form(final, spread, dt), inputs, Signals(p, names[:p]))
     point = center + spread * final.equilibrium()
     return IdentifiedModel(sys, point[:p], point[p:], info)

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _arguments as arguments
+from .. import _arguments as arguments, logs
 from .._arguments import TINY, Array
 from .._kernels.entry import public
+from ..logs import LogLike
 from ..periodic.cycle import Cycle
 from ..periodic.schur import growth_rate
 from ..periodic.system import PeriodicLike, as_periodic, standard_cycle
 from ..systems.signals import Signals, inputs_of, outputs_of
-from . import logs
 from .deployment import storage
 from .designed import DesignedMonitor
 from .estimator import Estimator
 from .evidence.abilities import step_responses
 from .evidence.levels import Statistics
-from .logs import Log
 from .monitor import Monitor
 from .residuals.filters import Filters, sampled
 from .residuals.synthesis import aligned, white_residual
@@ -86,8 +85,8 @@ def _for_each_point(value: Any, name: str, count: int, width: int) -> list[Any]:
 def design_monitor(
     sysf: PeriodicLike | Sequence[PeriodicLike],
     *,
-    y0: Log | Sequence[Log] | None = None,
-    u0: Log | Sequence[Log] | None = None,
+    y0: LogLike | Sequence[LogLike] | None = None,
+    u0: LogLike | Sequence[LogLike] | None = None,
     settling: float | None = None,
     at: ArrayLike | None = None,
     dt: float | None = None,

@@ -21,7 +21,6 @@ from ..systems import display
 from ..systems.realization import Realization
 from ..systems.signals import Signals
 from ..systems.system import System
-from . import logs
 from .calibration import Calibration, calibrated
 from .deployment import migration
 from .estimator import Estimator, rejected_cells
@@ -134,15 +133,18 @@ class DesignedMonitor(Monitor):
     def _level_names(self) -> tuple[str, ...]:
         return "spread of the residual", "bias of the residual"
 
-    def _read(self, y: object, u: object, at: object, single: bool = False) -> logs.Samples:
+    def _check_schedule(self, at: object) -> None:
         if self._points is None:
-            return super()._read(y, u, at, single)
-        if at is None:
+            super()._check_schedule(at)
+        elif at is None:
             raise ValueError(
                 "this monitor has several operating points, so at must say which holds; pass "
                 "the signal whose values you gave to design_monitor as at"
             )
-        return logs.read(y, u, self._filters.inputs, self.dt, at, single)
+
+    @property
+    def _needs_every_sample(self) -> bool:
+        return self._estimator.period > 1  # it knows when each sensor is read
 
     def _evidence(self) -> Evidence:
         return Evidence(0.0, self._estimator.statistics.memory, 0.0)

@@ -13,16 +13,16 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _arguments as arguments, _html
+from .. import _arguments as arguments, _html, logs
 from .._arguments import SQRT_EPS, Array, Flag
 from .._errors import warn
 from .._kernels.entry import public
 from .._kernels.monitor import MISSING, SETTLING, VALID, Memory, Results, SampleLoop, State
 from ..diagnosis.procedures.banks import Synthesis
+from ..logs import LogLike
 from ..periodic.system import PeriodicLike
 from ..systems import display
 from ..systems.system import frozen
-from . import logs
 from .deployment import storage
 from .deployment.export import Export
 from .evidence.abilities import FAULT_COLUMNS, MULTIPLE
@@ -37,7 +37,6 @@ from .evidence.thresholds import (
     steady_norms,
     thresholds_for_rate,
 )
-from .logs import Log
 from .report import Decision, Evidence, Report
 from .residuals.filters import Filters
 
@@ -160,8 +159,8 @@ class Monitor:
         window: int | None = None,
         drift: ArrayLike | None = None,
         thresholds: ArrayLike | None = None,
-        y0: Log | None = None,
-        u0: Log | None = None,
+        y0: LogLike | None = None,
+        u0: LogLike | None = None,
         settling: float = 0,
         recovery: float | None = None,
     ) -> None:
@@ -314,12 +313,21 @@ class Monitor:
         head, rows = self._description()
         return _html.summary(head) + (_html.table(rows) if rows else "")
 
-    def _read(self, y: object, u: object, at: object, single: bool = False) -> logs.Samples:
+    def _check_schedule(self, at: object) -> None:
         if at is not None:
             raise ValueError(
                 "at needs a monitor that was designed for several operating points; leave it out"
             )
-        return logs.read(y, u, self._filters.inputs, self.dt, single=single)
+
+    @property
+    def _needs_every_sample(self) -> bool:
+        """Then a slow sensor's repeated readings are better than none."""
+        return True
+
+    def _read(self, y: object, u: object, at: object, learning: bool = False) -> logs.Samples:
+        self._check_schedule(at)
+        options = {"learning": learning, "needs_every_sample": self._needs_every_sample}
+        return logs.read(y, u, self._filters.inputs, self.dt, at, **options)
 
     def _warn_if_uncalibrated(self) -> None:
         if not self._is_set:
@@ -377,21 +385,22 @@ class Monitor:
             )
 
     @public
-    def run(self, y: Log, u: Log | None = None, *, at: Log | str | None = None) -> Report:
+    def run(
+        self, y: LogLike, u: LogLike | None = None, *, at: LogLike | str | None = None
+    ) -> Report:
         """Look for faults in a log of measurements.
 
         Each call starts afresh, and leaves the state of `step` alone.
 
         Parameters
         ----------
-        y, u : array_like, DataFrame or mapping
-            The outputs and the controls as measured, without subtracting the operating point. They
-            have a row for each sample and a column for each signal.
-            NaN marks a missing cell, as does a value beyond 1e37. The columns of a frame (pandas,
-            polars or Arrow) or a structured array are matched by name, so `y` may hold the controls
-            too. Its rows are sorted by time, and lost rows count as missing. `y` may also be the
-            whole result of `simulate`. A periodic filter starts at its step 0, and reads each
-            signal only at the steps at which it is sampled.
+        y, u : array_like, frame, mapping or path
+            The outputs and the controls as measured, without subtracting the operating point. An
+            array has a row for each sample and a column for each signal. NaN marks a missing cell,
+            as does a value beyond 1e37. Anything with labels is read as by `read_log`, and matched
+            by name, so `y` may hold the controls too. `y` may also be the whole result of
+            `simulate`. A periodic filter starts at its step 0, and reads each signal only at the
+            steps at which it is sampled.
         at : array_like or str, optional
             For a monitor with several operating points, the signal that tells which one holds at
             each sample, or the name of its column.
@@ -401,7 +410,7 @@ class Monitor:
         Report
             Print it for a table of what happened. Its `diagnosis` names the fault.
         """
-        v, time = self._read(y, u, at)
+        v, time, _ = self._read(y, u, at)
         self._warn_if_uncalibrated()
         found = self._loop.run(self._loop.start(self._settling), v)
         residuals, levels, status = found["residuals"], found["levels"], found["status"]
@@ -439,7 +448,9 @@ class Monitor:
         inputs = self._filters.plant_inputs
         return self.smallest_faults() if inputs and inputs.group("faults") else None
 
-    def step(self, y: Log, u: Log | None = None, *, at: float | str | None = None) -> Decision:
+    def step(
+        self, y: LogLike, u: LogLike | None = None, *, at: float | str | None = None
+    ) -> Decision:
         """Process one new sample. A sequence of steps gives exactly what `run` gives.
 
         Parameters
@@ -459,7 +470,8 @@ class Monitor:
         """
         v = logs.plain_sample(y, u, self._widths) if at is None else None
         if v is None or len(v) != self._loop.width:
-            v = self._read(y, u, at, single=True).values[0]
+            self._check_schedule(at)
+            v = logs.sample(y, u, self._filters.inputs, at)
         self._warn_if_uncalibrated()
         phase = self._state.counters[0]
         found = self._loop.step(self._state, v)
@@ -489,12 +501,12 @@ class Monitor:
     @public
     def calibrate(
         self,
-        y: Log,
-        u: Log | None = None,
+        y: LogLike | Sequence[LogLike],
+        u: LogLike | Sequence[LogLike] | None = None,
         false_alarm_rate: float = 1e-3,
         *,
         model: int | str | None = None,
-        at: Log | str | None = None,
+        at: LogLike | str | None = None,
     ) -> Monitor:
         """Set the thresholds from healthy data, in place.
 
@@ -509,8 +521,9 @@ class Monitor:
 
         Parameters
         ----------
-        y, u : array_like, DataFrame or mapping
-            As in `run`, or lists of such logs. There must be 10 / `false_alarm_rate` valid samples.
+        y, u : array_like, frame, mapping or path
+            As in `run`, or lists of such logs, or a pattern such as ``"healthy/*.csv"``. Wild
+            values are left out. There must be 10 / `false_alarm_rate` valid samples.
             Since false alarms come in bursts, ten times that is better, and a warning tells if the
             bursts are too few.
         false_alarm_rate : float, optional
@@ -533,7 +546,8 @@ class Monitor:
                 if model is None
                 else "model must be given only in model detection; leave it out"
             )
-        data = [self._read(*x).values for x in logs.several(y, u, at, self._filters.inputs)]
+        given = logs.several(y, u, at, self._filters.inputs.count)
+        data = [self._read(*x, learning=True).values for x in given]
         count, names = len(self._thresholds), self._signatures.names
         if isinstance(model, str):
             (model,) = arguments.indices(model, "model", count, "models", names)

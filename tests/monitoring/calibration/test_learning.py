@@ -73,7 +73,8 @@ def test_gaps_and_glitches_do_not_spoil_a_calibration():
     blank(y, 0.01)
     blank(u, 0.005)
     y[[700, 2100], [0, 3]], u[1305, 1] = [1e4, -300], 1e3
-    untidy = fdi.design_monitor(mixer()).calibrate(y, u, 0.01)
+    with pytest.warns(UserWarning, match=r"wild .* 1 in y\[:, 3\], first -300; 1 in u"):
+        untidy = fdi.design_monitor(mixer()).calibrate(y, u, 0.01)
     assert abs(np.log(untidy.smallest_faults() / tidy.smallest_faults())).max() < np.log(1.6)
     assert untidy.run(*running(mixer, seed=1, samples=5000, gains=GAINS)).detected.mean() < 0.04
 
@@ -81,7 +82,8 @@ def test_gaps_and_glitches_do_not_spoil_a_calibration():
 def test_a_wild_first_sample_does_not_spoil_a_calibration():
     monitor, (y, u) = fdi.design_monitor(mixer()), excited(mixer)
     nominal, y[0, 0] = monitor.smallest_faults(), -9999
-    assert (monitor.calibrate(y, u, 0.01).smallest_faults() < 3 * nominal).all()
+    with pytest.warns(UserWarning, match="codes"):
+        assert (monitor.calibrate(y, u, 0.01).smallest_faults() < 3 * nominal).all()
 
 
 def test_bursts_that_healthy_data_has_get_no_name():

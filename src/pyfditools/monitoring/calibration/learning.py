@@ -22,7 +22,6 @@ from ..evidence.thresholds import (
     thresholds_for_rate,
 )
 from ..evidence.tuning import MARGIN
-from ..logs import far_out
 from .fit import Fit
 from .regression import FOLDS
 from .samples import HealthyLog
@@ -139,8 +138,6 @@ def calibrated(
     nominal: Estimator, data: Sequence[Array], settling: int, rate: float
 ) -> tuple[Estimator, Array, Calibration]:
     """The estimator for these healthy logs, its thresholds, and a summary."""
-    # The sample loop finds wild cells by the model, which cannot be trusted yet.
-    data = [np.where(far_out(v), np.nan, v) for v in data]
     nominal = _with_habits(nominal, data)
     plain = _levels_only(nominal, data, settling)
     logs = [_healthy_log(nominal, *x) for x in zip(data, plain, strict=True)]

@@ -15,6 +15,7 @@ from ..._storage import stored
 from ...diagnosis.measures.internal_form import fdIFeval
 from ...diagnosis.measures.signatures import require_flat
 from ...diagnosis.measures.verification import verify
+from ...logs import grouped
 from ...periodic.cycle import Cycle, mask_matrices
 from ...periodic.gains import steady_response
 from ...periodic.schur import growth_rate
@@ -31,7 +32,6 @@ from ...systems.system import (
     with_realization,
     with_sample_time,
 )
-from ..logs import grouped
 
 _AnySystem: TypeAlias = System | PeriodicSystem
 

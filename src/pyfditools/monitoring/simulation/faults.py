@@ -9,11 +9,12 @@ from typing import NamedTuple, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _arguments as arguments
+from ... import _arguments as arguments, logs
 from ..._arguments import Array
 from ..._errors import AccuracyError, warn
 from ..._kernels.entry import documented, public
 from ..._storage import stored
+from ...logs import LogLike
 from ...periodic.connections import any_stacked_bank
 from ...periodic.system import (
     PeriodicLike,
@@ -25,9 +26,7 @@ from ...periodic.system import (
 from ...systems.realization import Realization
 from ...systems.signals import Labelled, Signals, inputs_of, outputs_of
 from ...systems.system import SystemLike, as_system, realization_of
-from .. import logs
 from ..evidence.evaluation import for_each, positive
-from ..logs import Log
 from ..residuals.filters import sampled
 from .closed_loop import Controller, Coupled, Loop
 
@@ -124,10 +123,11 @@ class Simulation(NamedTuple):
 
 SHARED = {
     "scenario": """
-        u : array_like or DataFrame, optional
+        u : array_like, frame or path, optional
             The controls, of shape (samples, controls), held between samples. A number holds all
             controls constant, and a vector holds each at its own value. But if there is only one
-            control, a vector is its course over time. By default they are 0.
+            control, a vector is its course over time. By default they are 0. A frame or a file is
+            read as by `read_log`, and its last value stands in for one that is missing.
         disturbances : array_like or DataFrame, optional
             Of shape (samples, disturbances), or constant, in the same way as `u`.
         noise : array_like, optional
@@ -146,7 +146,7 @@ SHARED = {
 }
 
 
-def _signal(value: object, name: str, signals: Signals) -> Array:
+def _signal(value: object, name: str, signals: Signals, dt: float) -> Array:
     """A matrix if it varies with time, and otherwise a vector."""
     if value is None:
         return np.zeros(signals.count)
@@ -155,13 +155,10 @@ def _signal(value: object, name: str, signals: Signals) -> Array:
             f"{name} is given, but the plant has no such inputs; declare them with fdimodset"
         )
     if logs.is_constant(value):
-        return arguments.real_array(
-            logs.columns(value, name, signals.names, signals.count, True), name
-        )[0]
-    labelled = hasattr(value, "keys") or logs.signal_names(value) is not None
-    if not labelled and np.ndim(cast("ArrayLike", value)) <= (signals.count > 1):
+        return logs.vector(value, name, signals)
+    if not logs.is_labelled(value) and np.ndim(cast("ArrayLike", value)) <= (signals.count > 1):
         return for_each(value, name, signals.count, "inputs")
-    return arguments.real_array(logs.columns(value, name, signals.names, signals.count), name)
+    return logs.commands(value, name, signals, dt).values
 
 
 class Scenario:
@@ -171,27 +168,27 @@ class Scenario:
         self,
         sysf: PeriodicLike,
         dt: float | None,
-        u: Log | None,
-        disturbances: Log | None,
-        noise: Log | None,
+        u: LogLike | None,
+        disturbances: LogLike | None,
+        noise: LogLike | None,
         samples: int | None,
         faults: object = None,
         controller: SystemLike | None = None,
-        reference: Log | None = None,
+        reference: LogLike | None = None,
     ) -> None:
         self.plant: PeriodicSystem = as_periodic(sampled(sysf, "sysf", dt), "sysf")
-        inputs = inputs_of(self.plant)
+        inputs, dt = inputs_of(self.plant), float(self.plant.dt)
         self.inputs = inputs if inputs.groups else inputs.as_group("controls")
         given = {"controls": u, "disturbances": disturbances, "noise": noise, "faults": faults}
         names = {"controls": "u"}
         self.signals = {
-            key: _signal(x, names.get(key, key), self.inputs.take(self.inputs.group(key)))
+            key: _signal(x, names.get(key, key), self.inputs.take(self.inputs.group(key)), dt)
             for key, x in given.items()
         }
         lengths = {names.get(key, key): len(x) for key, x in self.signals.items() if x.ndim == 2}
         if controller is not None:
             law, measured = self._law(controller)
-            wanted = _signal(reference, "reference", outputs_of(self.plant).take(measured))
+            wanted = _signal(reference, "reference", outputs_of(self.plant).take(measured), dt)
             lengths |= {"reference": len(wanted)} if wanted.ndim == 2 else {}
         elif reference is not None:
             raise ValueError("reference needs a controller; without one, pass the controls as u")
@@ -297,17 +294,17 @@ def _counted(signal: object, name: str, samples: int | None) -> int | None:
 @documented(SHARED)
 def simulate(
     sysf: PeriodicLike | Sequence[PeriodicLike | None],
-    u: Log | None = None,
+    u: LogLike | None = None,
     *,
-    disturbances: Log | None = None,
-    noise: Log | None = None,
+    disturbances: LogLike | None = None,
+    noise: LogLike | None = None,
     samples: int | None = None,
-    faults: Faults | Log | None = None,
+    faults: Faults | LogLike | None = None,
     dt: float | None = None,
     x0: ArrayLike | None = None,
     seed: Seed = None,
     controller: SystemLike | None = None,
-    reference: Log | None = None,
+    reference: LogLike | None = None,
 ) -> Simulation:
     """Simulate a plant with controls, disturbances, noise and faults.
 

@@ -12,10 +12,10 @@ from ... import _arguments as arguments, _html
 from ..._arguments import Array
 from ..._kernels.entry import documented, public
 from ..._storage import stored
+from ...logs import LogLike
 from ...periodic.system import PeriodicLike
 from ...systems import display
 from ...systems.system import SystemLike
-from ..logs import Log
 from ..monitor import Monitor, operating_point_of, signatures_of
 from ..report import Report
 from .faults import SHARED, Fault, Faults, Scenario, Seed, acting, as_fault_list
@@ -97,16 +97,16 @@ def _verdict_and_delays(
 def monte_carlo(
     monitor: Monitor,
     sysf: PeriodicLike | Sequence[PeriodicLike],
-    u: Log | None = None,
+    u: LogLike | None = None,
     *,
-    disturbances: Log | None = None,
-    noise: Log | None = None,
+    disturbances: LogLike | None = None,
+    noise: LogLike | None = None,
     samples: int | None = None,
     faults: Faults | None = None,
     runs: int = 100,
     seed: Seed = 0,
     controller: SystemLike | None = None,
-    reference: Log | None = None,
+    reference: LogLike | None = None,
 ) -> Trials:
     """Simulate each fault many times under fresh noise, and count what a monitor makes of it.
 

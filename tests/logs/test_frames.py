@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from pyfditools.monitoring import logs
+from pyfditools import logs
 from pyfditools.systems.signals import Signals
 
 INPUTS = logs.grouped(Signals(2, ("level", "pump")), 1)
@@ -47,9 +47,7 @@ def test_rows_are_sorted_merged_and_filled(form, time):
 def test_a_date_and_a_time_of_day_add_up():
     log = FRAME.assign(Date=STAMPS.strftime("%d.%m.%Y"), Time=TIMES["of day"])
     assert (read(log).time == STAMPS).all()
-    assert logs.signal_names(log) == tuple(FRAME)
-    assert (logs.columns(log, "y", None, None) == VALUES).all()
-    assert logs.signal_names(VALUES) is None
+    assert logs.signals_in(log, VALUES, None) == (Signals(2, tuple(FRAME)), Signals(2))
 
 
 @pytest.mark.parametrize("start", ["2024-10-27 00:59:40", "2024-03-31 00:59:40"])
@@ -84,4 +82,4 @@ def test_cells_of_text():
 def test_reading_by_position_is_not_silent():
     for names in (None, ("a", "b")):
         with pytest.warns(UserWarning, match="by position"):
-            assert (logs.columns(FRAME, "y", names, 2) == VALUES).all()
+            assert (logs.read(FRAME, None, Signals(2, names), 1).values == VALUES).all()
