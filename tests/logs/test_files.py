@@ -196,3 +196,13 @@ def test_a_log_tells_what_was_found_and_can_be_stored():
     assert_is_clean(copy[["inlet", "outlet", "heater"]])
     assert "outlet" in log
     assert "flow" not in log
+
+
+def test_settings_for_each_channel_above_the_header():
+    above = "Date,2025/03/31,2025/03/31,2025/03/31\nAxis,Time,Time,Time\nStep,1,1,1\nEnd,,,\n"
+    assert_is_clean(fdi.read_log(io.StringIO(f"{above}X,inlet,outlet,heater\n{BODY}")))
+
+
+def test_an_empty_line_in_a_single_column_is_a_missing_value():
+    found = fdi.read_log(io.StringIO("x\n1\n5\n\n2\n\n"))["x"]
+    np.testing.assert_array_equal(found, [1, 5, np.nan, 2])

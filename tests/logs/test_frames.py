@@ -83,3 +83,33 @@ def test_reading_by_position_is_not_silent():
     for names in (None, ("a", "b")):
         with pytest.warns(UserWarning, match="by position"):
             assert (logs.read(FRAME, None, Signals(2, names), 1).values == VALUES).all()
+
+
+def test_a_ramp_that_is_needed_is_a_signal_also_by_position():
+    log = pd.DataFrame({"time": STAMPS, "a": VALUES[:, 0], "b": np.arange(40)})
+    with pytest.warns(UserWarning, match="by position"):
+        assert (read(log).values == log[["a", "b"]]).all(axis=None)
+
+
+def test_a_mapping_may_hold_other_things():
+    others = {"date": "2024-01-31", "setup": {"gain": 2}, "grid": np.arange(30.0), "tags": {1}}
+    assert (read(others | dict(FRAME)).values == VALUES).all()
+
+
+def test_numbers_as_keys_are_names_to_identify():
+    assert logs.signals_in(dict(enumerate(VALUES.T)), None, None)[0].names == ("0", "1")
+
+
+def test_a_list_of_rows_is_an_array():
+    rows = [row for _, row in FRAME.iloc[:, :1].iterrows()]
+    assert (read(rows, VALUES[:, 1]).values == VALUES).all()
+
+
+def test_a_series_of_one_number_is_a_fixed_schedule():
+    assert (read(FRAME, at=pd.Series([2.0])).values[:, 2] == 2).all()
+
+
+def test_text_in_one_sample_is_missing():
+    with pytest.warns(UserWarning, match="'Bad'"):
+        found = logs.sample({"level": "Bad", "pump": "ON"}, None, INPUTS)
+    np.testing.assert_array_equal(found, [np.nan, 1])

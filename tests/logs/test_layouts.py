@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from logs_support import CLEAN, assert_is_clean, healthy
+from logs_support import CLEAN, assert_is_clean, healthy, monitor
 
 import pyfditools as fdi
+from pyfditools import logs
 
 LONG = CLEAN.melt("time", var_name="tag")
 NAMES = list(CLEAN.columns[1:])
@@ -106,3 +107,71 @@ def test_times_that_do_not_overlap_are_refused():
     later = CLEAN[["time", "outlet"]][:50].assign(time=lambda x: x["time"] + pd.Timedelta("1D"))
     with pytest.raises(ValueError, match="do not overlap"):
         fdi.read_log([CLEAN[["time", "inlet"]], later])
+
+
+def test_a_long_table_among_other_columns():
+    table = LONG.set_axis(["time", "path", "float value"], axis=1)
+    table = table.assign(**{"int value": np.nan, "validity": 1})
+    assert_is_clean(fdi.read_log(saved(table)))
+    assert_is_clean(fdi.read_log(LONG.assign(name="rig")[["name", *LONG]]))
+    assert_is_clean(fdi.read_log(LONG.assign(start=CLEAN["time"][0])))
+    with pytest.raises(ValueError, match="value="):
+        monitor().run(table.set_axis(["time", *"abcd"], axis=1))
+
+
+@pytest.mark.parametrize("time", [LONG["time"], LONG.index % 120])
+def test_a_long_table_with_as_many_columns_as_signals_keeps_its_time(time):
+    table = LONG.assign(time=time).rename(columns={"time": "xyz"}).drop(index=[5, 126, 250])
+    report = monitor().run(saved(table))
+    assert (len(report.time), report.detected.any()) == (120, False)
+
+
+def test_numbers_as_tags_and_no_tags_at_all():
+    assert list(fdi.read_log(LONG.assign(tag=LONG.index // 120 + 7))) == ["7", "8", "9"]
+    assert not len(fdi.read_log(LONG[:0]).time)
+
+
+def test_a_command_that_was_set_long_before_the_log():
+    table = LONG[(LONG["tag"] != "heater") | (LONG["value"].diff() != 0)].copy()
+    table.loc[240, "time"] -= pd.Timedelta("1D")
+    with pytest.warns(UserWarning, match="1 samples at the ends"):
+        assert_is_clean(fdi.read_log(table, held="heater"))
+
+
+@pytest.mark.parametrize("labels", [("t1", "t2"), ("Date", "Changed")])
+def test_a_command_with_its_own_uneven_time(labels):
+    clean = CLEAN if "Date" in labels else CLEAN.assign(time=np.arange(120))
+    changes = clean.loc[clean["heater"].diff() != 0, ["time", "heater"]].reset_index(drop=True)
+    table = pd.concat([clean.iloc[:, :3], changes], axis=1)
+    header = [labels[0], "inlet", "outlet", labels[1], "heater"]
+    assert_is_clean(fdi.read_log(saved(table, header=header), held="heater"), clean)
+
+
+def test_a_meter_among_numbered_columns_is_no_time():
+    meter = np.random.default_rng(0).exponential(size=120).cumsum()
+    table = pd.DataFrame(np.c_[np.arange(120) / 2, CLEAN["inlet"], meter, CLEAN["outlet"]])
+    assert list(fdi.read_log(table)) == ["1", "2", "3"]
+
+
+def test_a_quality_speaks_of_the_signal_that_it_names_or_of_those_beside_it():
+    def missing(table):
+        with pytest.warns(UserWarning, match="bad quality"):
+            return [np.isnan(x).sum() for x in fdi.read_log(table).values()]
+
+    once = ["Good"] * 119 + ["Bad"]
+    assert missing(CLEAN.assign(inlet_quality="Good", outlet_quality=once)) == [0, 1, 0]
+    assert missing(CLEAN.assign(quality=once)[["quality", *CLEAN]]) == [1, 1, 1]
+    assert missing(CLEAN.assign(quality="Bad")) == missing(LONG.assign(quality="Bad")) == [120] * 3
+
+
+def test_files_follow_their_numbers_whatever_the_case_of_their_names(tmp_path):
+    for k in range(12):
+        part = CLEAN[NAMES][10 * k : 10 * k + 10].rename(columns=str.upper if k else str)
+        part.to_csv(tmp_path / f"run{k}.csv", index=False)
+    assert_is_clean(fdi.read_log(tmp_path / "*.csv", time=False), time=np.arange(120))
+
+
+def test_files_that_share_one_column_are_parts_of_one_log(tmp_path):
+    CLEAN.iloc[:, :3].assign(state=1).to_csv(tmp_path / "a.csv")
+    CLEAN[["time", "heater"]].assign(state=2).to_csv(tmp_path / "b.csv")
+    assert len(logs.several(tmp_path / "*.csv", None, None, 3)) == 1

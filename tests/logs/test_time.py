@@ -7,6 +7,7 @@ from hypothesis import given, strategies as st
 from logs_support import CLEAN, assert_is_clean, healthy, monitor
 
 import pyfditools as fdi
+from pyfditools import logs
 
 SIGNALS, COUNT = CLEAN.drop(columns="time"), np.arange(120.0)
 KEPT = np.r_[:50, 53:120]
@@ -99,3 +100,47 @@ def test_coarser_rows_are_spread_only_on_request():
 def test_too_fine_a_step_is_refused_at_once():
     with pytest.raises(ValueError, match="cells"):
         fdi.read_log(CLEAN, dt=1e-9)
+
+
+@pytest.mark.parametrize(("label", "step", "unit"), [("t", 1e-3, "s"), ("t [ms]", 1, "ms")])
+def test_a_log_a_thousand_times_as_fast_is_not_taken_in_silence(label, step, unit):
+    table = SIGNALS[:5].loc[np.arange(5000) // 1000].reset_index(drop=True)
+    table[label] = np.arange(5000) * step
+    with pytest.warns(UserWarning, match="each was taken for one sample .* time_unit="):
+        monitor().run(table)
+    with pytest.warns(UserWarning, match="resampled"):
+        assert len(monitor().run(fdi.read_log(table, time_unit=unit, wild=False)).time) == 5
+
+
+@pytest.mark.parametrize("slope", [0.01, -1.5])
+def test_a_ramp_without_the_step_of_the_model_is_no_time(slope):
+    with pytest.warns(UserWarning, match=r"\['depth'\] may be time, and was not used"):
+        report = monitor().run(SIGNALS.assign(depth=slope * COUNT))
+    np.testing.assert_array_equal(report.levels, monitor().run(SIGNALS).levels)
+
+
+def test_a_ramp_that_is_a_control_is_no_time():
+    table = SIGNALS.assign(ramp=COUNT)
+    np.testing.assert_array_equal(fdi.read_log(table, controls="ramp")["ramp"], COUNT)
+    assert logs.signals_in(table, None, ["ramp"])[1].names == ("ramp",)
+
+
+def test_a_clock_that_restarts_leaves_the_rows_in_their_order():
+    with pytest.warns(UserWarning, match="as they stand"):
+        assert_is_clean(fdi.read_log(SIGNALS.assign(t=COUNT % 60)), time=COUNT % 60)
+
+
+def test_nanoseconds_since_1970():
+    stamps = CLEAN["time"].astype("datetime64[ns]").astype("int64")
+    assert fdi.read_log(SIGNALS.assign(stamp=stamps)).dt == pytest.approx(1)
+
+
+def test_milliseconds_after_a_colon():
+    log = fdi.read_log(CLEAN.assign(time=CLEAN["time"].dt.strftime("%d.%m.%Y %H:%M:%S:250")))
+    assert_is_clean(log, time=CLEAN["time"] + pd.Timedelta("250ms"))
+
+
+def test_a_zone_ahead_of_gmt():
+    local = CLEAN.iloc[:, :3].assign(time=CLEAN["time"].dt.strftime("%Y-%m-%d %X GMT+0200"))
+    zoned = CLEAN[["heater"]].set_index(CLEAN["time"].dt.tz_localize("Europe/Berlin"))
+    assert_is_clean(fdi.read_log([local, zoned]))

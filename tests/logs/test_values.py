@@ -116,3 +116,25 @@ def test_lsim_takes_names_and_times_from_a_log():
     np.testing.assert_allclose([time, y.ravel()], [[1, 2, 4, 7], [0, 1, 5, 41]])
     late = fdi.lsim(fdi.dss(0.5, 1, 1, dt=0.1), np.ones(3), 12.34 + np.arange(3) / 10)
     np.testing.assert_allclose(late.y.ravel(), [0, 1, 1.5])
+
+
+def test_a_command_that_changes_in_most_rows_may_be_logged_on_change():
+    u = np.where(np.arange(1500) % 3 < 2, np.sin(np.arange(1500)), np.nan)
+    with pytest.warns(UserWarning, match="may be logged only when it changes.* held="):
+        found = fdi.read_log(CLEAN.assign(heater=u), controls="heater")
+    np.testing.assert_array_equal(found["heater"], u)
+
+
+def test_a_simulation_holds_commands_that_are_logged_on_change():
+    changes = CLEAN.loc[CLEAN["heater"].diff() != 0, ["time", "heater"]]
+    with pytest.warns(UserWarning, match="each value was held"):
+        u = fdi.simulate(plant(), changes).u
+    np.testing.assert_array_equal(u.ravel(), CLEAN["heater"][: changes.index[-1] + 1])
+
+
+def test_lsim_reads_a_frame_by_position_if_its_names_allow_that():
+    gain = fdi.dss(0, [[0, 0]], 0, [[1, 10]], dt=1, input_names=["a", "b"])
+    with pytest.warns(UserWarning, match=r"\['x'\] of u were taken for \['b'\]"):
+        assert fdi.lsim(gain, pd.DataFrame({"a": [1], "x": [2]})).y.item() == 21
+    with pytest.raises(ValueError, match=r"each of \['b'\]"):
+        fdi.lsim(gain, pd.DataFrame({"x": [2], "a": [1]}))

@@ -9,13 +9,16 @@ import numpy as np
 
 from .._arguments import Array
 from . import resampling, ticks
-from .layouts import Channel
+from .clocks import is_even
+from .layouts import UNUSED, Channel
 from .notes import Notes
 from .stamps import Clock
 from .timeline import Timeline, in_order, unsorted
 
 # If more than this share of the rows contradict others, the ticks do not tell the rows apart.
 _CONFLICT_SHARE = 0.1
+# Plain numbers that are usually more samples apart than this rather count milliseconds.
+_LONGEST_HOLD = 500
 
 
 class Group(NamedTuple):
@@ -52,29 +55,28 @@ def require_same_length(places: Sequence[str], signals: Sequence[Array]) -> None
 
 def groups_of(channels: Sequence[Channel], columns: Sequence[Array]) -> list[Group]:
     """A signal without a time of its own takes the first that has as many rows."""
-    groups: list[Group] = []
-    timed = [k for k, x in enumerate(channels) if x.clock and not x.clock.counts]
-    for k in timed + sorted({*range(len(channels))} - {*timed}):
-        own, rows = channels[k].clock if k in timed else None, len(columns[k])
-        if own:
-            require_same_length([own.place, channels[k].place], [own.elapsed, columns[k]])
-        fitting = (
-            x
-            for x in groups
-            if len(columns[x.members[0]]) == rows and (own is None or _are_equal(own, x.clock))
+    timed: dict[bytes, Group] = {}
+    by_clock: dict[int, Group] = {}
+    untimed = []
+    for k, (channel, x) in enumerate(zip(channels, columns, strict=True)):
+        if (clock := channel.clock) is None or clock.counts:
+            untimed.append(k)
+            continue
+        require_same_length([clock.place, channel.place], [clock.elapsed, x])
+        if id(clock) not in by_clock:  # equal times need be put in order only once
+            by_clock[id(clock)] = timed.setdefault(clock.elapsed.tobytes(), Group(clock, []))
+        by_clock[id(clock)].members.append(k)
+    groups = list(timed.values())
+    if not groups:
+        groups = [Group(next((x.clock for x in channels if x.clock), None), [untimed.pop(0)])]
+    for k in untimed:
+        group = next(
+            (x for x in groups if len(columns[x.members[0]]) == len(columns[k])), groups[0]
         )
-        if group := next(fitting, None):
-            group.members.append(k)
-        elif own or not groups:
-            groups.append(Group(own or next((x.clock for x in channels if x.clock), None), [k]))
-        else:
-            pair = groups[0].members[0], k
-            require_same_length([channels[j].place for j in pair], [columns[j] for j in pair])
+        pair = group.members[0], k
+        require_same_length([channels[j].place for j in pair], [columns[j] for j in pair])
+        group.members.append(k)
     return groups
-
-
-def _are_equal(a: Clock, b: Clock | None) -> bool:
-    return b is not None and (a is b or np.array_equal(a.elapsed, b.elapsed, equal_nan=True))
 
 
 def _as_they_stand(count: int, clock: Clock | None, dt: float | None) -> Grid:
@@ -106,7 +108,8 @@ class Planner:
     ) -> None:
         self.channels, self.columns, self.commands = channels, columns, commands
         self.dt, self.notes = dt, notes
-        self.asked = next((x.settings.dt for x in channels if x.settings.dt), None)
+        every = [x.settings for x in channels]
+        self.settings = next((x for x in every if x.dt or x.time_unit), every[0])
 
     def _line(self, group: Group) -> Timeline | None:
         timezone = self.channels[group.members[0]].settings.timezone
@@ -116,9 +119,11 @@ class Planner:
     def grid(self, groups: list[Group]) -> tuple[Grid, list[Group]]:
         """The groups become one if their times cannot be matched."""
         lines = [self._line(x) for x in groups]
+        found = [x for x in lines if x]
+        is_readable = len(found) == len(lines)
+        if self.dt and is_readable and self._are_changes(found, self.dt):
+            return self._held(found, self.dt), groups
         if len(groups) > 1:
-            found = [x for x in lines if x]
-            is_readable = len(found) == len(lines)
             problem = self._mismatch(found) if is_readable else "not every signal has a usable time"
             if not problem and (grid := self._merged(found, groups)):
                 return grid, groups
@@ -130,8 +135,29 @@ class Planner:
             lines = [self._line(groups[0])]
         if (line := lines[0]) is None:
             clock = groups[0].clock
-            return _as_they_stand(len(self.columns[0]), clock, self.dt or self.asked), groups
+            return _as_they_stand(len(self.columns[0]), clock, self.dt or self.settings.dt), groups
         return self._alone(line, groups[0]), groups
+
+    def _are_changes(self, lines: list[Timeline], dt: float) -> bool:
+        """Whether these are only commands, with rows too few and uneven to be samples."""
+        if not all(self.commands) or not all(len(x.rows) for x in lines):
+            return False
+        line = max(lines, key=lambda x: len(x.rows))
+        longest = np.inf if line.clock.unit else _LONGEST_HOLD
+        return (
+            resampling.NEIGHBOURS < line.step / dt < longest
+            and not (line.clock.counts or self.settings.dt or self._mismatch(lines))
+            and not is_even(np.diff(np.unique(line.elapsed)))
+        )
+
+    def _held(self, lines: list[Timeline], dt: float) -> Grid:
+        """From the first change to the last."""
+        k = int(np.argmin([x.elapsed[0] for x in lines]))
+        times = [ticks.snapped((x.elapsed - lines[k].elapsed[0]) / dt, 1) for x in lines]
+        count = np.ceil(max(t[-1] for t in times)) + 1
+        ticks.require_room(count * len(self.columns))
+        every, placed = np.arange(count), [*map(Placed, (x.rows for x in lines), times)]
+        return Grid(every, ticks.shown(every, lines[k], times[k], dt), dt, placed)
 
     def _mismatch(self, lines: list[Timeline]) -> str:
         first = lines[0].clock
@@ -153,8 +179,11 @@ class Planner:
         clock, rows = line.clock, line.rows
         if not len(rows):
             return Grid(line.elapsed, clock.shown[rows], None, [Placed(rows, line.elapsed)])
-        asked = None if clock.counts else self.asked
-        length = ticks.length_of_tick([line], self.dt, asked, self.notes)[0]
+        may_be_ramp = clock.unlabelled and not (clock.counts or self.settings.dt)
+        if may_be_ramp and self.dt and not ticks.matching_tick([line], self.dt, self.settings):
+            self.notes.concerning(UNUSED, clock.place)
+            return _as_they_stand(len(self.columns[0]), None, self.dt)
+        length = ticks.length_of_tick([line], self.dt, self.settings, self.notes)[0]
         if not (ticks.has_step(line, length) or len(rows) == 1):
             return self._resampled([line], [group], length, line)
         times = ticks.evened((line.elapsed - line.elapsed[0]) / length, drifting=True)
@@ -166,9 +195,10 @@ class Planner:
                 self.notes.doubts.append(f"{clock.place} is uneven, so the log was resampled")
                 return self._resampled([line._replace(step=0)], [group], length, line)
             if len(conflicts) > _CONFLICT_SHARE * len(rows):
-                self.notes.doubts.append(unsorted(clock, f"{problem}, as do many others"))
-                grid = _as_they_stand(len(rows), clock.take(rows), self.dt)
-                return grid._replace(placed=[Placed(rows, grid.ticks)])
+                doubt = unsorted(clock, f"{problem}, as do many others")
+                self.notes.doubts.append(f"{doubt}, or name a column of tags with tag= of read_log")
+                grid = _as_they_stand(len(rows), clock.take(line.as_written), self.dt)
+                return grid._replace(placed=[Placed(line.as_written, grid.ticks)])
             self.notes.doubts.append(
                 f"{problem}; of {len(conflicts)} such pairs the first was kept"
             )
@@ -176,12 +206,12 @@ class Planner:
         every = ticks.filled(occupied, line, times, 1, len(self.columns), self.notes)
         time = ticks.shown(every, line, times, length)
         if clock.counts and length == 1:
-            step = self.dt or self.asked
+            step = self.dt or self.settings.dt
             return Grid(every, time * (step or 1.0), step, [Placed(rows, times)], row_for_tick=True)
         return Grid(every, time, length, [Placed(rows, times)], row_for_tick=True)
 
     def _merged(self, lines: list[Timeline], groups: list[Group]) -> Grid | None:
-        length, anchor = ticks.length_of_tick(lines, self.dt, self.asked, self.notes)
+        length, anchor = ticks.length_of_tick(lines, self.dt, self.settings, self.notes)
         if not all(len(x.rows) for x in lines):
             empty = next(x for x in lines if not len(x.rows))
             raise ValueError(f"{empty.clock.place} is empty; export that signal again")
@@ -206,19 +236,21 @@ class Planner:
     def _span(self, times: list[Array], steps: list[float], groups: list[Group]) -> Array:
         """The first and last ticks at which every file or column of time has begun and not ended.
 
-        A sparse signal may be a command that has not changed since.
+        A sparse signal may be a command that was set long before, and has not changed since.
         """
+        densest = resampling.NEIGHBOURS * max(min(steps), 1)
+        start = min(t[0] for t, step in zip(times, steps, strict=True) if step <= densest)
         spans: dict[object, list[tuple[float, float]]] = {}
         for t, step, group in zip(times, steps, groups, strict=True):
             slack = max(step - 1, 0) if np.isfinite(step) else np.inf
-            end = np.inf if step > resampling.NEIGHBOURS * max(min(steps), 1) else t[-1] + slack
+            end = np.inf if step > densest else t[-1] + slack
             table = self.channels[group.members[0]].table
             spans.setdefault(table or id(group), []).append(
                 (t[0], t[-1]) if table else (t[0] - slack, end)
             )
         first = max(min(x for x, _ in span) for span in spans.values())
         last = min(max(x for _, x in span) for span in spans.values())
-        first, last = max(first, min(t[0] for t in times)), min(last, max(t[-1] for t in times))
+        first, last = max(first, start), min(last, max(t[-1] for t in times))
         return np.array([np.ceil(first), np.floor(last)])
 
     def _resampled(

@@ -31,6 +31,8 @@ _MOSTLY = 0.9
 _FEWEST_STEPS = 10
 # A step is even if it is this near a multiple of the usual one.
 _EVEN = 0.25
+# Of all usual clocks, only one that counts nanoseconds since 1970 gets this far.
+_UNIX_NANOSECONDS = 1e18
 
 
 class Candidate(NamedTuple):
@@ -42,6 +44,11 @@ class Candidate(NamedTuple):
     even: bool = True
     #: Whether its label has a word for time in it.
     worded: bool = False
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether most of its times occur in several rows, as those of a long table do."""
+        return 2 * len(np.unique(self.clock.elapsed)) <= len(self.clock.elapsed)
 
     @property
     def ticks(self) -> int:
@@ -78,9 +85,9 @@ def _runs_one_way(steps: Array) -> bool:
     return bool(max(up, down) > _MOSTLY * (up + down))
 
 
-def _is_even(steps: Array) -> bool:
+def is_even(steps: Array) -> bool:
     """Whether most steps are the usual one, and nearly all others span lost rows."""
-    if len(steps) < _FEWEST_STEPS or not (usual := np.quantile(steps, 0.5, method="lower")):
+    if not len(steps) or not (usual := np.quantile(steps, 0.5, method="lower")):
         return False
     multiples = steps / usual
     near = abs(multiples - multiples.round()) < _EVEN
@@ -106,14 +113,21 @@ def candidate(
     if not settings.time_unit and (clock := stamps.from_digits(values, place)):
         return Candidate(k, clock, True)
     unit = SECONDS_IN[settings.time_unit] if settings.time_unit else _unit(label)
+    if unit is None and np.nanmin(values) > _UNIX_NANOSECONDS:
+        unit = SECONDS_IN["ns"]
     is_worded = isinstance(label, str) and bool(_TIME_WORD.search(label))
+    unlabelled = must_run and not (is_worded or unit)
     if k == INDEX:
         counts = column.dtype.kind in "iu" and unit is None
     else:
-        counts = not (declared or is_worded or unit) and _counts_rows(values, steps)
-    even = not must_run or (is_worded and 2 * (steps != 0).sum() > len(steps))
-    clock = Clock(place, values, values, unit, counts=counts)
-    return Candidate(k, clock, declared, even or _is_even(steps), is_worded)
+        counts = unlabelled and _counts_rows(values, steps)
+    even = (
+        not must_run
+        or (is_worded and 2 * (steps != 0).sum() > len(steps))
+        or (len(steps) >= _FEWEST_STEPS and is_even(steps))
+    )
+    clock = Clock(place, values, values, unit, counts=counts, unlabelled=unlabelled)
+    return Candidate(k, clock, declared, even, is_worded)
 
 
 def _counts_rows(values: Array, steps: Array) -> bool:

@@ -17,6 +17,9 @@ from .names import is_among
 from .notes import Notes
 from .timeline import in_order
 
+# A command with more empty cells than this share has hardly lost them all by accident.
+_FEW_BLANKS = 0.1
+
 
 class Role(Enum):
     COMMAND = auto()
@@ -90,14 +93,21 @@ def _scattered(x: Array, times: Array, every: Array) -> Array:
 def _command(x: Array, times: Array, every: Array, channel: Channel, notes: Notes) -> Array:
     given = channel.settings.held
     held, polled = is_among(channel.label, given or ()), False
-    if given is None and (held := resampling.is_sparse(times, x, every[-1])):
-        polled = resampling.is_polled(times, x)
+    blanks = resampling.blank_share(times, x, every[-1]) if given is None else 0
+    if blanks >= 0.5:
+        held, polled = True, resampling.is_polled(times, x)
         how = (
             "is read only now and then, so it counts as missing before each change"
             if polled
             else "seems to be logged when it changes, so each value was held"
         )
         notes.concerning(f"{{}} {how}; settle it with held= of read_log", channel.place)
+    elif blanks > _FEW_BLANKS and resampling.never_repeats(x):
+        notes.concerning(
+            "{} may be logged only when it changes, but its empty cells count as missing; settle "
+            "it with held= of read_log",
+            channel.place,
+        )
     return resampling.command_at(every, times, x, held, polled) if held or times is not every else x
 
 

@@ -67,15 +67,21 @@ class _Rows:
         """The fullest row in a block of text that data follows."""
         blocks = [(x, list(g)) for x, g in groupby(range(len(self.rows)), self.kinds.__getitem__)]
         blocks = [x for x in blocks if x[0] != "empty"]
-        found = [
-            k
-            for (kind, block), (after, _) in pairwise(blocks)
+        followed = {
+            max(block, key=self._merit): len(data)
+            for (kind, block), (after, data) in pairwise(blocks)
             if (kind, after) == ("text", "data")
-            for k in block
-        ]
-        best = max(found, key=self._merit, default=None)
+        }
+
+        def merit(k: int) -> tuple[bool, bool, int]:
+            # A few rows of numbers may be settings for each channel, above the true header.
+            has_time, count = self._merit(k)
+            return followed[k] > _MOST_UNIT_ROWS and count == len(self.used) > 1, has_time, count
+
+        best = max(followed, key=merit, default=None)
         if best is None or 2 * sum(map(bool, self.rows[best])) < len(self.used):
             return None
+        best = self.rows.index(self.rows[best])  # a logger repeats it when it restarts
         # A header has no full row of data above it.
         above = [x for x, kind in zip(self.rows[:best], self.kinds, strict=False) if kind == "data"]
         is_late = sum(sum(map(bool, x)) >= len(self.used) for x in above) > _SAMPLE_ROWS

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import PurePath
 from typing import NamedTuple
@@ -19,15 +20,16 @@ from .clocks import INDEX, Candidate
 from .notes import Notes
 from .settings import Column, Settings
 from .stamps import Clock
-from .tables import Table, cells_of, head_of, holds_times, is_pandas
+from .tables import Table, cells_of, head_of, holds_times, is_pandas, pieces
 
 #: No plant has more signals, and a table with more tags holds something else.
 MOST_SIGNALS = 20_000
+UNUSED = "{} may be time, and was not used; choose the time with time= of read_log"
 
 _TAG = re.compile(r"(tag|signal|sensor|channel|point|item|variable|metric|field|name)(name|id)?")
 _QUALITY = re.compile(r"quality|qualität|status")
-_UNUSED = "{} may be time, and was not used; choose the time with time= of read_log"
 _GOOD = re.compile(r"good|ok$|gut$|true$", re.IGNORECASE)
+_BAD = re.compile(r"bad|uncertain|schlecht", re.IGNORECASE)
 
 
 class Channel(NamedTuple):
@@ -56,6 +58,10 @@ def _words(table: Table, k: int) -> list[str]:
     return texts if 2 * sum(np.isnan(meanings(x)).all() for x in texts) > len(texts) else []
 
 
+def _has_cells(table: Table, k: int) -> bool:
+    return any(tidy(x) for piece in pieces(table.column(k)) for x in piece)
+
+
 def _labelled(table: Table, given: Column, is_usual: Callable[[str], object]) -> list[int]:
     """The column that the user has named, or else those with a usual label."""
     if given is not None:
@@ -68,14 +74,14 @@ def _bad_rows(table: Table, k: int, settings: Settings, notes: Notes) -> Array:
     texts, rows = Texts.of(table.column(k))
     texts = [x.removesuffix(".0") for x in texts]
     good = settings.good or [x for x in texts if _GOOD.match(x)]
-    if not good and len(rows):
+    if not good and len(rows) and not any(map(_BAD.match, texts)):
         good = [texts[np.bincount(rows).argmax()]]
         if len(set(texts)) > 1:
             notes.doubts.append(
                 f"only the quality {good[0]!r} in {table.where(k)} counts as good, as it is the "
                 "commonest; settle it with good= of read_log"
             )
-    return np.array([x not in (*good, "") for x in texts], bool)[rows]
+    return np.array([x not in (*good, "") if good else _BAD.match(x) for x in texts], bool)[rows]
 
 
 def _qualified(channel: Channel, bad: Array) -> Channel:
@@ -83,7 +89,8 @@ def _qualified(channel: Channel, bad: Array) -> Channel:
         if bad.any():
             count = f"{bad.sum()} in {channel.place}"
             notes.concerning("readings of bad quality count as missing: {}", count)
-        return np.where(bad, VOID, channel.read(notes))
+        # A signal with nothing but voids would pass for a column of remarks.
+        return np.where(bad, np.nan if bad.all() else VOID, channel.read(notes))
 
     return channel._replace(read=read)
 
@@ -92,26 +99,37 @@ def _long_columns(
     table: Table, found: list[Candidate], wanted: tuple[str, ...], settings: Settings
 ) -> tuple[int, int, list[int]] | None:
     """Those of the tag, the value and perhaps the quality, if the table is long."""
-    if settings.tag is False or any(names.candidates(table.labels, wanted)):
+    if settings.tag is False:
         return None
     times = {x.column for x in found if x.even}
     others = [k for k in range(len(table.labels)) if k not in times]
     quality = _labelled(table, settings.quality, _QUALITY.fullmatch)[:1]
     values = _labelled(table, settings.value, names.is_value_label)
     tags = _labelled(table, settings.tag, _TAG.fullmatch)
-    if not settings.tag and not (tags and values):
-        words = {k: _words(table, k) for k in others if k not in quality + values}
-        # Without the usual labels, the rows of a long table give it away by sharing their times.
-        shared = any(2 * x.ticks <= len(x.clock.elapsed) for x in found if x.even)
-        tags = [
-            k
-            for k, x in words.items()
-            if x and (k in tags or any(names.candidates(tuple(dict.fromkeys(x)), wanted)))
-        ] or [k for k, x in words.items() if x and (values or shared) and not _GOOD.match(x[0])]
-    values = values or [k for k in others if k not in tags + quality and not _words(table, k)]
-    if settings.tag and len(values) != 1:
-        raise ValueError(f"{table.place} has several columns of numbers; name one with value=")
-    return (tags[0], values[0], quality) if tags and len(values) == 1 else None
+    words = {k: _words(table, k) for k in others if k not in quality + values}
+    texts = [k for k, x in words.items() if x and not _GOOD.match(x[0])]
+    fitting = [k for k in texts if any(names.candidates(tuple(dict.fromkeys(words[k])), wanted))]
+    # Without the usual labels, the rows of a long table give it away by sharing their times.
+    shared = bool(texts) and any(x.is_shared for x in found if x.even and x.ticks)
+    if not settings.tag:
+        usual = [k for k in tags if values or k in texts]
+        tags = fitting or usual or (texts if values or shared else [])
+    if not tags:
+        return None
+    if not values:
+        values = [k for k, x in words.items() if not x and k not in tags]
+        if len(values) > 1 and (settings.tag or fitting or shared):
+            worded = [k for k in values if "value" in names.bare(table.labels[k])]
+            values = [k for k in worded if _has_cells(table, k)] or values
+    if len(values) > 1 and (settings.tag or (fitting and shared)):
+        raise ValueError(
+            f"{table.place} has several columns of numbers; name one with value= of read_log"
+        )
+    if len(values) != 1:
+        return None
+    if len(tags) > 1:  # a column that names the plant is the same in all rows
+        tags = [k for k in tags if len(Texts.of(table.column(k)).texts) > 1] or tags
+    return tags[0], values[0], quality
 
 
 def _long(
@@ -123,15 +141,20 @@ def _long(
 ) -> list[Channel] | None:
     """None if the tags turn out to be remarks."""
     (tag, value, quality), tags = columns, Texts.of(table.column(columns[0]))
-    labels, merged = np.unique(tags.texts, return_inverse=True)
+    labels, merged = np.unique([x.removesuffix(".0") for x in tags.texts], return_inverse=True)
     owners = merged[tags.rows]
-    if not settings.tag and 2 * len(labels) > len(owners):
+    if not len(owners) or (not settings.tag and 2 * len(labels) > len(owners)):
         return None
     if len(labels) > MOST_SIGNALS:
         raise ValueError(
             f"{table.where(tag)} has over {MOST_SIGNALS} tags; export only those that you need"
         )
-    found = [x for x in found if x.column not in (tag, value) and not x.clock.counts]
+    # Numbers that come again for each tag count the samples, and not the rows.
+    found = [
+        x._replace(clock=x.clock._replace(counts=False))
+        for x in found
+        if x.column not in (tag, value) and (not x.clock.counts or x.is_shared)
+    ]
     clock = _chosen_clock(found, settings, notes)
     bad = _bad_rows(table, quality[0], settings, notes) if quality else np.zeros(len(owners), bool)
     notes.facts.append(
@@ -154,12 +177,17 @@ def _long(
     return [channel(str(labels[k]), groups[k]) for k in order if labels[k]]
 
 
+def _may_move(time: Candidate) -> bool:
+    """It may if it cannot be read, but not if it is one date throughout."""
+    return bool(time.ticks or np.isnan(time.clock.elapsed).all())
+
+
 def _chosen_clock(found: list[Candidate], settings: Settings, notes: Notes) -> Clock | None:
     clock, used = clocks.best(found) if found else (None, [])
     for other in found:
         is_used = any(other is x for x in used)
-        if other.even and not (is_used or other.clock.counts):
-            notes.concerning(_UNUSED, other.clock.place)
+        if other.even and not (is_used or other.clock.counts) and _may_move(other):
+            notes.concerning(UNUSED, other.clock.place)
     if clock and clock.doubt:
         notes.doubts.append(clock.doubt)
     return clock
@@ -167,59 +195,80 @@ def _chosen_clock(found: list[Candidate], settings: Settings, notes: Notes) -> C
 
 def _own_times(table: Table, found: list[Candidate]) -> dict[int, Clock]:
     """The time of each column, if columns of time and of signals take turns. Otherwise nothing."""
-    times = [x for x in found if x.column != INDEX and not x.clock.counts]
+    stems = [re.sub(r"[\W\d_]", "", names.text(x)) for x in table.labels]
+    times = [x for x in found if x.column != INDEX]
+    # Under labels such as t1 and t2, which no signal has, one even time vouches for the others.
+    first = next((stems[x.column] for x in times if x.even), None)
+    if [k for k, x in enumerate(stems) if x == first] != [x.column for x in times]:
+        times = [x for x in times if x.even and not x.clock.counts]
     if len(times) < 2 or len({(x.clock.is_dated, x.clock.unit) for x in times}) > 1:
         return {}
     edges = [x.column for x in times]
     leads = edges[-1] < len(table.labels) - 1
     ends = [*edges[1:], len(table.labels)] if leads else [-1, *edges[:-1]]
-    sizes = [abs(a - b) - 1 for a, b in zip(edges, ends, strict=True)]
-    alike = len({re.sub(r"[\W\d_]", "", names.text(table.labels[k])) for k in edges}) == 1
+    spans = [range(min(a, b) + 1, max(a, b)) for a, b in zip(edges, ends, strict=True)]
+    sizes = set(map(len, spans))
+    lengths = [np.isfinite(x.clock.elapsed).sum() for x in times]
     # A time that seldom moves on is a date of something else, such as the last service.
-    moves = all(2 * (x.ticks + 1) > np.isfinite(x.clock.elapsed).sum() for x in times)
-    if not (min(sizes) and moves and (alike or len(set(sizes)) == 1)):
+    moves = all(2 * (x.ticks + 1) > n for x, n in zip(times, lengths, strict=True))
+    is_ragged = 0 < 2 * min(lengths) < max(lengths)
+    are_alike = len({stems[k] for k in edges}) == 1
+    if not (min(sizes) and moves and (are_alike or len(sizes) == 1 or is_ragged)):
         return {}
-    spans = (range(min(a, b) + 1, max(a, b)) for a, b in zip(edges, ends, strict=True))
-    return {k: x.clock for x, span in zip(times, spans, strict=True) for k in span}
+    own = [x.clock._replace(counts=False, unlabelled=False) for x in times]
+    return {k: clock for clock, span in zip(own, spans, strict=True) for k in span}
+
+
+def _judged(
+    table: Table, k: int, signals: Collection[int], by_name: dict[str, int], edges: Collection[int]
+) -> list[int]:
+    """The signals of which a column of qualities speaks: by its label, or else by its place.
+
+    It then follows them, back to the last of the `edges`. If it follows none, it precedes them.
+    """
+    subject = names.bare(table.labels[k]).replace("quality", "").strip(".:-/")
+    if subject in by_name:
+        return [by_name[subject]]
+    first = max((j for j in edges if j < k), default=-1)
+    end = min((j for j in edges if j > k), default=len(table.labels))
+    return [j for j in signals if first < j < k] or [j for j in signals if k < j < end]
 
 
 def _wide(table: Table, found: list[Candidate], settings: Settings, notes: Notes) -> list[Channel]:
     sure = [x for x in found if x.even]
-    if own := _own_times(table, sure):
+    if own := _own_times(table, found):
         notes.facts.append(f"{table.place} has a column of time for each signal")
         notes.doubts += [x.doubt for x in own.values() if x.doubt][:1]
-    clock = None if own else _chosen_clock(sure, settings, notes)
-    for x in found if not own and (clock is None or clock.counts) else ():
-        if not x.even:
-            notes.concerning(_UNUSED, x.clock.place)
+        clock, places = None, {x.place for x in own.values()}
+        times = {x.column for x in found if x.even or x.clock.place in places}
+    else:
+        clock = _chosen_clock(sure, settings, notes)
+        for x in found if clock is None or clock.counts else ():
+            if not x.even:
+                notes.concerning(UNUSED, x.clock.place)
+        # A ramp that was not needed as the time is a signal after all.
+        times = {
+            x.column for x in sure if x.declared or x.worded or x.clock.counts or x.clock is clock
+        }
     qualities = [
         k
         for k in _labelled(table, settings.quality, lambda x: "quality" in x)
-        if settings.quality or any(map(_GOOD.match, _words(table, k)))
+        if settings.quality or any(_GOOD.match(x) or _BAD.match(x) for x in _words(table, k))
     ]
     if not qualities:
         settings.refuse(["good"], f"{table.place}, which has no column of qualities")
-    channels: list[Channel] = []
-    # A ramp that was not needed as the time is a signal after all.
-    taken = {
-        x.column
-        for x in sure
-        if own or x.declared or x.worded or x.clock.counts or x.clock is clock
-    }
-    unjudged = 0
+    channels: dict[int, Channel] = {}
     for k, label in enumerate(table.labels):
-        if k in taken or (settings.time and holds_times(table.column(k))):
-            unjudged = len(channels) if own else unjudged
-        elif k in qualities:
-            # It speaks of the signals since the last such column.
-            bad = _bad_rows(table, k, settings, notes)
-            channels[unjudged:] = [_qualified(x, bad) for x in channels[unjudged:]]
-            unjudged = len(channels)
-        else:
+        if not (k in times or k in qualities or (settings.time and holds_times(table.column(k)))):
             time = own.get(k) or _series_clock(table, k, clock, settings)
             read = _reader(table, k, settings)
-            channels.append(Channel(label, table.where(k), read, time, None, settings))
-    return channels
+            channels[k] = Channel(label, table.where(k), read, time, None, settings)
+    by_name = {names.bare(x.label): k for k, x in channels.items()}
+    for k in qualities:
+        bad = _bad_rows(table, k, settings, notes)
+        for j in _judged(table, k, channels, by_name, [*qualities, *(times if own else ())]):
+            channels[j] = _qualified(channels[j], bad)
+    return list(channels.values())
 
 
 def _series_clock(table: Table, k: int, clock: Clock | None, settings: Settings) -> Clock | None:
@@ -231,26 +280,38 @@ def _series_clock(table: Table, k: int, clock: Clock | None, settings: Settings)
     return clock
 
 
-def _known_signals(table: Table, signals: Signals | None) -> list[int]:
-    """The columns that cannot be time, as they are needed as signals."""
-    wanted = names.distinct(signals.names) if signals else ()
-    fitting = [k for fits in names.candidates(table.labels, wanted) for k in fits]
-    if fitting or len(table.labels) > (signals.count if signals else 1):
-        return fitting
-    return [k for k, x in enumerate(table.labels) if not (wanted and clocks.is_time_label(x))]
+def _not_needed(
+    table: Table, found: list[Candidate], signals: Signals | None, named: list[int]
+) -> list[Candidate]:
+    """The times that a wide table can spare, beside the signals that are `named` or counted."""
+    if signals and not signals.count:  # it may have any number of others
+        return found
+    if named:  # a mapping may hold other things too, of any length
+        lengths = {np.size(table.column(k)) for k in named}
+        return [
+            x for x in found if (n := len(x.clock.elapsed)) in lengths or (x.declared and n > 1)
+        ]
+    spare = max(len(table.labels) - (signals.count if signals else 1), 0)
+    columns = [x for x in found if x.column != INDEX]
+    kept = {x.column for x in sorted(columns, key=lambda x: (not x.declared, not x.even))[:spare]}
+    if signals and names.distinct(signals.names):
+        kept |= {x.column for x in columns if clocks.is_time_label(table.labels[x.column])}
+    return [x for x in found if x.column in kept or x.column == INDEX]
 
 
 def _of_table(
     table: Table, signals: Signals | None, settings: Settings, notes: Notes
 ) -> list[Channel]:
-    settings = settings.with_(decimal=settings.decimal or table.decimal)
-    found = clocks.candidates(table, _known_signals(table, signals), settings)
-    columns = _long_columns(
-        table, found, names.distinct(signals.names if signals else None), settings
-    )
+    settings = replace(settings, decimal=settings.decimal or table.decimal)
+    wanted = names.distinct(signals.names if signals else None)
+    named = [k for fits in names.candidates(table.labels, wanted) for k in fits]
+    found = clocks.candidates(table, named, settings)
+    columns = None if named else _long_columns(table, found, wanted, settings)
     if columns and (channels := _long(table, found, columns, settings, notes)):
         return channels
     settings.refuse(["value"], f"{table.place}, which has no column of tags")
+    if settings.time is None:
+        found = _not_needed(table, found, signals, named)
     return _wide(table, found, settings, notes)
 
 
@@ -260,7 +321,8 @@ def _joined(parts: list[Channel], known: dict[tuple[int, ...], Clock]) -> Channe
     first, clock = parts[0], None
     if len(times) == len(parts) and len({(x.is_dated, x.naive, x.unit) for x in times}) == 1:
         if (key := tuple(map(id, times))) not in known:
-            elapsed, shown = (np.concatenate(x) for x in list(zip(*times, strict=True))[1:3])
+            elapsed = np.concatenate([x.elapsed for x in times])
+            shown = np.concatenate([x.shown for x in times])
             place = f"{times[0].place} and the files after it"
             known[key] = times[0]._replace(place=place, elapsed=elapsed, shown=shown)
         clock = known[key]
@@ -284,7 +346,10 @@ def channels_of(
         channels = _of_table(table, wanted, settings, notes)
         if len(channels) == 1 and names.is_value_label(channels[0].label):
             channels = [channels[0]._replace(label=PurePath(table.place).stem)]
+        seen: Counter[str] = Counter()  # two columns of one table are never the same signal
         for x in channels:
-            by_label[x.label].append(x)
+            name = names.folded(names.text(x.label))
+            seen[name] += 1
+            by_label[name, seen[name]].append(x)
     known: dict[tuple[int, ...], Clock] = {}
     return [x[0] if len(x) == 1 else _joined(x, known) for x in by_label.values()]

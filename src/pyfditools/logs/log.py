@@ -14,6 +14,7 @@ from .. import _html
 from .._arguments import Array
 from .._kernels.entry import public
 from ..systems import display
+from ..systems.signals import Signals
 from . import names
 from .grid import Role, Wild, on_grid
 from .layouts import Channel, channels_of
@@ -251,7 +252,8 @@ def read_log(
         The signals that are commands. The others are then sensors. A model knows its own.
     time : str or False, optional
         The column of time, or False if each row is just the next sample. By default it is the one
-        that has time stamps, or rises evenly.
+        that has time stamps, or rises evenly. Plain numbers whose label says nothing of time may be
+        a ramp, so a model takes them for time only if they have its step.
     time_unit : {'ns', 'us', 'ms', 's', 'min', 'h', 'd'}, optional
         What plain numbers of time count. By default their label tells, or the step of the model.
     timezone : str, optional
@@ -269,7 +271,8 @@ def read_log(
         The columns of a long table, which has a row for each reading of each signal: its name, its
         value, and whether it is good. False for `tag` or `quality` says that there is none.
     good : str, int or sequence of them, optional
-        The qualities that are good. By default those that begin with "Good", or else the commonest.
+        The qualities that are good. By default those that begin with "Good". Failing those, all but
+        "Bad" and "Uncertain", or else the commonest.
     missing : float or sequence of float, optional
         The codes for a missing value. By default these are numbers such as -9999 and 65535, where
         they lie far from the other readings. Give ``[]`` for none.
@@ -314,7 +317,8 @@ def read_log(
         raise TypeError(
             f"source is a {type(source).__name__} without names; pass a path, a frame or a dict"
         )
-    channels = _distinct(_with_numbers(channels_of(tables, None, settings, notes), notes))
+    named = Signals(0, settings.controls) if settings.controls else None
+    channels = _distinct(_with_numbers(channels_of(tables, named, settings, notes), notes))
     if not channels:
         reasons = "".join(f"{x}; " for x in notes.all_doubts())
         raise ValueError(

@@ -15,13 +15,14 @@ from ..systems.signals import Signals
 from . import names
 from .alignment import require_same_length
 from .cells import numbers
+from .clocks import is_time_label
 from .grid import Role, Samples, Wild, at_each_reading, on_grid
 from .layouts import Channel, channels_of
 from .log import Log, constant, contents, controls_of, is_remark
 from .notes import Notes
 from .settings import Settings
 from .sources import expanded, is_file, is_path, is_source, tables_of
-from .tables import Foreign, Table, cells_of, is_pandas
+from .tables import Foreign, Table, cells_of, is_pandas, table_of
 
 # An array has no blanks or repeats that a logger made, and `run` must give what `step` gives.
 _AS_IT_STANDS = Settings(missing=(), held=(), slow=(), wild=False)
@@ -45,10 +46,7 @@ def grouped(inputs: Signals, outputs: int) -> Signals:
 
 def is_labelled(value: object) -> bool:
     """Whether it is a file, a frame or a mapping, and no bare array."""
-    is_list = isinstance(value, list | tuple) and len(value) > 0
-    return isinstance(value, _Opened) or is_source(
-        cast("list[object]", value)[0] if is_list else value
-    )
+    return isinstance(value, _Opened) or is_source(value)
 
 
 def as_array(value: Foreign, name: str, notes: Notes) -> Array:
@@ -184,7 +182,8 @@ def read(
         inputs = grouped(inputs, _outputs_in(y, inputs))
     given, is_named = parts(y, u, inputs), isinstance(at, str)
     column = (str(at),) * is_named
-    is_fixed = at is not None and not is_labelled(at) and np.size(cast("ArrayLike", at)) == 1
+    is_sized = at is not None and (is_pandas(at) or not is_labelled(at))
+    is_fixed = is_sized and np.size(cast("ArrayLike", at)) == 1
     if at is not None and not (is_named or is_fixed):
         given.append((at, "at", Signals(1)))
     if is_named and not is_labelled(y):
@@ -218,6 +217,23 @@ def _fill(values: Array, channels: Sequence[Channel], notes: Notes) -> None:
             x[:] = x[known[(np.searchsorted(known, np.arange(len(x)), "right") - 1).clip(0)]]
 
 
+def _with_stand_ins(value: object, name: str, signals: Signals, notes: Notes) -> Signals:
+    """Inputs take the labels in their places, if the rest of a frame matches by name and place."""
+    wanted, table = names.distinct(signals.names), table_of(value, name)
+    if isinstance(value, Mapping) or not table or len(table.labels) != len(wanted):
+        return signals
+    fits = names.candidates(table.labels, wanted)
+    others = {wanted[k]: names.text(table.labels[k]) for k, x in enumerate(fits) if not x}
+    in_place = all(x in ([], [k]) for k, x in enumerate(fits))
+    if not (in_place and any(fits) and others) or any(map(is_time_label, others.values())):
+        return signals
+    notes.doubts.append(
+        f"the columns {[*others.values()]} of {name} were taken for {[*others]} by position; give "
+        "both the same names, or pass an array"
+    )
+    return Signals(signals.count, tuple(others.get(x, x) for x in wanted))
+
+
 def commands(
     value: object, name: str, signals: Signals, dt: float | None, timed: bool = True
 ) -> Samples:
@@ -227,6 +243,7 @@ def commands(
     """
     reader = _Reader()
     if is_labelled(value):
+        signals = _with_stand_ins(value, name, signals, reader.notes)
         # Rows that were picked from a frame are no gap in a simulation.
         channels = [
             x if timed and x.clock and not x.clock.counts else x._replace(clock=None)
@@ -249,17 +266,17 @@ def signals_in(y: object, u: object, controls: Sequence[str] | None) -> tuple[Si
     Those of y that are named as `controls` are no outputs.
     """
 
-    def own(value: object, name: str) -> tuple[Hashable, ...]:
-        found = [] if value is None else _Reader().every(value, name, None)
+    def own(value: object, name: str, named: Signals | None) -> tuple[Hashable, ...]:
+        found = [] if value is None else _Reader().every(value, name, named)
         return tuple(x.label for x in found if not is_remark(x.read(Notes())))
 
-    def signals(labels: tuple[Hashable, ...]) -> Signals:
-        return Signals(
-            len(labels), tuple(map(names.text, labels)) if names.are_words(labels) else None
-        )
+    def signals(labels: tuple[Hashable, ...], value: object) -> Signals:
+        is_named = names.are_words(labels) or (labels and isinstance(value, dict))
+        return Signals(len(labels), tuple(map(names.text, labels)) if is_named else None)
 
     (y, u), controls = _unpacked(y, u), Settings.checked(controls=controls).controls
-    outputs, inputs = own(y, "y"), own(u, "u")
+    named = Signals(0, controls) if controls and is_labelled(y) else None
+    outputs, inputs = own(y, "y", named), own(u, "u", None)
     if controls is None and u is None and isinstance(y, Log):
         controls = tuple(x for x in controls_of(y) if any(names.candidates(outputs, (x,))))
     if controls:
@@ -268,11 +285,11 @@ def signals_in(y: object, u: object, controls: Sequence[str] | None) -> tuple[Si
         chosen = names.positions(outputs, tuple(controls), "y")
         inputs = tuple(controls)
         outputs = tuple(x for k, x in enumerate(outputs) if k not in chosen)
-    return signals(outputs), signals(inputs)
+    return signals(outputs, y), signals(inputs, u)
 
 
 def _runs(files: list[object], name: str) -> list[object]:
-    """Files with the same signals are logs of their own. Otherwise they are parts of one."""
+    """Files with mostly the same signals are logs of their own. Otherwise they are parts of one."""
     opened = []
     for file in files:
         notes = Notes()
@@ -280,7 +297,8 @@ def _runs(files: list[object], name: str) -> list[object]:
     labels = [
         {x.label for x in channels_of(x.tables, None, Settings(), Notes())} for x in opened[:2]
     ]
-    if len(opened) < 2 or not all(map(names.is_value_label, labels[0] & labels[1])):
+    common = [x for x in set.intersection(*labels) if not names.is_value_label(x)]
+    if len(opened) < 2 or 2 * len(common) > min(map(len, labels)):
         return list(opened)
     return [_Opened([y for x in opened for y in x.tables], [y for x in opened for y in x.doubts])]
 

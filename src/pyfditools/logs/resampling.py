@@ -27,11 +27,18 @@ def sensor_at(ticks: Array, times: Array, x: Array) -> Array:
     return np.where((ahead > 0) & (back + ahead < NEIGHBOURS), between, nearest)
 
 
-def is_sparse(times: Array, x: Array, end: float) -> bool:
-    """Whether most ticks have no reading, not counting the longest gap, which may be an outage."""
+def blank_share(times: Array, x: Array, end: float) -> float:
+    """Of the ticks, not counting the longest gap, which may be an outage."""
     times = _readings(times, x)[0]
     blanks = np.maximum(np.round(np.diff(times, append=end + 1)) - 1, 0)
-    return bool(blanks.any() and blanks.sum() - blanks.max() >= len(times) - 1)
+    if not blanks.any():
+        return 0.0
+    count = blanks.sum() - blanks.max()
+    return float(count / (count + len(times) - 1)) if len(times) > 1 else 1.0
+
+
+def never_repeats(x: Array) -> bool:
+    return bool(np.diff(x[np.isfinite(x)]).all())
 
 
 def is_polled(times: Array, x: Array) -> bool:

@@ -11,7 +11,7 @@ from .. import _arguments as arguments
 from .._arguments import Array
 from ..systems.signals import Signals
 from . import names
-from .cells import numbers
+from .cells import VOID, numbers
 from .clocks import is_time_label
 from .notes import Notes
 from .reading import as_array, grouped, parts
@@ -62,6 +62,7 @@ def _vector(value: object, name: str, signals: Signals | None, notes: Notes) -> 
             ]
             if {len(x) for x in cells} != {1}:
                 raise ValueError(f"{name} must have one value of each signal; use run for a log")
+            cells = [np.where(x == VOID, np.nan, x) for x in cells]
         array = np.array(cells, float).ravel()
     else:
         array = as_array(value, name, notes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -62,9 +62,6 @@ class Settings:
         """Those of the keywords that were given, since they would have no effect."""
         if given := [key for key in keywords if getattr(self, key) is not None]:
             raise ValueError(f"{given[0]} does not apply to {source}; leave it out")
-
-    def with_(self, **changes: Any) -> Settings:
-        return replace(self, **changes)
 
 
 def _checked(key: str, x: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import io
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
@@ -13,7 +14,7 @@ from .excel import sheet_table
 from .extra import library
 from .notes import Notes
 from .settings import FILE_KEYWORDS, Settings
-from .tables import Foreign, Table, table_of
+from .tables import Foreign, Table, is_pandas, table_of
 from .text import text_table
 from .ticks import MOST_CELLS
 
@@ -30,12 +31,18 @@ def is_file(value: object) -> bool:
     return is_path(value) or isinstance(value, io.IOBase)
 
 
+def _in_order(files: list[str]) -> list[str]:
+    """As a logger numbers them, so that run2 comes before run10."""
+    width = max(map(len, files), default=0)
+    return sorted(files, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(width), x))
+
+
 def expanded(source: Foreign) -> list[Foreign]:
     """The files that match a pattern such as "run/*.csv". Anything else stands for itself."""
     if not is_path(source):
         return [source]
     path = Path(source).expanduser()
-    found = [path] if os.path.exists(path) else sorted(map(Path, glob.glob(str(path))))
+    found = [path] if os.path.exists(path) else [*map(Path, _in_order(glob.glob(str(path))))]
     if not found:
         raise FileNotFoundError(
             f"there is no file {os.fspath(source)!r}; check its name and folder"
@@ -109,7 +116,7 @@ def tables_of(source: Foreign, name: str, settings: Settings, notes: Notes) -> l
         and all(isinstance(x, Mapping) for x in source.values())
     ):
         parts = {f"{name}[{key!r}]": x for key, x in source.items()}
-    elif isinstance(source, list | tuple) and source and is_source(source[0]):
+    elif _lists_sources(source):
         parts = {f"{name}[{k}]": x for k, x in enumerate(source)}
     else:
         settings.refuse(FILE_KEYWORDS, f"{name}, which is no file")
@@ -123,5 +130,15 @@ def tables_of(source: Foreign, name: str, settings: Settings, notes: Notes) -> l
     return tables
 
 
+def _lists_sources(value: object) -> bool:
+    """A list of the rows of a frame is only an array."""
+    if not (isinstance(value, list | tuple) and value):
+        return False
+    first = value[0]
+    is_row = is_pandas(first) and first.ndim == 1 and first.index.inferred_type == "string"
+    return not is_row and is_source(first)
+
+
 def is_source(value: object) -> bool:
-    return is_file(value) or table_of(value, "") is not None
+    """Whether it is a file, a frame, a mapping or a list of them, and no bare array."""
+    return is_file(value) or _lists_sources(value) or table_of(value, "") is not None

@@ -6,7 +6,7 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,10 @@ _DATE = re.compile(rf"\d([./-])\d\d?\1\d|^\d{{8}}[T ]\d|{_MONTH}.{{0,12}}\d\d", 
 _LONGEST_STAMP = 60
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _TIME_OF_DAY = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?", re.IGNORECASE)
-_WITHIN_HOUR = re.compile(r"(?<=\d):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
+_WITHIN_HOUR = re.compile(r"(?<=\d):(\d\d)(?::(\d\d(?:[.,]\d+|:\d{3,})?))?")
+_AS_POINT = str.maketrans(",:", "..")
+# The library takes GMT+2 for two hours behind, as POSIX does and loggers do not.
+_BEFORE_OFFSET = re.compile(r"(GMT|UTC)(?=[+-]\d)")
 # Which of day and year comes first, in the order in which a tie is settled.
 _ORDERS = {"day": (True, False), "month": (False, False), "year": (False, True)}
 
@@ -48,6 +51,8 @@ class Clock(NamedTuple):
     daily: bool = False
     #: What had to be assumed in reading it.
     doubt: str = ""
+    #: Whether only its even rise says that it is time, so that it may be a ramp.
+    unlabelled: bool = False
 
     @property
     def is_dated(self) -> bool:
@@ -74,7 +79,7 @@ def dated(place: str, local: Array, universal: Array | None = None) -> Clock:
 
 
 def is_stamp(text: str) -> bool:
-    return bool(_TIME_OF_DAY.fullmatch(text) or _parsed(text, "day")[0])
+    return bool(_TIME_OF_DAY.fullmatch(text) or _parsed(_hour_and_seconds(text)[0], "day")[0])
 
 
 def _seconds_of_day(text: str) -> float:
@@ -92,16 +97,26 @@ def _times_of_day(column: Foreign, place: str) -> Clock:
     return Clock(place, seconds, seconds, 1.0, daily=True)
 
 
+@lru_cache
 def _parsed(text: str, order: str) -> tuple[datetime | None, float]:
     """The local time, and the seconds by which its zone is ahead, or NaN."""
     day, year = _ORDERS["year" if text[:4].isdigit() else order]
     with suppress(ValueError, OverflowError):
         if len(text) <= _LONGEST_STAMP and _DATE.search(text):
+            text = _BEFORE_OFFSET.sub("", text)
             # The name of a zone would mean what the machine takes it for.
             stamp = parser.parse(text, dayfirst=day, yearfirst=year, tzinfos=lambda _, x: x)
             ahead = stamp.utcoffset()
             return stamp.replace(tzinfo=None), np.nan if ahead is None else ahead.total_seconds()
     return None, np.nan
+
+
+def _hour_and_seconds(text: str) -> tuple[str, float]:
+    """The stamp of its full hour, and the seconds since."""
+    if not (found := _WITHIN_HOUR.search(text)):
+        return text, 0.0
+    seconds = 60 * int(found[1]) + float((found[2] or "0").translate(_AS_POINT))
+    return f"{text[: found.start()]}:00{text[found.end() :]}", seconds
 
 
 def _by_the_hour(column: Foreign) -> tuple[list[str], Array, Array]:
@@ -111,14 +126,8 @@ def _by_the_hour(column: Foreign) -> tuple[list[str], Array, Array]:
     """
     hours: dict[str, int] = {}
 
-    def split(text: str) -> tuple[int, float]:
-        seconds = 0.0
-        if found := _WITHIN_HOUR.search(text):
-            seconds = 60 * int(found[1]) + float((found[2] or "0").replace(",", "."))
-            text = f"{text[: found.start()]}:00{text[found.end() :]}"
-        return hours.setdefault(text, len(hours)), seconds
-
-    pairs = (split(str(x)) for piece in pieces(column) for x in piece.tolist())
+    split = (_hour_and_seconds(str(x)) for piece in pieces(column) for x in piece.tolist())
+    pairs = ((hours.setdefault(hour, len(hours)), seconds) for hour, seconds in split)
     rows, seconds = np.fromiter(pairs, (float, 2)).T
     return [tidy(x) for x in hours], rows.astype(int), seconds
 

@@ -85,7 +85,9 @@ def cells_of(column: Foreign) -> Array:
 def pieces(column: Foreign, length: int = _PIECE) -> Iterator[Array]:
     """Its cells, as vectors. There is at least one."""
     rows = column.iloc if is_pandas(column) else column
-    if isinstance(column, str | bytes | np.ndarray) or not hasattr(column, "__len__"):
+    if isinstance(column, str | bytes | np.ndarray | np.generic | Mapping) or not hasattr(
+        column, "__getitem__"
+    ):
         column = rows = np.ravel(column)
     for first in range(0, max(len(column), 1), length):
         yield np.ravel(cells_of(rows[first : first + length]))

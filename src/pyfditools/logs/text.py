@@ -107,6 +107,7 @@ def _frame(file: TextIO, separator: str, decimal: str | None, width: int) -> tup
             names=range(width + 1),  # the last shows a line whose cells have slipped
             index_col=False,
             skipinitialspace=True,
+            skip_blank_lines=width > 1,  # in a single column, that is an empty cell
             on_bad_lines="warn",
         )
     slipped = frame.pop(width).notna()

@@ -8,16 +8,17 @@ import numpy as np
 
 from .._arguments import Array
 from .notes import Notes
+from .settings import Settings
 from .stamps import duration, written
 from .timeline import JITTER, Timeline
 
 #: No log has more cells than this, which take 8 GB.
 MOST_CELLS = 10**9
 
-# Plain numbers may count time in a decimal multiple of the model's unit, such as milliseconds,
-_DECIMAL_UNITS = 1.0, 1e3, 1e6, 1e9, 1e-3, 1e-6
-# or in one of these, if that is the second.
-_LONG_UNITS = {"minutes": 60, "hours": 3600, "days": 86400}
+# Plain numbers may count time in the model's unit, or in thousandths of it and so on.
+_FINE_UNITS = 1.0, 1e3, 1e6, 1e9
+# They may also count minutes, hours or days, or seconds for a model in milli- or microseconds.
+_COARSE_UNITS = 1 / 60, 1 / 3600, 1 / 86400, 1e-3, 1e-6
 # The relative difference between the log's step and dt that a logger's clock may cause.
 _STEP_MISMATCH = 0.02
 # A stamp within this part of a step from a tick is on it.
@@ -36,29 +37,36 @@ def has_step(line: Timeline, step: float) -> bool:
     return bool(abs(line.step - step) <= slack * step)
 
 
+def matching_tick(lines: Sequence[Timeline], dt: float, settings: Settings) -> float | None:
+    """The model's step in the unit of the log, if a usual unit makes it the step of a line."""
+    unit = lines[0].clock.unit
+    factors: Sequence[float] = _FINE_UNITS + _COARSE_UNITS
+    if unit:  # the model counts seconds, or else as the log does
+        factors = (1.0,) if settings.time_unit and unit < 1 else (1.0, unit)
+    return next((dt * k for k in factors if any(has_step(x, dt * k) for x in lines)), None)
+
+
 def length_of_tick(
-    lines: Sequence[Timeline], dt: float | None, asked: float | None, notes: Notes
+    lines: Sequence[Timeline], dt: float | None, settings: Settings, notes: Notes
 ) -> tuple[float, Timeline]:
-    """In the unit of the log, and the line that sets it. The user may have `asked` for a step."""
+    """In the unit of the log, and the line that sets it."""
     densest = max(lines, key=lambda x: len(x.rows))
     place, unit = densest.clock.place, densest.clock.unit
-    offered = [densest._replace(step=asked)] if asked else lines
+    asked = None if densest.clock.counts else settings.dt
     step = asked or densest.step
     if dt is None or not np.isfinite(step):
         tick = step if np.isfinite(step) else dt or 1
         return tick, next((x for x in lines if has_step(x, tick)), densest)
     if densest.clock.counts and step == 1:
         return 1, densest
-    for tick in dt * np.array((1, unit) if unit else _DECIMAL_UNITS):
-        if any(has_step(x, tick) for x in offered):
-            return tick, next((x for x in lines if has_step(x, tick)), densest)
-    for name, seconds in _LONG_UNITS.items() if not (unit or asked) else ():
-        if has_step(densest, dt / seconds):
+    if found := matching_tick([densest._replace(step=asked)] if asked else lines, dt, settings):
+        if found < dt:  # a log that is just that much faster looks the same
             notes.doubts.append(
-                f"{place} was taken to count {name}, as it then has steps of dt = {dt:g} s; "
-                "settle it with time_unit= of read_log"
+                f"{place} has steps of {found:g}{' s' * bool(unit)}, and each was taken for one "
+                f"sample of dt = {dt:g} in another unit; settle it with time_unit= or time=False "
+                "of read_log"
             )
-            return dt / seconds, densest
+        return found, next((x for x in lines if has_step(x, found)), densest)
     problem = f"{place} has steps of {step:g}{' s' * bool(unit)}, but the model has dt = {dt:g}"
     if step < dt and not densest.clock.counts:
         notes.doubts.append(
@@ -105,6 +113,14 @@ def _shortened(gaps: Array, budget: float) -> Array:
     return np.minimum(gaps, limit)
 
 
+def require_room(cells: float) -> None:
+    if cells > MOST_CELLS:
+        raise ValueError(
+            f"the log would have more than {MOST_CELLS:.0e} cells; split it, leave out signals, or "
+            "choose a longer step with dt= of read_log"
+        )
+
+
 def filled(
     occupied: Array, line: Timeline, times: Array, stride: float, width: int, notes: Notes
 ) -> Array:
@@ -116,11 +132,7 @@ def filled(
 
     gaps = np.diff(occupied) - 1
     kept = _shortened(gaps, max(_FILL_PER_ROW * len(occupied) * stride, _LEAST_FILL))
-    if (len(occupied) + kept.sum()) * width > MOST_CELLS:
-        raise ValueError(
-            f"the log would have more than {MOST_CELLS:.0e} cells; split it, leave out signals, or "
-            "choose a longer step with dt= of read_log"
-        )
+    require_room((len(occupied) + kept.sum()) * width)
     if (lost := np.round((gaps + 1) / stride - 1).clip(0)).any():
         notes.doubts.append(
             f"{line.clock.place} is uneven: {lost.sum():.0f} lost rows count as missing, the first "

@@ -31,6 +31,8 @@ class Timeline(NamedTuple):
     elapsed: Array
     #: The usual one. It is infinite for a single row.
     step: float
+    #: The same rows in the order in which they were written.
+    as_written: Array
     #: Whether a change of the clock had to be guessed.
     guessed: bool = False
 
@@ -112,4 +114,4 @@ def in_order(
     elif clock.naive and len(steps):
         elapsed = _without_clock_changes(clock, rows, columns, step, notes)
     order = np.argsort(elapsed, kind="stable")
-    return Timeline(clock, rows[order], elapsed[order], step, len(notes.doubts) > doubts)
+    return Timeline(clock, rows[order], elapsed[order], step, rows, len(notes.doubts) > doubts)
