@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.signal
 
 import pyfditools as fdi
 
@@ -28,6 +29,7 @@ def gains(sys):
     return response(sys.A, sys.B, sys.C, sys.D)
 
 
+@pytest.mark.filterwarnings("ignore:the (model is unstable|steady gains)")
 @pytest.mark.parametrize(
     "options",
     [{}, {"direct": 0.5}, {"feedback": 0.5, "excitation": 0.2}, {"feedback": 0.6, "a": 1.4 * A}],
@@ -99,5 +101,70 @@ def test_bad_data_gets_a_message():
     ]:
         with pytest.raises(ValueError, match=message):
             fdi.identify(outputs, controls, **{"dt": 1} | options)
-    with pytest.warns(fdi.UsabilityWarning, match="controller"):
+    with pytest.warns(fdi.UsabilityWarning, match="controller|steady gains") as caught:
         fdi.identify(*record(samples=300, feedback=0.5, excitation=0), dt=1)
+    assert "controller" in str(caught[0].message)
+
+
+def steps(samples, hold, seed=0):
+    return np.random.default_rng(seed).uniform(-1, 1, samples // hold).repeat(hold)
+
+
+def lag(u, time_constant, delay=0, noise=0.01, seed=1):
+    """With a gain of 1."""
+    pole = np.exp(-1 / time_constant)
+    y = scipy.signal.lfilter(np.r_[np.zeros(1 + delay), 1 - pole], [1, -pole], u)
+    return y + noise * np.random.default_rng(seed).normal(size=len(u))
+
+
+def step_error(sys, samples, time_constant, delay=0):
+    found = fdi.step(sys, samples - 1, inputs="controls").y.ravel()
+    return abs(found - lag(np.ones(samples), time_constant, delay, 0)).max()
+
+
+def test_each_output_may_have_its_own_dead_time():
+    u = np.c_[steps(6000, 60), steps(6000, 75, seed=3)]
+    y = np.c_[lag(u[:, 0], 10, 90) + lag(u[:, 1], 5, noise=0), lag(u[:, 0], 20, 30, seed=2)]
+    sys, y0, u0, info = fdi.identify(y + np.array([3, 4]), u, dt=1)
+    assert info.delays == (pytest.approx((30, 90), abs=2), (0,))
+    assert step_error(sys[[0], [0]], 200, 10, 90) < 0.1
+    assert info.gains == pytest.approx(sys(1).real[:, :2])
+    assert info.gains == pytest.approx(np.array([[1, 1], [1, 0]]), abs=0.02)
+    assert y0 - info.gains @ u0 == pytest.approx([3, 4], abs=0.02)
+    assert (info.simulation_fit > 0.95).all()
+
+
+def test_a_plant_that_is_sampled_much_too_fast():
+    u = steps(24_000, 1200)
+    assert step_error(fdi.identify(lag(u, 600, noise=0.05), u, dt=1).sys, 4000, 600) < 0.03
+
+
+def test_an_ordinary_step_test():
+    u = 1.0 * (np.arange(700) > 40)
+    assert step_error(fdi.identify(lag(u, 80), u, dt=1).sys, 500, 80) < 0.05
+
+
+def test_a_slow_sensor_does_not_cut_the_log():
+    u = steps(4000, 200)
+    y = np.where(np.arange(4000) % 10, np.nan, lag(u, 60))
+    assert fdi.identify(y, u, dt=1).info.gains.item() == pytest.approx(1, abs=0.05)
+
+
+def test_the_uncertainty_of_a_gain_is_its_scatter():
+    u = steps(1000, 20)
+    infos = [fdi.identify(lag(u, 6, noise=0.1, seed=k), u, dt=1).info for k in range(20)]
+    errors = np.ravel([(x.gains - 1) / x.gain_uncertainty for x in infos])
+    assert 0.4 < np.sqrt(np.square(errors).mean()) < 1.5
+
+
+def test_a_doubtful_model_comes_with_a_warning():
+    sine, u = np.sin(np.arange(2000) / 3), steps(2000, 20)
+    runaway = lag(u, 5) + 30 * (np.arange(2000) > 1700) * np.sin(np.arange(2000) ** 2)
+    for y, controls, cause in [
+        (lag(sine, 10), sine.round(3), "too little excitation"),
+        (lag(u, 10), np.c_[u, u / 3].round(3), "too little excitation"),
+        (runaway, u, "fit is poor"),
+        (*record(feedback=0.6, a=1.4 * A), "unstable"),
+    ]:
+        with pytest.warns(fdi.UsabilityWarning, match=cause):
+            fdi.identify(y, controls, dt=1)

@@ -6,7 +6,7 @@ On small matrices, the checks of NumPy's and SciPy's functions cost more than th
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 
 # Workspace for each column, which lets LAPACK work in blocks.
 _BLOCK = 64
@@ -52,3 +52,9 @@ def least_singular_value(x: Array) -> float:
 def over_triangle(x: Array, r: Array) -> Array:
     """X R^-1 for an upper triangular R. It is not finite if R is singular."""
     return blas.dtrsm(1.0, r, x, side=1) if x.size else x
+
+
+def inverse_root(covariance: Array, least: float = TINY) -> Array:
+    """Of symmetric matrices, whose eigenvalues count as at least `least`."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors / np.sqrt(np.maximum(values, least))[..., None, :] @ vectors.mT

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._arguments import Array
@@ -20,27 +21,66 @@ _JITTER = 1e-8
 _BLOCK = 4096
 
 
+class Window(NamedTuple):
+    """What a regression sees at sample k: [z(k), z(k - 1), ..., z(k - lags), means, 1].
+
+    Here z = [y u]. Each of the means is of the past of z, and forgets by one of the `poles`. A few
+    of them reach as far back as thousands of lags would.
+    """
+
+    width: int
+    lags: int
+    poles: tuple[float, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.width * (1 + self.lags + len(self.poles)) + 1
+
+
 class Record(NamedTuple):
     """A stretch of [y u] without gaps, and the rows in which nothing had to be filled in."""
 
     values: Array
     measured: Array
+    #: The number of its log.
+    log: int
+
+
+class Piece(NamedTuple):
+    """Some rows of a record. The first `lags` values serve only as the past of the others."""
+
+    values: Array
+    measured: Array
+    means: Array
+
+    @classmethod
+    def of(cls, record: Record, window: Window) -> Piece:
+        """Before the record, the signals are taken to have stood still."""
+        z = record.values
+        means = [
+            scipy.signal.lfilter([0, 1 - p], [1, -p], z - z[0], 0) + z[0] for p in window.poles
+        ]
+        return cls(z, record.measured[window.lags :], np.hstack([z[:, :0], *means])[window.lags :])
+
+    def cut(self, first: int, end: int) -> Piece:
+        lags, rows = len(self.values) - len(self.measured), slice(first, end)
+        return Piece(self.values[first : end + lags], self.measured[rows], self.means[rows])
+
+    def rows(self, chosen: Array) -> Array:
+        """The windows at these of its samples."""
+        lagged = _windows(self.values, len(self.values) - len(self.measured) + 1)[chosen]
+        return np.c_[lagged.reshape(len(chosen), -1), self.means[chosen], np.ones(len(chosen))]
+
+    def moments(self) -> Array:
+        """The sum of w w' over the windows of its measured samples."""
+        chosen = np.flatnonzero(self.measured)
+        blocks = (self.rows(x) for x in np.array_split(chosen, 1 + len(chosen) // _BLOCK))
+        return np.asarray(sum(x.T @ x for x in blocks))
 
 
 def _windows(values: Array, width: int) -> Array:
     """A view with the axes (window, age, signal). The newest sample comes first."""
     return sliding_window_view(values, width, axis=0).mT[:, ::-1]
-
-
-def _products(windows: Array, chosen: Array) -> Array:
-    """The sum of w w' over the chosen windows, each flattened and followed by a 1."""
-    size = windows.shape[1] * windows.shape[2]
-    total, rows = np.zeros((size + 1, size + 1)), np.flatnonzero(chosen)
-    for start in range(0, len(rows), _BLOCK):
-        block = windows[rows[start : start + _BLOCK]].reshape(-1, size)
-        block = np.column_stack([block, np.ones(len(block))])
-        total += block.T @ block
-    return total
 
 
 def _stretches(log: Array) -> list[Array]:
@@ -68,9 +108,8 @@ def _filled(log: Array) -> Array:
     complete, size = np.asarray(~holes.any(axis=(1, 2))), width * log.shape[1]
     if complete.sum() < _WINDOWS_PER_CELL * size:
         return values
-    precision = np.linalg.inv(
-        _products(windows, complete) / complete.sum() + _JITTER * np.eye(size + 1)
-    )
+    moments = Piece(values, complete, np.zeros((len(complete), 0))).moments()
+    precision = np.linalg.inv(moments / complete.sum() + _JITTER * np.eye(size + 1))
     for k in np.flatnonzero(holes[:, _REACH].any(axis=1)):
         cells, window = np.flatnonzero(holes[k]), np.append(windows[k], 1)
         window[cells] -= np.linalg.solve(precision[np.ix_(cells, cells)], precision[cells] @ window)
@@ -79,8 +118,8 @@ def _filled(log: Array) -> Array:
 
 
 def without_gaps(logs: Sequence[Array]) -> list[Record]:
-    parts = [x for log in logs for x in _stretches(log)]
-    return [Record(_filled(x), np.asarray(np.isfinite(x).all(axis=1))) for x in parts]
+    parts = [(k, x) for k, log in enumerate(logs) for x in _stretches(log)]
+    return [Record(_filled(x), np.asarray(np.isfinite(x).all(axis=1)), k) for k, x in parts]
 
 
 def usable(records: Sequence[Record], lags: int) -> int:
@@ -88,30 +127,28 @@ def usable(records: Sequence[Record], lags: int) -> int:
     return sum(int(x.measured[lags:].sum()) for x in records)
 
 
-def moments(record: Record, lags: int) -> Array:
-    """The sum of w w', where w = [z(k), z(k - 1), ..., z(k - lags), 1] and z = [y u]."""
-    return _products(_windows(record.values, lags + 1), record.measured[lags:])
+def pieces(records: Sequence[Record], window: Window) -> list[Piece]:
+    return [Piece.of(x, window) for x in records if usable([x], window.lags)]
+
+
+def moments(records: Sequence[Record], window: Window) -> Array:
+    return np.asarray(sum(x.moments() for x in pieces(records, window)))
 
 
 class Fold(NamedTuple):
-    """Each piece begins with `lags` samples that serve only as the past of the others."""
-
-    pieces: list[Record]
-    lags: int
+    pieces: list[Piece]
     moments: Array
 
 
-def folds(records: Sequence[Record], lags: int, count: int) -> list[Fold]:
+def folds(records: Sequence[Record], window: Window, count: int) -> list[Fold]:
     """Consecutive in time, and with equal shares of the usable samples."""
-    pieces: list[list[Record]] = [[] for _ in range(count)]
-    total, seen = usable(records, lags), 0
-    for values, measured in records:
-        rows = lags + np.flatnonzero(measured[lags:])
+    parts: list[list[Piece]] = [[] for _ in range(count)]
+    total, seen = usable(records, window.lags), 0
+    for whole in pieces(records, window):
+        rows = np.flatnonzero(whole.measured)
         owners = (seen + np.arange(len(rows))) * count // total
         seen += len(rows)
         for owner in np.unique(owners):
             own = rows[owners == owner]
-            span = slice(own[0] - lags, own[-1] + 1)
-            pieces[owner].append(Record(values[span], measured[span]))
-
-    return [Fold(x, lags, np.sum([moments(part, lags) for part in x], axis=0)) for x in pieces]
+            parts[owner].append(whole.cut(own[0], own[-1] + 1))
+    return [Fold(x, np.sum([piece.moments() for piece in x], axis=0)) for x in parts]

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._arguments import Array
-from .records import Fold
+from .records import Fold, Window
 from .subspace import FLOOR, Structure, autoregression, covariance, predictor, regression, states
 
 #: The numbers of past samples that are tried.
@@ -22,6 +22,10 @@ _ORDERS = 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40
 _RIDGES = FLOOR, 1e-6, 1e-4, 1e-2
 # A larger model must lower the loss by this much for each output.
 _WORTHWHILE = 5e-3
+# So many more means are tried for their simulation. Each is about twice as slow as the last.
+_SLOWER = np.array([2, 5, 8])
+# Errors of a simulation last, and so vary more by chance. A larger model must gain this much.
+_BETTER_SIMULATION = 0.3
 # The loop is closed if past outputs lower the loss of predicting the controls by this much.
 _FEEDBACK = 0.02
 # A controller that reacts within the sample looks like feedthrough. In a closed loop, feedthrough
@@ -30,9 +34,12 @@ _EVIDENT = float(np.log(4))
 
 
 def _splits(folds: Sequence[Fold]) -> Iterator[tuple[Array, Fold]]:
-    """Each fold, after the moments of all the others."""
+    """Each fold but the first, after the moments of all the others.
+
+    The first holds the transient from the unknown start, of which no other fold can teach.
+    """
     total = np.sum([x.moments for x in folds], axis=0)
-    return ((total - x.moments, x) for x in folds)
+    return ((total - x.moments, x) for x in folds[1:])
 
 
 def _loss(covariances: Sequence[Array]) -> float:
@@ -63,17 +70,25 @@ def _has_feedback(folds: Sequence[Fold], form: Structure) -> bool:
 
 
 def structure(
-    folds: Sequence[Fold], outputs: int, controls: int, least: int, feedthrough: bool | None
+    folds: Sequence[Fold], window: Window, outputs: int, least: int, feedthrough: bool | None
 ) -> Structure:
     """The autoregression that predicts best, with a horizon of at least `least`."""
-    horizons = [least, *(k for k in HORIZONS if least < k <= folds[0].lags)]
+    horizons = [least, *(k for k in HORIZONS if least < k <= window.lags)]
 
     def best(direct: bool) -> tuple[float, Structure]:
-        forms = [Structure(outputs, controls, k, direct, x) for k in horizons for x in _RIDGES]
-        return _best_autoregression(folds, forms)
+        forms = [
+            Structure(window, outputs, k, means, direct, ridge)
+            for k in horizons
+            for means in {0, len(window.poles)}
+            for ridge in _RIDGES
+        ]
+        least, form = _best_autoregression(folds, forms)
+        # Means that are slower than the plant leave its steady gains undetermined.
+        briefer = (_best_autoregression(folds, [form._replace(slow=k)]) for k in range(form.slow))
+        return next((x for x in briefer if x[0] < least + _WORTHWHILE * outputs), (least, form))
 
-    if feedthrough is not None or not controls:
-        return best(bool(feedthrough and controls))[1]
+    if feedthrough is not None or window.width == outputs:
+        return best(bool(feedthrough and window.width > outputs))[1]
     (loss, delayed), (direct_loss, direct) = best(False), best(True)
     needed = _EVIDENT if _has_feedback(folds, delayed) else _WORTHWHILE * outputs
     return direct if loss - direct_loss > needed else delayed
@@ -93,19 +108,36 @@ def _order_losses(folds: Sequence[Fold], form: Structure, orders: Sequence[int])
     return [loss(order) for order in orders]
 
 
+def _simulation_loss(folds: Sequence[Fold], form: Structure, order: int) -> float:
+    """The mean logarithm of the variance that the controls alone leave in each output."""
+    moments = np.sum([x.moments for x in folds], axis=0)
+    model = predictor(moments, form, states(moments, form)[:order])
+    errors = np.vstack([model.simulation_errors(x) for x in folds])
+    return float(np.nan_to_num(np.log(np.square(errors).mean(axis=0) + FLOOR).mean(), nan=np.inf))
+
+
 def ranked(
     folds: Sequence[Fold], form: Structure, order: int | None
 ) -> list[tuple[Structure, int]]:
-    """Structures and orders: those near the least loss, by horizon and order, and then the others.
+    """Structures and orders: those near the least losses, the simplest first, and then the others.
 
     The states average out the noise of a longer autoregression, so twice the horizon is tried too.
+    One step ahead, an error in a slow mode hardly shows, so the simulation has a say.
     """
     found = []
-    for horizon in {form.horizon, min(2 * form.horizon, folds[0].lags)}:
-        longer, most = form._replace(horizon=horizon), horizon * form.outputs
+    forms = {form, form._replace(horizon=min(2 * form.horizon, form.window.lags))}
+    if form.width > form.outputs:
+        counts = np.minimum(form.slow + _SLOWER, len(form.window.poles)).tolist()
+        forms |= {form._replace(slow=k, ridge=FLOOR) for k in counts}
+    for longer in forms:
+        most = len(longer.past) // form.width * form.outputs
         orders = [order] if order else [k for k in _ORDERS if k <= most]
         losses = _order_losses(folds, longer, orders)
         found += [(loss, k, longer) for loss, k in zip(losses, orders, strict=True)]
     enough = min(found)[0] + _WORTHWHILE * form.outputs
-    found.sort(key=lambda x: (max(x[0], enough), x[2].horizon, x[1]))
-    return [(longer, k) for _, k, longer in found]
+    found.sort(key=lambda x: (max(x[0], enough), x[2].slow, x[2].horizon, x[1], x[2]))
+    good = [(longer, k) for loss, k, longer in found if loss <= enough]
+    if form.width > form.outputs and len(good) > 1:
+        simulated = {x: _simulation_loss(folds, *x) for x in good}
+        good.sort(key=lambda x: max(simulated[x], min(simulated.values()) + _BETTER_SIMULATION))
+    return good + [(longer, k) for _, k, longer in found[len(good) :]]

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arguments import TINY, Array
+from ..._kernels.dense import inverse_root
 from ..estimator import Estimator
 from ..evidence.levels import (
     EXACT_MODEL,
     INEXACT_MODEL,
     Statistics,
     at_each_step,
-    inverse_root,
     samples_in_mean,
     smoothed,
 )

@@ -38,11 +38,6 @@ def chi_square(degrees: float, rate: float) -> float:
     return float(scipy.special.chdtri(degrees, rate))
 
 
-def inverse_root(covariance: Array, least: float = TINY) -> Array:
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors / np.sqrt(np.maximum(values, least))[..., None, :] @ vectors.mT
-
-
 def at_each_step(matrices: Array, x: Array, steps: Array) -> Array:
     """Each row of x times the matrix of its step."""
     return x @ matrices[0].T if len(matrices) == 1 else np.einsum("tij,tj->ti", matrices[steps], x)
