@@ -49,6 +49,7 @@ from .model_detection.performance import (
 )
 from .model_detection.synthesis import amdsyn as amdsyn, emdsyn as emdsyn, mdgenspec as mdgenspec
 from .monitoring.design import design_monitor as design_monitor, load_monitor as load_monitor
+from .monitoring.learned import learn_monitor as learn_monitor
 from .monitoring.monitor import Monitor as Monitor
 from .monitoring.sensors import place_sensors as place_sensors
 from .monitoring.simulation import Fault as Fault, simulate as simulate

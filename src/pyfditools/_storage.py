@@ -44,7 +44,7 @@ _HOMES = (
     _Home("model_detection.distances", "Distances DistancesTo"),
     _Home("model_detection.performance", "ModelGains ModelMatch"),
     _Home("model_detection.synthesis", "ModelDetectionInfo NoisyModelDetectionInfo"),
-    _Home("monitoring.calibration.learning", "Calibration"),
+    _Home("monitoring.calibration.rates", "Calibration"),
     _Home("monitoring.evidence.decisions", "Signatures", "monitoring.decisions"),
     _Home("monitoring.evidence.evaluation", "Evaluation", "monitoring.evaluation"),
     _Home("monitoring.report", "Decision Event Report"),

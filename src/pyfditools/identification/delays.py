@@ -112,7 +112,7 @@ class _Responses:
 
 
 def _likeliest(errors: Callable[[int], Array], output: int, total: float, longest: int) -> int:
-    """The dead time of one output, whose squares add up to `total`. It is 0 unless it is evident."""
+    """The dead time of one output, whose squares add up to `total`, or 0 if none is evident."""
     grid = np.unique(np.geomspace(_SHORT, longest, _GRID).round().astype(int))
     grid = np.r_[0, grid]
     while True:

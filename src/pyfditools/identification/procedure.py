@@ -10,6 +10,7 @@ from .._arguments import Array
 from .._kernels.entry import public
 from .._storage import stored
 from ..logs import LogLike
+from ..systems.realization import Realization
 from ..systems.signals import Signals
 from ..systems.system import System
 from .assessment import IdentificationInfo, assessed
@@ -67,12 +68,17 @@ class Healthy(NamedTuple):
         return self.outputs.titles("output") + self.controls.titles("control")
 
 
-def identified(study: Study, names: tuple[str, ...], dt: float) -> IdentifiedModel:
-    p, point = study.form.outputs, study.point(study.final)
+def labelled(
+    plant: Realization, names: tuple[str, ...], point: Array, info: IdentificationInfo
+) -> IdentifiedModel:
+    p = plant.outputs
     noise = Signals(p, tuple(f"noise on {x}" for x in names[:p])).as_group("noise")
     inputs = Signals.joined([Signals(len(names) - p, names[p:]).as_group("controls"), noise])
-    sys = System(study.plant(dt), inputs, Signals(p, names[:p]))
-    return IdentifiedModel(sys, point[:p], point[p:], assessed(study, names))
+    return IdentifiedModel(System(plant, inputs, Signals(p, names[:p])), point[:p], point[p:], info)
+
+
+def identified(study: Study, names: tuple[str, ...], dt: float) -> IdentifiedModel:
+    return labelled(study.plant(dt), names, study.point(study.final), assessed(study, names))
 
 
 @public

@@ -17,6 +17,8 @@ _REACH = 3
 _WINDOWS_PER_CELL = 5
 # Added to the variances of scaled signals, as some may be exact functions of others.
 _JITTER = 1e-8
+#: This share of a record may serve only as the past of the rest. More might hold its only step.
+WARM_UP = 0.05
 # So many windows are held in memory at once.
 _BLOCK = 4096
 
@@ -55,12 +57,13 @@ class Piece(NamedTuple):
 
     @classmethod
     def of(cls, record: Record, window: Window) -> Piece:
-        """Before the record, the signals are taken to have stood still."""
-        z = record.values
+        """The means start as if the signals had stood still, so the first rows do not count."""
+        z, measured = record.values, record.measured.copy()
+        measured[: int(WARM_UP * len(z)) if window.poles else 0] = False
         means = [
             scipy.signal.lfilter([0, 1 - p], [1, -p], z - z[0], 0) + z[0] for p in window.poles
         ]
-        return cls(z, record.measured[window.lags :], np.hstack([z[:, :0], *means])[window.lags :])
+        return cls(z, measured[window.lags :], np.hstack([z[:, :0], *means])[window.lags :])
 
     def cut(self, first: int, end: int) -> Piece:
         lags, rows = len(self.values) - len(self.measured), slice(first, end)
@@ -69,7 +72,11 @@ class Piece(NamedTuple):
     def rows(self, chosen: Array) -> Array:
         """The windows at these of its samples."""
         lagged = _windows(self.values, len(self.values) - len(self.measured) + 1)[chosen]
-        return np.c_[lagged.reshape(len(chosen), -1), self.means[chosen], np.ones(len(chosen))]
+        return np.c_[
+            lagged.reshape(len(chosen), np.prod(lagged.shape[1:])),
+            self.means[chosen],
+            np.ones(len(chosen)),
+        ]
 
     def moments(self) -> Array:
         """The sum of w w' over the windows of its measured samples."""
@@ -83,7 +90,7 @@ def _windows(values: Array, width: int) -> Array:
     return sliding_window_view(values, width, axis=0).mT[:, ::-1]
 
 
-def _stretches(log: Array) -> list[Array]:
+def _stretches(log: Array) -> list[slice]:
     """The parts between long gaps."""
     width = 2 * _REACH + 1
     if len(log) < width:
@@ -91,7 +98,7 @@ def _stretches(log: Array) -> list[Array]:
     lost = np.any(np.all(_windows(~np.isfinite(log), width), axis=1), axis=1)
     kept = np.convolve(lost, np.ones(width)) == 0
     edges = np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2)
-    return [log[start:stop] for start, stop in edges if stop - start >= width]
+    return [slice(start, stop) for start, stop in edges if stop - start >= width]
 
 
 def _filled(log: Array) -> Array:
@@ -117,9 +124,13 @@ def _filled(log: Array) -> Array:
     return values
 
 
-def without_gaps(logs: Sequence[Array]) -> list[Record]:
-    parts = [(k, x) for k, log in enumerate(logs) for x in _stretches(log)]
-    return [Record(_filled(x), np.asarray(np.isfinite(x).all(axis=1)), k) for k, x in parts]
+def without_gaps(logs: Sequence[Array], wanted: Sequence[Array] | None = None) -> list[Record]:
+    """Only the `wanted` rows of each log count as measured, if that is given."""
+    found = []
+    for k, log in enumerate(logs):
+        measured = np.isfinite(log).all(axis=1) & (True if wanted is None else wanted[k])
+        found += [Record(_filled(log[rows]), measured[rows], k) for rows in _stretches(log)]
+    return found
 
 
 def usable(records: Sequence[Record], lags: int) -> int:
@@ -143,8 +154,9 @@ class Fold(NamedTuple):
 def folds(records: Sequence[Record], window: Window, count: int) -> list[Fold]:
     """Consecutive in time, and with equal shares of the usable samples."""
     parts: list[list[Piece]] = [[] for _ in range(count)]
-    total, seen = usable(records, window.lags), 0
-    for whole in pieces(records, window):
+    wholes = pieces(records, window)
+    total, seen = sum(x.measured.sum() for x in wholes), 0
+    for whole in wholes:
         rows = np.flatnonzero(whole.measured)
         owners = (seen + np.arange(len(rows))) * count // total
         seen += len(rows)

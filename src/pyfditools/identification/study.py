@@ -24,12 +24,10 @@ _ROWS_PER_TERM, _MOST_TERMS = 5, 400
 LEAST_ROWS = 50
 #: A signal that moves by less than this share of its size is constant.
 CONSTANT = 1e-12
-# A control of which this share of the variance is left unexplained carries nothing of its own.
-_DETERMINED = 1e-10
+#: A signal of which this share of the variance is left unexplained carries nothing of its own.
+DETERMINED = 1e-10
 # A control must not follow from so many of its own past values, as a sine or two do.
 _EXCITATION = 4
-# The lags may cost this share of the samples.
-_LOST_TO_LAGS = 0.05
 # The means of the past have time constants from so many samples up, each twice the last if there
 # is room for so many terms, until they reach this share of the longest log.
 _BRIEFEST_MEAN, _MOST_MEANS, _LONGEST_MEAN = 4, 200, 0.25
@@ -75,8 +73,7 @@ def _window(data: Sequence[Record], width: int, least: int) -> Window:
             f"{count} complete samples are too little data for {width} signals, as this model "
             f"needs {needed(least)}; record more, leave out signals, or ask for a lower order"
         )
-    # The lags cost each log its first samples, which may hold its only step.
-    enough = count * (1 - _LOST_TO_LAGS)
+    enough = count * (1 - records.WARM_UP)
     possible = (k for k in selection.HORIZONS if records.usable(data, k) >= max(needed(k), enough))
     lags = max([least, *(k for k in possible if k * width <= _MOST_TERMS)])
     span = max(_LONGEST_MEAN * max(len(x.values) for x in data), _BRIEFEST_MEAN)
@@ -92,7 +89,7 @@ def _check_excitation(data: Sequence[Record], outputs: int, names: Sequence[str]
 
     def follows(j: int, sources: Array) -> bool:
         rows = subspace.regression(moments, np.array([j]), np.r_[sources[sources != j], -1])
-        return bool(subspace.covariance(rows, moments).item() < _DETERMINED)
+        return bool(subspace.covariance(rows, moments).item() < DETERMINED)
 
     for j in range(outputs, width):
         if follows(j, recent[recent % width >= outputs]):
@@ -168,11 +165,11 @@ class Study(NamedTuple):
     def moments(self) -> Array:
         return np.asarray(np.sum([x.moments for x in self.folds], axis=0))
 
-    def refitted(self, data: Sequence[Array]) -> Predictor | None:
-        """With the same choices, from other logs. None if they give no stable predictor."""
+    def refitted(self, data: Sequence[Array], wanted: Sequence[Array]) -> Predictor | None:
+        """With the same choices, for these rows of each log. None if no stable one comes of it."""
         form, order = self.form.tight, len(self.final.a)
         scaled = [self.taps.applied((_held(x) - self.center) / self.spread) for x in data]
-        parts = records.without_gaps(scaled)
+        parts = records.without_gaps(scaled, wanted)
         if records.usable(parts, form.horizon) < form.window.size:
             return None
         plain = form._replace(slow=0, feedthrough=True, ridge=subspace.FLOOR).tight

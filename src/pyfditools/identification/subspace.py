@@ -113,7 +113,7 @@ def states(moments: Array, form: Structure) -> Array:
     # What the past adds to all later predictions, in units of the innovation.
     future, shift = markov, form.advance[:, past]
     for _ in range(_DOUBLINGS if form.slow else (form.horizon - 1).bit_length()):
-        future, shift = np.linalg.qr(np.r_[future, future @ shift], "r"), shift @ shift
+        future, shift = np.asarray(np.linalg.qr(np.r_[future, future @ shift], "r")), shift @ shift
     centering = np.eye(len(moments))[form.past]
     centering[:, -1] = -moments[form.past, -1] / moments[-1, -1]
     values, vectors = np.linalg.eigh(future @ covariance(centering, moments) @ future.T)

@@ -2,7 +2,7 @@
 
 from .grid import Samples
 from .log import LogLike
-from .reading import commands, grouped, is_labelled, read, several, signals_in
+from .reading import commands, grouped, is_labelled, read, several, signals_in, unpacked
 from .samples import is_constant, operating_point, plain_sample, sample, vector
 
 __all__ = [
@@ -18,5 +18,6 @@ __all__ = [
     "sample",
     "several",
     "signals_in",
+    "unpacked",
     "vector",
 ]

@@ -77,7 +77,7 @@ def _side_by_side(
     return Samples(values, np.arange(len(values)) * (dt or 1.0), dt)
 
 
-def _unpacked(y: Foreign, u: object) -> tuple[Foreign, object]:
+def unpacked(y: Foreign, u: object) -> tuple[Foreign, object]:
     if hasattr(y, "_fields") and hasattr(y, "y"):  # the result of a simulation
         return y.y, getattr(y, "u", None) if u is None else u
     return y, u
@@ -177,7 +177,7 @@ def read(
     Wild values are left out for `learning`. A slow sensor's repeats are left out unless the reader
     `needs_every_sample`.
     """
-    y, u = _unpacked(y, u)
+    y, u = unpacked(y, u)
     if u is not None and not inputs.groups:
         inputs = grouped(inputs, _outputs_in(y, inputs))
     given, is_named = parts(y, u, inputs), isinstance(at, str)
@@ -274,7 +274,7 @@ def signals_in(y: object, u: object, controls: Sequence[str] | None) -> tuple[Si
         is_named = names.are_words(labels) or (labels and isinstance(value, dict))
         return Signals(len(labels), tuple(map(names.text, labels)) if is_named else None)
 
-    (y, u), controls = _unpacked(y, u), Settings.checked(controls=controls).controls
+    (y, u), controls = unpacked(y, u), Settings.checked(controls=controls).controls
     named = Signals(0, controls) if controls and is_labelled(y) else None
     outputs, inputs = own(y, "y", named), own(u, "u", None)
     if controls is None and u is None and isinstance(y, Log):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -10,35 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments, logs
-from .._arguments import TINY, Array
+from .._arguments import Array
 from .._kernels.entry import public
 from ..logs import LogLike
-from ..periodic.cycle import Cycle
-from ..periodic.schur import growth_rate
 from ..periodic.system import PeriodicLike, as_periodic, standard_cycle
 from ..systems.signals import Signals, inputs_of, outputs_of
 from .deployment import storage
-from .designed import DesignedMonitor
+from .designed import DesignedMonitor, samples_to_last
 from .estimator import Estimator
-from .evidence.abilities import step_responses
-from .evidence.levels import Statistics
+from .learned import LearnedMonitor
 from .monitor import Monitor
 from .residuals.filters import Filters, sampled
 from .residuals.synthesis import aligned, white_residual
 from .simulation.closed_loop import channel_of
-
-# The mean of the residual remembers a quarter of the faults' rise time, within these bounds.
-_LEAST_MEMORY, _MOST_MEMORY = 20, 100
-# The controls are lagged by the filter's slowest time constant, within these bounds, over these.
-_LAG_BOUNDS, _LAG_DIVISORS = (30, 10_000), (9, 3, 1)
-
-
-def _memory(form: Cycle, horizon: float) -> float:
-    """In samples, for the mean of the residual."""
-    norms = np.linalg.norm(step_responses(form, horizon + form.period), axis=2)
-    rises = (norms >= (1 - 1 / np.e) * norms.max(axis=1, keepdims=True)).argmax(axis=1)
-    wanted = max(np.median(rises) / 4 if len(rises) else 0, 2 * form.period)
-    return float(np.clip(round(wanted), _LEAST_MEMORY, _MOST_MEMORY))
 
 
 def _models(sysf: object, at: object, dt: float | None) -> tuple[list[Any], Array | None, Array]:
@@ -90,6 +75,7 @@ def design_monitor(
     settling: float | None = None,
     at: ArrayLike | None = None,
     dt: float | None = None,
+    persistence: float | None = None,
 ) -> DesignedMonitor:
     """Build a monitor that detects the faults of a plant, names them, and estimates their sizes.
 
@@ -116,6 +102,9 @@ def design_monitor(
         `Monitor.step` and `Monitor.calibrate` then take that signal as `at`.
     dt : float, optional
         The sample time, for a continuous plant.
+    persistence : float, optional
+        The time for which a level must stay at its threshold before the alarm is raised. It
+        silences brief alarms, and delays every alarm by as much.
 
     Returns
     -------
@@ -162,14 +151,10 @@ def design_monitor(
     outputs = _for_each_point(y0, "y0", len(models), plant.shape[0])
     given = _for_each_point(u0, "u0", len(models), controls.count)
     offsets = np.array([logs.operating_point(outputs[k], given[k], fed) for k in order])
-    slowest = -1 / min(max(growth_rate(g.a) for g in cycles), -TINY)
-    lags = 1 - np.array(_LAG_DIVISORS) / np.clip(slowest, *_LAG_BOUNDS)
-    middle = forms[len(forms) // 2]
-    signals = controls.count + (points is not None)
-    statistics = Statistics.nominal(middle, _memory(middle, filters.memory), lags, signals)
     g = standard_cycle(as_periodic(plant, "sysf"))
     cells = [channel_of(g, j, inputs.group("controls")) for j in inputs.group("faults")]
-    estimator = Estimator.nominal(filters, offsets, points, statistics, np.array(cells, int))
+    estimator = Estimator.nominal(filters, offsets, points, np.array(cells, int))
+    estimator = replace(estimator, persistence=samples_to_last(persistence, filters.dt))
     return DesignedMonitor(estimator, settling or 0, bool(inputs.group("noise")))
 
 
@@ -203,7 +188,9 @@ def load_monitor(path: str | PathLike[str]) -> Monitor:
     """
     name, state = storage.read(path)
     try:
-        monitor = object.__new__({x.__name__: x for x in (Monitor, DesignedMonitor)}[name])
+        monitor = object.__new__(
+            {x.__name__: x for x in (Monitor, DesignedMonitor, LearnedMonitor)}[name]
+        )
         monitor.__setstate__(state)
     except storage.DAMAGE as error:
         raise storage.damaged(path) from error

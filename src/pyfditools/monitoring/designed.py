@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _arguments as arguments
 from .._arguments import Array
-from .._errors import warn
+from .._errors import UsabilityWarning, warn
 from .._kernels.entry import public
 from .._kernels.monitor import Memory, Results, SampleLoop
 from ..periodic.cycle import Cycle
@@ -24,7 +24,7 @@ from ..systems.system import System
 from .calibration import Calibration, calibrated
 from .deployment import migration
 from .estimator import Estimator, rejected_cells
-from .evidence.abilities import FAULT_COLUMNS, Abilities, abilities
+from .evidence.abilities import FAULT_COLUMNS, Abilities
 from .evidence.confusions import nearest_rivals
 from .evidence.decisions import Signatures
 from .monitor import Monitor
@@ -32,6 +32,18 @@ from .report import Decision, Evidence
 
 #: The rate of false alarms until calibration sets another.
 DEFAULT_RATE = 1e-3
+_LONGEST_PERSISTENCE = 10**6  # samples
+# Calibration may cost this factor in sensitivity before the model counts as unfit.
+_MISFIT = 10
+
+
+def samples_to_last(persistence: float | None, dt: float) -> int:
+    time = (
+        0
+        if persistence is None
+        else arguments.number(persistence, "persistence", 0, _LONGEST_PERSISTENCE * dt)
+    )
+    return max(round(time / dt), 1)
 
 
 class DesignedMonitor(Monitor):
@@ -86,12 +98,13 @@ class DesignedMonitor(Monitor):
         return {
             "nominal": asdict(self._nominal),
             "calibrated": None if self._estimator is self._nominal else asdict(self._estimator),
-            "calibration": self.calibration and tuple(self.calibration),
+            "calibration": self.calibration
+            and (*self.calibration, self.calibration.events_per_day),
             "state": self._loop.parts(self._state) if stepped else {},
         }
 
     def _restore_parts(self, values: Mapping[str, Any]) -> None:
-        self.calibration = values["calibration"] and Calibration(*values["calibration"])
+        self.calibration = values["calibration"] and Calibration.of(*values["calibration"])
         if "nominal" not in values:
             self._restore_format_1(values)
             return
@@ -175,11 +188,29 @@ class DesignedMonitor(Monitor):
         decision.outside = bool(found["outside"])
 
     def _calibrate(self, data: list[Array], rate: float, chosen: slice | list[int]) -> None:
+        promised = self._is_set and self.calibration is None
         fitted, self.thresholds, self.calibration = calibrated(
             self._nominal, data, self._settling, rate
         )
         self._adopt(fitted)
-        if self.calibration.drifts:
+        self._warn_of_calibration(self.calibration, promised)
+
+    def _warn_of_calibration(self, calibration: Calibration, has_promise: bool) -> None:
+        """The model makes a promise if it states its noise."""
+        nominal, rate = self._nominal, calibration.false_alarm_rate
+        thresholds = nominal.statistics.thresholds(nominal.filters.cycles[0].output_mask, rate)
+        losses = (
+            self._abilities().smallest / Abilities.worst(nominal.abilities(thresholds)).smallest
+        )
+        losses = losses[np.isfinite(losses)]
+        if has_promise and len(losses) and (loss := np.median(losses)) > _MISFIT:
+            warn(
+                f"the model does not fit this data: faults must be {loss:.0f} times as large as it "
+                "promised before they raise an alarm; check the model, its noise and the units, "
+                "or split the range of operation",
+                UsabilityWarning,
+            )
+        if calibration.drifts:
             warn(
                 "the residual drifts from the start of this data to its end, so later logs will "
                 "raise more false alarms; calibrate on logs that cover the whole drift, or add its "
@@ -189,9 +220,7 @@ class DesignedMonitor(Monitor):
     def _abilities_at_each_point(self) -> list[Abilities]:
         known = vars(self).get("_known")
         if known is None or known[0] is not self._thresholds:
-            rest = self._estimator.statistics, self._thresholds, self._filters.memory
-            parts = [abilities(g, *rest) for g in self._estimator.forms]
-            known = self._known = self._thresholds, parts
+            known = self._known = self._thresholds, self._estimator.abilities(self._thresholds)
         return known[1]
 
     def _abilities(self) -> Abilities:
@@ -243,14 +272,10 @@ class DesignedMonitor(Monitor):
         if (points := self._points) is not None:
             span = f"from {points[0]:g} to {points[-1]:g}"
             lines.append(f"It blends {len(points)} operating points, {span}.")
+        if (wait := self._estimator.persistence) > 1:
+            lines.append(f"An alarm is raised once it has lasted {wait * self.dt:g}.")
         if summary := self.calibration:
-            lines.append(
-                f"Calibrated on {summary.samples} samples for a false alarm rate of "
-                "{:g} (likely {:.1g} to {:.1g}).".format(
-                    summary.false_alarm_rate, *summary.likely_rates
-                )
-                + " The residual drifts in that data." * summary.drifts
-            )
+            lines.append(summary.sentence())
         elif self._is_set:
             lines.append("Not calibrated: its thresholds trust the model and the declared noise.")
         else:

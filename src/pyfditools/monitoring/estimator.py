@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._arguments import TINY, Array
 from .._kernels.monitor import ESTIMATOR, Results, SampleLoop
 from ..periodic.cycle import Cycle
+from ..periodic.schur import growth_rate
 from .evidence import tuning
+from .evidence.abilities import Abilities, abilities, step_responses
 from .evidence.hypotheses import priors
 from .evidence.levels import Statistics
 from .residuals.filters import Filters
@@ -20,6 +22,18 @@ from .residuals.realization import Realized, on_shared_states
 
 #: A sensor counts as stuck after so many equal readings, unless calibration saw as many.
 _STILL = 8
+# The mean of the residual remembers a quarter of the faults' rise time, within these bounds.
+_LEAST_MEMORY, _MOST_MEMORY = 20, 100
+# The controls are lagged by the filter's slowest time constant, within these bounds, over these.
+_LAG_BOUNDS, _LAG_DIVISORS = (30, 10_000), (9, 3, 1)
+
+
+def _memory(form: Cycle, horizon: float) -> float:
+    """In samples, for the mean of the residual."""
+    norms = np.linalg.norm(step_responses(form, horizon + form.period), axis=2)
+    rises = (norms >= (1 - 1 / np.e) * norms.max(axis=1, keepdims=True)).argmax(axis=1)
+    wanted = max(np.median(rises) / 4 if len(rises) else 0, 2 * form.period)
+    return float(np.clip(round(wanted), _LEAST_MEMORY, _MOST_MEMORY))
 
 
 def rejected_cells(found: Results) -> Array:
@@ -47,18 +61,29 @@ class Estimator:
     cells: Array  # for each fault, the entry of [y; u] of its sensor or actuator, or -1
     intervals: Array  # for each output, how many of its cells make one reading
     stillness: Array  # and how many equal readings show that it is stuck
+    persistence: int = 1  # the samples for which a level must stay at its threshold
+    bounds: Array | None = None  # the least and greatest of each of [y; u] at which names hold
 
     @classmethod
     def nominal(
-        cls,
-        filters: Filters,
-        offsets: Array,
-        points: Array | None,
-        statistics: Statistics,
-        cells: Array,
+        cls, filters: Filters, offsets: Array, points: Array | None, cells: Array
     ) -> Estimator:
+        """For filters whose residual is white, and has the variance 1."""
+        slowest = -1 / min(max(growth_rate(g.a) for g in filters.cycles), -TINY)
+        lags = 1 - np.array(_LAG_DIVISORS) / np.clip(slowest, *_LAG_BOUNDS)
+        form = (filters.forms or [])[len(filters.cycles) // 2]
+        signals = len(filters.inputs.group("controls")) + (points is not None)
+        statistics = Statistics.nominal(form, _memory(form, filters.memory), lags, signals)
         each = np.ones(len(filters.inputs.group("outputs")))
         return cls(filters, offsets, points, statistics, cells, each, _STILL * each)
+
+    def with_statistics(self, **changes: Any) -> Estimator:
+        return replace(self, statistics=replace(self.statistics, **changes))
+
+    def abilities(self, thresholds: Array) -> list[Abilities]:
+        """At each operating point."""
+        found = (abilities(g, self.statistics, thresholds, self.filters.memory) for g in self.forms)
+        return [x._replace(delays=x.delays + self.persistence - 1) for x in found]
 
     @classmethod
     def from_plain(cls, values: Mapping[str, Any]) -> Estimator:
@@ -127,6 +152,7 @@ class Estimator:
         tables = self._cause_tables(causes, np.zeros(faults) if smallest is None else smallest)
         unit, gains = np.eye(realized.middle.inputs), realized.sizes()[faults:-1]
         tables |= realized.tables(np.c_[unit[:, causes] * tables["units"], unit[:, faults:-1]])
+        bounds = np.zeros((0, 2)) if self.bounds is None else self.bounds - self.offsets[:1].T
         tables |= self._level_tables() | {
             "thresholds": thresholds,
             "offset": self.offsets[0],
@@ -135,6 +161,7 @@ class Estimator:
             "grid": np.zeros(1) if self.points is None else self.points,
             "intervals": self.intervals,
             "stillness": self.stillness,
+            "bounds": bounds,
         }
         sizes = {
             "period": realized.middle.period,
@@ -150,6 +177,8 @@ class Estimator:
             "terms": statistics.learned.shape[1],
             "directions": statistics.lasting.shape[1],
             "memory": statistics.memory,
+            "persistence": self.persistence,
+            "bounded": len(bounds),
             "longest_trial": tuning.longest_trial(statistics, self.period),
             "depth": tuning.QUEUE * statistics.memory if len(causes) else 0,
         }

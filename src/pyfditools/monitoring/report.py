@@ -294,9 +294,7 @@ class Report:
         if self.rejected is not None and (wild := int(self.rejected.sum())):
             head += f"; {display.counted(wild, 'wild value')} rejected"
         if self.outside is not None and self.outside.any():
-            head += (
-                f"; the controls of {self.outside.sum()} samples lie outside the calibrated range"
-            )
+            head += f"; {self.outside.sum()} samples lie outside the calibrated range"
         if len(events) > _MOST_SHOWN:
             head += f"; the {_MOST_SHOWN} longest events are shown"
             longest = sorted(events, key=lambda x: -len(x.samples))[:_MOST_SHOWN]

@@ -30,14 +30,16 @@ enum {
     AWAKE, QUIET, /* samples since the bank woke, or 0; and since the last alarm */
     LEADER, /* the hypothesis with the best score, or -1 for health */
     REPAIRED, /* samples for which the leader has had no cause on, after it had one */
-    RANK, /* columns in the factor of the filter's covariance */
+    AWAY, /* samples for which the plant still counts as outside the range that was learned */
+    LASTED, /* for each of the two levels, the samples since it reached its threshold */
+    RANK = LASTED + 2, /* columns in the factor of the filter's covariance */
     BLIND, /* samples since any output was read */
     COUNTERS
 };
 
 /* The entries of the table `tuning`, whose values and reasons evidence/tuning.py has. */
 enum {
-    FAST, SLOW, FADING, NEGLIGIBLE, PER_PERIOD, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
+    FAST, SLOW, CEILING, FADING, NEGLIGIBLE, PER_PERIOD, WILD, ABSURD, BURST, PATIENCE, MODEL_ERROR,
     CHANGE_COST, IDLE_COST, UNLISTED_COST, FLOOR, MARGIN, CAUTION, MISFIT, REFUTED, CONFIRMATION
 };
 
@@ -45,9 +47,9 @@ enum {
 typedef struct {
     /* Sizes. `inputs` counts the outputs and controls, and `depth` the places in the queue. */
     int period, outputs, inputs, scheduled, points, order, residuals, faults, causes;
-    int signals, terms, directions, memory, depth, longest_trial;
+    int signals, terms, directions, memory, depth, longest_trial, persistence, bounded;
     /* Where each table starts among the constants. */
-    int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains;
+    int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains, bounds;
     int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
     int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */

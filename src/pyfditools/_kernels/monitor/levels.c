@@ -68,6 +68,20 @@ static real bias_level(const context *m)
     return level;
 }
 
+/* A level is remembered only up to a multiple of its threshold, if there is such a ceiling. So the
+ * alarm after a huge burst is as brief as that after a small one. */
+static void limit_levels(const context *m, const real *levels)
+{
+    const layout *is = m->is;
+    const real *thresholds = m->table + is->thresholds, ceiling = m->tuning[CEILING];
+
+    if (!(ceiling > 0)) return;
+    if (levels[0] > ceiling * thresholds[0])
+        m->state[is->moments + SQUARE] *= ceiling * thresholds[0] / levels[0];
+    for (int d = 0; d < is->directions && levels[1] > ceiling * thresholds[1]; d++)
+        m->state[is->means + d * BIAS_MOMENTS + BIAS] *= SQRT(ceiling * thresholds[1] / levels[1]);
+}
+
 /* Whether the residual has carried any information yet. The first samples only fix the state. */
 static int is_informed(const context *m)
 {

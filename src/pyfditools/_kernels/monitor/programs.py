@@ -93,6 +93,7 @@ def _estimator_shapes(sizes: Sizes) -> Shapes:
             "walks": (lanes,),
             "changes": (period, causes, ESTIMATOR.constant("COLUMNS") + 2, n + 2, lanes),
             "biases": (2, lanes),
+            "bounds": (sizes["bounded"], 2),
         }
         | dict.fromkeys(["offset", "gains"], (inputs,))
         | dict.fromkeys(["colour", "scaling"], (period, q, q))

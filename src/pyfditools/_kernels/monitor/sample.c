@@ -88,11 +88,11 @@ static void follow_episode(const context *m, int fired, outcome *out)
     for (int done = 0; done < CATCH_UP && count[BEHIND] > count[TRIAL]; done++) {
         const int back = --count[BEHIND];
         weigh(m, queued(m, back), earlier_phase(m, back));
-        judge(m, fired, out);
+        judge(m, fired && !count[AWAY], out);
     }
     const story *told = story_of(m, count[LEADER]);
-    const int is_over = !has_a_cause(told) && told->ended != -1 && fits(m, count[LEADER]);
-    count[REPAIRED] = is_over && best_hypothesis(m) == count[LEADER] ? count[REPAIRED] + 1 : 0;
+    const int has_ended = !has_a_cause(told) && told->ended != -1 && fits(m, count[LEADER]);
+    count[REPAIRED] = has_ended && best_hypothesis(m) == count[LEADER] ? count[REPAIRED] + 1 : 0;
     count[QUIET] = fired || a_fault_stands(m) ? 0 : count[QUIET] + 1;
     if (2 * count[REPAIRED] > is->memory && !count[BEHIND]) forget_repaired_fault(m);
     else if (count[QUIET] > (has_a_cause(told) ? LINGERING : 1) * is->memory) count[AWAKE] = 0;
@@ -128,6 +128,7 @@ static int finish_sample(const context *m, int back, outcome *out)
     if (m->count[UNSETTLED] <= 0) {
         out->levels[0] = spread_level(m);
         out->levels[1] = bias_level(m);
+        limit_levels(m, out->levels);
         if (is->causes) store_in_queue(m, back);
     }
     return follow_cells(m, out);
@@ -181,32 +182,58 @@ static int report_failed_sensors(const context *m, outcome *out)
     return failed;
 }
 
+static int is_over(const context *m, const outcome *out, int level)
+{
+    return !(out->levels[level] < m->table[m->is->thresholds + level]);
+}
+
 static int raise_alarms(const context *m, outcome *out)
 {
     for (int f = 0; f < 2; f++)
-        out->alarms[f] =
-            out->status == MISSING || !(out->levels[f] < m->table[m->is->thresholds + f]);
+        out->alarms[f] = out->status == MISSING
+            || (is_over(m, out, f) && m->count[LASTED + f] >= m->is->persistence);
     return out->alarms[0] || out->alarms[1];
+}
+
+/* Whether the plant has lately been where nothing was learned. A fault too can drive an output
+ * there, so that counts only if it began without an alarm. */
+static int is_away(const context *m)
+{
+    const layout *is = m->is;
+    const int is_alarmed = m->count[LASTED] || m->count[LASTED + 1] || m->count[AWAKE];
+    const int outputs_count = m->count[AWAY] || !is_alarmed;
+
+    m->count[AWAY] -= m->count[AWAY] > 0;
+    for (int j = 0; j < is->bounded; j++) {
+        const real value = m->state[is->held + j], *bounds = m->table + is->bounds + 2 * j;
+        if ((value < bounds[0] || value > bounds[1]) && (j >= is->outputs || outputs_count))
+            m->count[AWAY] = LINGERING * is->memory;
+    }
+    return m->count[AWAY] > 0;
 }
 
 static void evaluate_sample(const context *m, outcome *out)
 {
     const layout *is = m->is;
-    int named = 0;
+    int named = 0, *lasted = m->count + LASTED;
 
     if (is_informed(m)) m->count[UNSETTLED] = -1;
     if (m->count[UNSETTLED] == 0) out->status = SETTLING;
     if (2 * m->count[BLIND] > is->memory) out->status = MISSING;
     out->episode = m->count[AWAKE] > 0;
-    if (is->causes) follow_episode(m, raise_alarms(m, out) && out->status == VALID, out);
+    for (int f = 0; f < 2; f++) lasted[f] = is_over(m, out, f) ? older(lasted[f]) : 0;
+    if (is->bounded) out->outside = is_away(m);
+    if (is->causes) follow_episode(m, (lasted[0] || lasted[1]) && out->status == VALID, out);
     if (out->status != VALID) return;
 
     const int awake = m->count[AWAKE] > 0, failed = report_failed_sensors(m, out);
-    if (failed || (awake && a_fault_stands(m)))
+    if (failed || (awake && a_fault_stands(m))) {
         out->levels[1] = larger(out->levels[1], m->table[is->thresholds + 1]);
+        lasted[1] = is->persistence;
+    }
     const int fired = raise_alarms(m, out);
     out->episode |= fired;
-    if (awake && fired) report_names(m, out);
+    if (awake && fired && !m->count[AWAY]) report_names(m, out);
     for (int j = 0; j < is->faults; j++) {
         out->candidates[j] |= out->faults[j];
         if (out->faults[j]) out->fault = named++ ? -1 : j;

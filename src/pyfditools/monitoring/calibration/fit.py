@@ -35,6 +35,21 @@ def _shrunk(covariance: Array, samples: Array | float, level: float) -> Array:
     return (count * covariance + size * level * np.eye(size)) / (count + size)
 
 
+def mistrusting(statistics: Statistics, means: Array) -> Statistics:
+    """The residual counts less where these means of it vary more than white noise would."""
+    long, white = means.T @ means / len(means), statistics.white
+    independent = 2 * len(means) / samples_in_mean(statistics.slow)
+    long = _shrunk(long, independent, long.trace() / len(long))[0]
+    is_periodic = len(white) > 1
+    return replace(
+        statistics,
+        lasting=inverse_root(long, CONSTANT) @ statistics.lasting,
+        scaling=white / np.sqrt(max(long.trace() / len(long), 1))
+        if is_periodic
+        else inverse_root(long, 1) @ white,
+    )
+
+
 class Fit:
     """It uses as many groups of terms as are worthwhile. No noise is taken to lie below `floor`."""
 
@@ -83,18 +98,10 @@ class Fit:
         estimator = terms.correction.applied(linear, terms.moments, white)
         statistics = terms.statistics.whitened(white, estimator.forms[len(estimator.forms) // 2])
 
-        means = self._means(statistics, remainder)[rows]
-        long = means.T @ means / len(means)
-        independent = 2 * len(means) / samples_in_mean(statistics.slow)
-        long = _shrunk(long, independent, long.trace() / len(long))[0]
+        statistics = mistrusting(statistics, self._means(statistics, remainder)[rows])
         statistics = replace(
             statistics,
             learned=np.concatenate([offset, products], axis=1) if products.any() else offset,
-            lasting=inverse_root(long, CONSTANT) @ statistics.lasting,
-            # Where the mean varies more than white noise would make it, the verdict trusts it less.
-            scaling=inverse_root(long, 1) @ white
-            if estimator.period == 1
-            else white / np.sqrt(max(long.trace() / len(long), 1)),
             model_error=EXACT_MODEL if self.kind == "offset" else INEXACT_MODEL,
         )
         return replace(estimator, statistics=statistics)

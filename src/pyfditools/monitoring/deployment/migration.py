@@ -36,7 +36,8 @@ def estimators_of_format_1(values: Mapping[str, Any]) -> tuple[Estimator, Estima
     form = (filters.forms or [])[len(filters.cycles) // 2]
     statistics = Statistics.nominal(form, old.memory, old.lags, len(old.center))
     cells = _cells(filters, values["sensors"])
-    nominal = Estimator.nominal(filters, values["offsets"], values["points"], statistics, cells)
+    nominal = Estimator.nominal(filters, values["offsets"], values["points"], cells)
+    nominal = replace(nominal, statistics=statistics)
     if not values["calibration"]:
         return nominal, nominal
     error = EXACT_MODEL if old.model_error <= _OLD_EXACT_MODEL else INEXACT_MODEL

@@ -10,8 +10,7 @@ from ..._arguments import TINY, Array
 from ...periodic.cycle import Cycle
 from .abilities import MULTIPLE, Abilities, step_responses
 from .hypotheses import ages
-from .levels import Statistics
-from .tuning import MARGIN
+from .levels import MARGIN, Statistics
 
 # A name is awaited for so many memories of the mean.
 _AWAITED = 25

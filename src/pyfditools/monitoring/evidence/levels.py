@@ -20,6 +20,8 @@ from ...periodic.gains import steady_response
 EXACT_MODEL = 3e-4
 #: The same, once calibration has had to correct the model.
 INEXACT_MODEL = 3e-3
+#: A name needs this lead over every explanation without that fault, unless trials show more.
+MARGIN = 12.0
 # A constant fault whose response is this share of the others' adds no direction.
 _PARALLEL = 1e-3
 
@@ -81,6 +83,9 @@ class Statistics:
     model_error: float = EXACT_MODEL
     #: The lead over health that a name needs, as healthy data has shown.
     caution: float = 0.0
+    margin: float = MARGIN
+    #: The multiple of its threshold up to which a level is remembered, or 0 for no limit.
+    ceiling: float = 0.0
 
     @classmethod
     def nominal(cls, form: Cycle, memory: float, lags: Array, signals: int) -> Statistics:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arguments import Array
 from ..residuals.realization import LONGEST_MEMORY, Realized
-from .levels import EXACT_MODEL, Statistics, chi_square, samples_in_mean
+from .levels import EXACT_MODEL, MARGIN, Statistics, chi_square, samples_in_mean
 
 # The cost of a fault in a healthy part. Noise alone pays it about once in a million samples.
 _ONSET_COST = 24.0
@@ -19,8 +19,6 @@ _ONSET_COST = 24.0
 _UNLISTED_COST = 18.0
 #: The queue holds the samples of so many memories, which covers the delay of most alarms.
 QUEUE = 2
-#: A name needs this lead over every explanation without that fault.
-MARGIN = 12.0
 # A value is wild at so many standard deviations, which noise reaches once in 5e8 cells. It is
 # absurd, and may be a logger's code, once it has left the range in which signals usually move.
 _WILD, _ABSURD = 6, 1000
@@ -56,6 +54,7 @@ def settings(statistics: Statistics, realized: Realized) -> dict[str, float]:
     return {
         "FAST": statistics.fast,
         "SLOW": statistics.slow,
+        "CEILING": statistics.ceiling,
         "FADING": 1 + 1 / LONGEST_MEMORY,
         "NEGLIGIBLE": _NEGLIGIBLE / realized.persistence,
         # The residuals of one period, less a half so that rounding cannot ask for one more.
@@ -73,7 +72,7 @@ def settings(statistics: Statistics, realized: Realized) -> dict[str, float]:
         "UNLISTED_COST": _ONSET_COST + _UNLISTED_COST,
         # Health is never further behind than this, about what two faults cost.
         "FLOOR": 50.0,
-        "MARGIN": MARGIN,
+        "MARGIN": statistics.margin,
         "CAUTION": statistics.caution,
         "MISFIT": mean * statistics.memory * chi_square(degrees, _MISFIT_RATE) / degrees,
         "REFUTED": _REFUTED * np.sqrt(2 * statistics.memory),
