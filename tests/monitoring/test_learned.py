@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 from logs_support import healthy
+from numpy.lib.stride_tricks import sliding_window_view
 
 import pyfditools as fdi
 
@@ -45,6 +46,7 @@ def test_each_fault_is_named_with_its_size(fault, column):
     assert np.nanmedian(report.size) == pytest.approx(0.06 if fault else -0.06, rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:.* outside the range")
 def test_it_shows_its_model_and_its_trials():
     assert monitor().model.info.gains.ravel() == pytest.approx([1, 0.5], rel=0.02)
     assert monitor().confusions == pytest.approx(np.eye(3), abs=0.3)
@@ -104,10 +106,13 @@ def test_a_sensor_that_jumps_out_of_the_range_is_still_named():
     assert monitor().run(faulty("inlet", 30)).diagnosis == "inlet sensor fault"
 
 
+@pytest.mark.filterwarnings("ignore:.* outside the range")
 def test_an_alarm_may_have_to_last():
     patient = learned(healthy(6000), false_alarm_rate=0.01, persistence=25)
-    log = healthy(1000, 9)
-    assert np.flatnonzero(patient.run(faulty("inlet", 0.3, log)).detected[500:])[0] in (24, 25)
+    report = patient.run(faulty("inlet", 0.3))
+    over = sliding_window_view(report.levels >= report.thresholds, 25, axis=0).all(axis=2)
+    assert report.detected[24:].tolist() == over.any(axis=1).tolist()
+    assert report.detected[526:].all()
     assert (patient.delays >= 25).all()
     low, high = patient.calibration.likely_rates
     assert low / 2 < patient.run(healthy(60_000, 5)).detected.mean() < 2 * high

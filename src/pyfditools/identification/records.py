@@ -128,7 +128,7 @@ def without_gaps(logs: Sequence[Array], wanted: Sequence[Array] | None = None) -
     """Only the `wanted` rows of each log count as measured, if that is given."""
     found = []
     for k, log in enumerate(logs):
-        measured = np.isfinite(log).all(axis=1) & (True if wanted is None else wanted[k])
+        measured = np.asarray(np.isfinite(log).all(axis=1) & (wanted is None or wanted[k]))
         found += [Record(_filled(log[rows]), measured[rows], k) for rows in _stretches(log)]
     return found
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy.special
 
 from .._arguments import Array
 from .records import Fold, Window
@@ -26,8 +27,9 @@ _WORTHWHILE = 5e-3
 _SLOWER = np.array([2, 5, 8])
 # Errors of a simulation last, and so vary more by chance. A larger model must gain this much.
 _BETTER_SIMULATION = 0.3
-# The loop is closed if past outputs lower the loss of predicting the controls by this much.
-_FEEDBACK = 0.02
+# The loop is closed if past outputs lower the loss of predicting the controls by this much, and
+# by more than chance does in all but this share of the open loops.
+_FEEDBACK, _CHANCE = 0.02, 1e-3
 # A controller that reacts within the sample looks like feedthrough. In a closed loop, feedthrough
 # must therefore lower the loss by this much, which it does if it leaves a quarter of a variance.
 _EVIDENT = float(np.log(4))
@@ -56,17 +58,14 @@ def _best_autoregression(folds: Sequence[Fold], forms: list[Structure]) -> tuple
 
 def _has_feedback(folds: Sequence[Fold], form: Structure) -> bool:
     """Whether past outputs tell more about the controls than their own past does."""
-    controls = np.arange(form.outputs, form.width)
+    controls, moments = np.arange(form.outputs, form.width), np.sum([x.moments for x in folds], 0)
+    own = form.past[form.past % form.width >= form.outputs]
     alone, both = (
-        _loss(
-            [
-                covariance(regression(m, controls, np.r_[past, -1], form.ridge), x.moments)
-                for m, x in _splits(folds)
-            ]
-        )
-        for past in (form.past[form.past % form.width >= form.outputs], form.past)
+        _loss([covariance(regression(moments, controls, np.r_[past, -1]), moments)])
+        for past in (own, form.past)
     )
-    return alone - both > _FEEDBACK
+    chance = scipy.special.chdtri(len(controls) * (len(form.past) - len(own)), _CHANCE)
+    return bool(alone - both > max(_FEEDBACK, chance / moments[-1, -1]))
 
 
 def structure(

@@ -133,7 +133,9 @@ class Report:
         could, `fault` is -1.
     outside : ndarray of bool
         Whether the controls lie outside the range on which a monitor from `design_monitor` was
-        calibrated. An alarm may then come from an error of the model, and not from a fault.
+        calibrated. An alarm may then come from an error of the model, and not from a fault. One
+        from `learn_monitor` also marks outputs that left their range without an alarm, keeps the
+        mark for some samples more, and names no fault under it.
     model, closest : ndarray of int
         In model detection, the only model whose filter has no alarm, and the model whose level is
         lowest relative to its threshold. Otherwise -1.

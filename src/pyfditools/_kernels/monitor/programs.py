@@ -40,8 +40,12 @@ class Program:
         """The members of the C enumeration that begins with `first`."""
         return re.findall(r"\w+", re.findall(rf"enum {{\s*({first},[^}}]*)}}", self.source)[0])
 
+    @cached_property
+    def _constants(self) -> dict[str, str]:
+        return dict(reversed(re.findall(r"\b([A-Z_]+) = (\d+)", self.source)))
+
     def constant(self, name: str) -> int:
-        return int(re.findall(rf"\b{name} = (\d+)", self.source)[0])
+        return int(self._constants[name])
 
 
 def _bank_shapes(sizes: Sizes) -> Shapes:

@@ -123,11 +123,12 @@ def thresholds_ahead(blocks: Sequence[Array], rate: float, memory: int) -> Array
 
 def likely_rates(blocks: Sequence[Array], thresholds: Array, memory: int) -> tuple[float, float]:
     """From the levels in blocks of data that were not fitted, as for a count of Poisson's."""
-    count = _independent_events(blocks, thresholds, memory)
+    # One event is spent on judging how the events scatter.
+    count = max(_independent_events(blocks, thresholds, memory) - 1, 1)
     low, high = (
         scipy.special.gammaincinv([count, count + 1], [_MISSES / 2, 1 - _MISSES / 2]) / count
     )
-    alarms = (np.concatenate(blocks) >= thresholds).any(axis=1)
+    alarms = np.asarray((np.concatenate(blocks) >= thresholds).any(axis=1))
     rate = max(alarms.sum(), 1) / len(alarms)
     return float(rate * low), float(min(rate * high, 1))
 

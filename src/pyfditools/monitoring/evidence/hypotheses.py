@@ -68,7 +68,7 @@ class _Responses:
         self.states = np.zeros((2, len(self.ages), *g.b.shape))
         energies, sums = [], (0 * g.b, 0 * g.d)
         samples = self.dead_times.max(initial=0) + self.ages[-1] + 2 * memory
-        for k, (x, z) in enumerate(islice(self._steps(g), samples)):
+        for k, (x, z) in enumerate(islice(self._steps(g), samples if g.inputs else 0)):
             sums = sums[0] + x / memory, sums[1] + z / memory
             energies.append([self._energy(z), self._energy(sums[1])])
             for age, cause in np.argwhere(self.ages[:, None] + self.dead_times == k):
