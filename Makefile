@@ -30,6 +30,7 @@ bench: install
 	.venv/bin/python benchmarks/monitor.py
 	.venv/bin/python benchmarks/service.py
 	.venv/bin/python benchmarks/logs.py
+	.venv/bin/python benchmarks/identification.py
 	.venv/bin/python benchmarks/accuracy.py
 
 # On a second build, in which Fortran checks its bounds.

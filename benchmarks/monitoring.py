@@ -1,215 +1,185 @@
-"""False alarms and detections of a designed monitor, beside PCA and a Kalman chi-square test.
+"""learn_monitor on logs of eight plants, beside canonical variate analysis and an ARX model.
 
-    python benchmarks/monitoring.py [FOLDER]
+    python benchmarks/monitoring.py FOLDER
 
-Each method sets its thresholds for 1% of false alarms on the same healthy logs, and is then judged
-on others. A log has the outputs and then the controls in its columns. FOLDER may hold
+All three get the same healthy logs, and set their thresholds for 1% of false alarms. The two others
+fit their model on the first part, and take their thresholds from the rest. FOLDER must hold
 
-tclab.npz       `healthy` and `faulty`, each six logs of T1, T2, Q1 and Q2, as measured by
-                S. J. Kuntz and J. B. Rawlings
-tennessee.npz   the logs `fit` and `calibration`, and 21 in `faulty`, of XMEAS 1 to 22 and XMV 1 to
-                11, from E. L. Russell, L. H. Chiang and R. D. Braatz
+tclab.npz       `healthy` and `faulty`, each six logs of T1, T2, Q1 and Q2, and their `faults`
+tennessee.npz   the logs `fit` and `calibration`, and 21 in `faulty`, of 22 XMEAS and 11 XMV
+measured/*.npz  `z`, the stacked logs of `ny` outputs and then the controls; their `lengths` and
+                `role` (fit, cal or test); `names`, `dt`, and `act`, the columns of the actuators;
+                and for each sample a `label`: 0 if healthy, 1 if faulty, -1 if not judged
 """
 
 import argparse
-import itertools
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 import pyfditools as fdi
 
 RATE = 0.01
-# PCA keeps the components that hold this share of the variance.
-EXPLAINED = 0.9
-# The averaged chi-square test forgets at the pace of the monitor's own mean square.
+# No method is judged on the first samples of a log.
+START = 60
+# An added fault lasts so many samples. A step has one standard deviation, and a drift reaches two.
+SPAN = 100
+# The past and future samples of the two other methods, their ridge, and the states of CVA.
+LAGS, RIDGE, MOST_STATES = 3, 1e-6, 30
+# The ARX statistic forgets at the pace of the monitor's own mean square.
 FORGETTING = 0.9
 
 
-class Study(NamedTuple):
-    """`trials` maps a heading to pairs of a log and the rows of it that count."""
-
-    sysf: fdi.System
-    point: np.ndarray
-    settling: int
-    training: list
+class Plant(NamedTuple):
+    name: str
+    outputs: int
+    actuators: list
+    dt: float
+    fit: list
     calibration: list
-    trials: dict
+    tests: list  # pairs of a log and its labels
 
 
-def from_logs(training, outputs, dt, actuators):
-    sys, y0, u0, _ = fdi.identify(
-        [z[:, :outputs] for z in training], [z[:, outputs:] for z in training], dt=dt
-    )
-    sysf = fdi.fdimodset(sys, faults=actuators, faults_sen=range(outputs), **sys.input_groups)
-    return sysf, np.r_[y0, u0]
-
-
-def heater_rig(data):
-    healthy, faulty, settling = list(data["healthy"]), data["faulty"], 280
-
-    def during(*onsets):
-        return [(z, np.concatenate([k + np.arange(300) for k in onsets])) for z in faulty]
-
-    trials = {
-        "false alarms": [(z, slice(settling, None)) for z in healthy[4:]],
-        "sensor offsets": during(300, 900),
-        "heater offsets": during(2700, 3300),
-    }
-    return Study(*from_logs(healthy[:2], 2, 1, [0, 1]), settling, healthy[:2], healthy[2:4], trials)
-
-
-def tennessee_eastman(data):
-    training, settling, onset = [data["fit"]], 10, 160
+def plants(folder):
+    rig, eastman = np.load(folder / "tclab.npz"), np.load(folder / "tennessee.npz")
+    healthy, during = list(rig["healthy"]), np.where(rig["faults"].any(axis=1), 1, -1)
+    tests = [(z, np.zeros(len(z))) for z in healthy[4:]] + [(z, during) for z in rig["faulty"]]
+    yield Plant("tclab", 2, [0, 1], 1, healthy[:2], healthy[2:4], tests)
     # Faults 3, 9 and 15 are left out by custom, as they hardly move any signal.
-    visible = np.delete(data["faulty"], [2, 8, 14], axis=0)
-    trials = {
-        "false alarms": [(z[:onset], slice(settling, None)) for z in data["faulty"]],
-        "18 process faults": [(z, slice(onset, None)) for z in visible],
-    }
-    model = from_logs(training, 22, 180, None)
-    return Study(*model, settling, training, [data["calibration"]], trials)
+    tests = [(z, np.arange(len(z)) >= 160) for z in np.delete(eastman["faulty"], [2, 8, 14], 0)]
+    yield Plant("tennessee", 22, [], 180, [eastman["fit"]], [eastman["calibration"]], tests)
+    for path in sorted(folder.glob("measured/*.npz")):
+        data = np.load(path)
+        logs, labels = (np.split(data[x], data["lengths"].cumsum()[:-1]) for x in ("z", "label"))
+        fit, calibration, tests = (
+            np.flatnonzero(data["role"] == x) for x in ("fit", "cal", "test")
+        )
+        p = int(data["ny"])
+        parts = [logs[k] for k in fit], [logs[k] for k in calibration]
+        tests = [(logs[k], labels[k]) for k in tests]
+        yield Plant(path.stem, p, (data["act"] - p).tolist(), float(data["dt"]), *parts, tests)
 
 
-def tank():
-    """The monitor gets the nominal model. Each rate and gain of the plant is 5 to 10% off."""
-    rng, nominal, settling, onset = np.random.default_rng(0), fdi.plants.quadruple_tank(), 400, 1000
+class Windows:
+    """The past of each sample, and its future, in scaled signals that are not constant."""
 
-    def off(count):
-        return 1 + rng.uniform(0.05, 0.1, count) * rng.choice([-1, 1], count)
+    def __init__(self, plant):
+        data = np.vstack(plant.fit).astype(float)
+        self.kept = np.flatnonzero(data.std(axis=0))
+        self.center, self.spread = data.mean(axis=0)[self.kept], data.std(axis=0)[self.kept]
+        self.outputs = (self.kept < plant.outputs).sum()
 
-    def with_faults(plant):
-        sampled = fdi.c2d(plant, 1.0)
-        return fdi.fdimodset(sampled, controls=[0, 1], faults=[0, 1], faults_sen=0, noise_sen=0.01)
-
-    plant = with_faults(fdi.dss(nominal.A * off(4), nominal.B * off(nominal.B.shape), nominal.C))
-
-    def log(samples, swing, fault=None):
-        u = np.repeat(rng.uniform(-swing, swing, (samples // 200, 2)), 200, axis=0)
-        run = fdi.simulate(plant, u, noise=1, faults=fault, seed=int(rng.integers(2**31)))
-        return np.hstack([run.y, u])
-
-    def faulty(size):
-        faults = [fdi.Fault(k % 3, size, onset) for k in range(9)]
-        return [(log(1600, 0.5, x), slice(onset, None)) for x in faults]
-
-    trials = {
-        "false alarms": [(log(20_000, 1), slice(settling, None))],
-        "false alarms, inputs 5 times as large": [(log(10_000, 5), slice(settling, None))],
-        "offsets of 0.3 V": faulty(0.3),
-    }
-    healthy = [log(20_000, 1)]
-    return Study(with_faults(nominal), np.zeros(6), settling, healthy, healthy, trials)
+    def __call__(self, z):
+        """With the axes (sample, signal, time), where the present comes last."""
+        scaled = np.pad(
+            (z[:, self.kept] - self.center) / self.spread, ((2 * LAGS, 0), (0, 0)), "edge"
+        )
+        return sliding_window_view(scaled, 2 * LAGS + 1, axis=0)
 
 
-def calibrated(study):
-    p = study.sysf.shape[0]
-    y0, u0 = np.split(study.point, [p])
-    monitor = fdi.design_monitor(study.sysf, y0=y0, u0=u0, settling=study.settling * study.sysf.dt)
-    logs = study.calibration
-    monitor.calibrate([z[:, :p] for z in logs], [z[:, p:] for z in logs], RATE)
-    return lambda z: monitor.run(z[:, :p], z[:, p:])
+def whitening(x):
+    return np.linalg.inv(np.linalg.cholesky(x.T @ x / len(x) + RIDGE * np.eye(x.shape[1]))).T
 
 
-def verdicts(run, study):
-    """How the faults of the heater rig are named, and drifts that are added to its sensors."""
-    steps = [run(z).fault for z, _ in study.trials["sensor offsets"]]
-    drifts = []
-    for (z, _), j, slope in itertools.product(
-        study.trials["false alarms"], (0, 1), (0.005, 0.02, -0.05)
-    ):
-        log = z[:1600].copy()
-        log[1000:, j] += slope * np.arange(600)
-        drifts.append((run(log).fault[1000:], 2 + j))
-    for heading, onsets in (
-        ("sensor offsets", {300: 2, 900: 3}),
-        ("heater offsets", {2700: 0, 3300: 1}),
-    ):
-        yield heading, [(x[k : k + 300], j) for x in steps for k, j in onsets.items()]
-    yield "sensor drifts", drifts
+def flat(windows):
+    return windows.reshape(len(windows), -1)
 
 
-def thresholded(statistic, study):
-    healthy = np.concatenate([statistic(z)[study.settling :] for z in study.calibration])
-    threshold = np.quantile(healthy, 1 - RATE)
-    return lambda z: statistic(z) > threshold
+def cva(plant):
+    """T2 of the states and of the rest of the past, as by Russell, Chiang and Braatz."""
+    windows = Windows(plant)
+    fit = np.concatenate([windows(z)[2 * LAGS :] for z in plant.fit])
+    past, future = flat(fit[:, :, :LAGS]), flat(fit[:, : windows.outputs, LAGS:-1])
+    white = whitening(past)
+    axes = white @ np.linalg.svd((past @ white).T @ future @ whitening(future))[0]
+    states = min(MOST_STATES, future.shape[1], past.shape[1] // 2)
+
+    def statistics(z):
+        squares = np.square(flat(windows(z)[:, :, -LAGS:]) @ axes)
+        return np.c_[squares[:, :states].sum(axis=1), squares[:, states:].sum(axis=1)]
+
+    return statistics
 
 
-def principal_components(study):
-    """Hotelling's T2 in the leading components, and the squared prediction error in the others."""
-    data = np.vstack(study.training)
-    mean, spread = data.mean(axis=0), data.std(axis=0)
-    variances, axes = (x[..., ::-1] for x in np.linalg.eigh(np.corrcoef(data.T)))
-    kept = min(1 + np.searchsorted(variances.cumsum(), EXPLAINED * len(axes)), len(axes) - 1)
+def arx(plant):
+    """The squared error of the prediction one step ahead, over its covariance, averaged."""
+    windows = Windows(plant)
 
-    def squares(z):
-        return np.square((z - mean) / spread @ axes)
+    def split(rows):
+        terms = flat(rows[:, :, -1 - LAGS : -1]), rows[:, windows.outputs :, -1], np.ones(len(rows))
+        return np.column_stack(terms), rows[:, : windows.outputs, -1]
 
-    return (
-        thresholded(lambda z: squares(z)[:, :kept] @ (1 / variances[:kept]), study),
-        thresholded(lambda z: squares(z)[:, kept:].sum(axis=1), study),
+    x, y = split(np.concatenate([windows(z)[2 * LAGS :] for z in plant.fit]))
+    weights = np.linalg.solve(x.T @ x + RIDGE * len(x) * np.eye(x.shape[1]), x.T @ y)
+    white = whitening(y - x @ weights)
+
+    def statistics(z):
+        x, y = split(windows(z))
+        squares = np.square((y - x @ weights) @ white).sum(axis=1, keepdims=True)
+        squares[:LAGS] = 0
+        return scipy.signal.lfilter([1 - FORGETTING], [1, -FORGETTING], squares, axis=0)
+
+    return statistics
+
+
+def thresholded(statistics, plant):
+    healthy = np.concatenate([statistics(z)[2 * LAGS :] for z in plant.calibration])
+    thresholds = np.quantile(healthy, 1 - RATE / healthy.shape[1], axis=0)
+    return lambda z: (statistics(z) > thresholds).any(axis=1)
+
+
+def shares(alarms, plant):
+    """Of the healthy samples, and of the faulty ones, in percent."""
+    found, labels = (
+        np.concatenate([x[START:] for x in parts])
+        for parts in zip(*((alarms(z), label) for z, label in plant.tests), strict=True)
     )
+    return [f"{100 * found[labels == k].mean():.1f}" if k in labels else "-" for k in (0, 1)]
 
 
-def kalman(study):
-    """The squared innovation of each sample over its covariance, from the monitor's own model."""
-    g, groups = study.sysf, study.sysf.input_groups
-    (bu, du), (bw, dw) = ((g.B[:, groups[x]], g.D[:, groups[x]]) for x in ("controls", "noise"))
-    error = scipy.linalg.solve_discrete_are(g.A.T, g.C.T, bw @ bw.T, dw @ dw.T, s=bw @ dw.T)
-    covariance = g.C @ error @ g.C.T + dw @ dw.T
-    gain = np.linalg.solve(covariance, g.C @ error @ g.A.T + dw @ bw.T).T
-    white = np.linalg.inv(np.linalg.cholesky(covariance))
-    b, d = np.hstack([gain, bu - gain @ du]), np.hstack([white, -white @ du])
-    observer = g.A - gain @ g.C, b, -white @ g.C, d, 1
-
-    def statistic(z):
-        return np.square(scipy.signal.dlsim(observer, z - study.point)[1]).sum(axis=1)
-
-    def averaged(z):
-        return scipy.signal.lfilter([1 - FORGETTING], [1, -FORGETTING], statistic(z))
-
-    return thresholded(statistic, study), thresholded(averaged, study)
-
-
-def studies(folder):
-    for title, name, build in (
-        ("Heater rig", "tclab.npz", heater_rig),
-        ("Tennessee Eastman", "tennessee.npz", tennessee_eastman),
-    ):
-        if folder:
-            yield title, build({k: x.astype(float) for k, x in np.load(folder / name).items()})
-    yield "Tank", tank()
+def added(run, plant):
+    """How often a step or a drift in a sensor is named rightly and wrongly, in percent."""
+    rng, spread, found = np.random.default_rng(0), np.vstack(plant.fit).std(axis=0), []
+    ends = ((z, np.r_[label[START:] != 0, True].argmax()) for z, label in plant.tests)
+    healthy = [z[: START + end] for z, end in ends if end >= SPAN]
+    # Some rigs are judged only once they have warmed up.
+    healthy = healthy or [z[label == 0] for z, label in plant.tests if 0 in label]
+    sensors = np.flatnonzero(spread[: plant.outputs])
+    for k, j in enumerate(np.resize(sensors.repeat(2), max(40, 2 * len(sensors)))):
+        z = healthy[rng.integers(len(healthy))]
+        z = z[: rng.integers(START + SPAN, len(z) + 1)][-4 * SPAN :].astype(float)
+        z[-SPAN:, j] += rng.choice([-1, 1]) * spread[j] * (np.linspace(0, 2, SPAN) if k % 2 else 1)
+        report = run(z)
+        named = np.array([*report.names, ""])[report.fault[-SPAN:]]
+        right = named == f"output {j} sensor fault"
+        found.append((right.mean(), (~right & (named != "")).mean()))
+    return [f"{x:.1f}" for x in 100 * np.mean(found, axis=0)]
 
 
-def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("folder", nargs="?", type=Path, help="without it, only the tank is run")
-    folder = parser.parse_args().folder
-    warnings.filterwarnings("ignore", ".*(drifts|bursts)")
-    print(
-        "| Plant | Samples with an alarm, % | pyfditools | T2 | SPE | Kalman | Kalman, averaged |"
-    )
-    print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
-    named = []
-    for title, study in studies(folder):
-        run = calibrated(study)
-        if title == "Heater rig":
-            named = list(verdicts(run, study))
-        methods = (lambda z, run=run: run(z).detected), *principal_components(study), *kalman(study)
-        for heading, trials in study.trials.items():
-            shares = (np.mean([alarms(z)[rows].mean() for z, rows in trials]) for alarms in methods)
-            print(f"| {title} | {heading} |", *(f"{100 * x:.1f} |" for x in shares), flush=True)
-    for heading, events in named:
-        shares = [((x == j).mean(), ((x >= 0) & (x != j)).mean()) for x, j in events]
-        right, wrong = 100 * np.mean(shares, axis=0)
-        print(f"Heater rig, {heading}: {right:.1f}% named rightly, {wrong:.1f}% wrongly")
+def row(plant):
+    p, logs = plant.outputs, plant.fit + plant.calibration
+    y, u = [z[:, :p] for z in logs], [z[:, p:] for z in logs]
+    monitor = fdi.learn_monitor(y, u, dt=plant.dt, faults=plant.actuators, false_alarm_rate=RATE)
+
+    def run(z):
+        return monitor.run(z[:, :p], z[:, p:])
+
+    methods = lambda z: run(z).detected, *(thresholded(x(plant), plant) for x in (cva, arx))
+    false, detected = zip(*(shares(x, plant) for x in methods), strict=True)
+    return [plant.name, *(" / ".join(x) for x in (false, detected, added(run, plant)))]
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    warnings.simplefilter("ignore")
+    print("| Plant | False alarms: ours / CVA / ARX | Faults detected | Added: right / wrong |")
+    for plant in plants(folder):
+        print("|", " | ".join(row(plant)), "|", flush=True)

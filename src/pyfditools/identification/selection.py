@@ -125,6 +125,11 @@ def ranked(
     """
     found = []
     forms = {form, form._replace(horizon=min(2 * form.horizon, form.window.lags))}
+    if form.slow:  # the states may do as well with a long horizon in place of the means
+        horizons = [k for k in HORIZONS if form.horizon <= k <= form.window.lags] or [form.horizon]
+        forms.add(
+            _best_autoregression(folds, [form._replace(slow=0, horizon=k) for k in horizons])[1]
+        )
     if form.width > form.outputs:
         counts = np.minimum(form.slow + _SLOWER, len(form.window.poles)).tolist()
         forms |= {form._replace(slow=k, ridge=FLOOR) for k in counts}

@@ -16,7 +16,7 @@ from ..periodic.schur import growth_rate
 from .evidence import tuning
 from .evidence.abilities import Abilities, abilities, step_responses
 from .evidence.hypotheses import priors
-from .evidence.levels import Statistics
+from .evidence.levels import MARGIN, Statistics
 from .residuals.filters import Filters
 from .residuals.realization import Realized, on_shared_states
 
@@ -62,6 +62,7 @@ class Estimator:
     intervals: Array  # for each output, how many of its cells make one reading
     stillness: Array  # and how many equal readings show that it is stuck
     persistence: int = 1  # the samples for which a level must stay at its threshold
+    margins: Array | None = None  # the lead that each fault's name needs, if trials have set it
     bounds: Array | None = None  # the least and greatest of each of [y; u] at which names hold
 
     @classmethod
@@ -128,6 +129,9 @@ class Estimator:
             "listed": listed,
             "costs": tuning.costs(self.statistics, listed >= 0, tables["steps"]),
             "smallest": np.where(listed < 0, 1, np.r_[smallest, 0][listed] / tables["units"]),
+            "margins": np.full(len(listed), MARGIN)
+            if self.margins is None
+            else self.margins[listed],
             "sensor_faults": faults,
             "sensor_causes": np.array([places.get(j, -1) for j in faults]),
         }

@@ -268,7 +268,7 @@ def learn_monitor(
     Each log, or each fifth of the data if one log holds most of it, is left out in turn. The model
     is fitted again without it, and a monitor of that model runs on it. Those runs give the
     covariances of the residual, the thresholds, and the evidence that a name needs. Steps and
-    drifts that are added to the logs then set the margin by which a name must lead. The manual's
+    drifts that are added to the logs then set the margin by which each name must lead. The manual's
     page on methods has the details.
 
     Examples

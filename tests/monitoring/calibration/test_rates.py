@@ -22,15 +22,15 @@ def holds(seed, learns):
     else:
         monitor = fdi.design_monitor(sysf).calibrate(log(2000), None, rate)
     low, high = monitor.calibration.likely_rates
-    return low <= monitor.run(log(40_000)).detected.mean() <= high, high / low
+    return low <= monitor.run(log(40_000)).detected.mean() <= high, high / rate
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("learns", [False, True])
 def test_the_stated_range_holds_the_true_rate_about_95_times_in_100(learns):
-    held, widths = np.transpose([holds(seed, learns) for seed in range(100)])
+    held, tops = np.transpose([holds(seed, learns) for seed in range(100)])
     assert held.sum() >= 90  # two standard deviations below 95
-    assert np.median(widths) < 20
+    assert np.median(tops) < 3  # and not by being vague
 
 
 def test_a_model_that_calibration_cannot_mend_is_said_not_to_fit():

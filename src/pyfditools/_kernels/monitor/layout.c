@@ -51,7 +51,7 @@ typedef struct {
     /* Where each table starts among the constants. */
     int tuning, thresholds, offset, used, grid, dynamics, readout, present, colour, gains, bounds;
     int center, spread, lags, learned, lasting, intervals, stillness, sensor_faults, sensor_causes;
-    int scaling, listed, units, smallest, costs, dead_times, steps, walks, changes, biases;
+    int scaling, listed, units, smallest, margins, costs, dead_times, steps, walks, changes, biases;
     /* Where each part starts among the reals of the state, */
     int trackers, standings, unlisted, signal, surplus, estimates, queue, x, factor, sample, weights;
     int held, motions, recent, history, lagged, moments, means;

@@ -105,7 +105,7 @@ def _estimator_shapes(sizes: Sizes) -> Shapes:
         | dict.fromkeys(
             ["intervals", "stillness", "sensor_faults", "sensor_causes"], (sizes["outputs"],)
         )
-        | dict.fromkeys(["listed", "units", "smallest", "dead_times"], (causes,))
+        | dict.fromkeys(["listed", "units", "smallest", "margins", "dead_times"], (causes,))
     )
 
 

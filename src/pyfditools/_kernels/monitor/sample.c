@@ -221,6 +221,7 @@ static void evaluate_sample(const context *m, outcome *out)
     if (m->count[UNSETTLED] == 0) out->status = SETTLING;
     if (2 * m->count[BLIND] > is->memory) out->status = MISSING;
     out->episode = m->count[AWAKE] > 0;
+    const int longer = older(lasted[1]);
     for (int f = 0; f < 2; f++) lasted[f] = is_over(m, out, f) ? older(lasted[f]) : 0;
     if (is->bounded) out->outside = is_away(m);
     if (is->causes) follow_episode(m, (lasted[0] || lasted[1]) && out->status == VALID, out);
@@ -229,7 +230,7 @@ static void evaluate_sample(const context *m, outcome *out)
     const int awake = m->count[AWAKE] > 0, failed = report_failed_sensors(m, out);
     if (failed || (awake && a_fault_stands(m))) {
         out->levels[1] = larger(out->levels[1], m->table[is->thresholds + 1]);
-        lasted[1] = is->persistence;
+        lasted[1] = longer;
     }
     const int fired = raise_alarms(m, out);
     out->episode |= fired;

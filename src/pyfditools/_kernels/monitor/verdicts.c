@@ -83,7 +83,7 @@ static int is_proven(const context *m, int part)
     real rival = best_score(m, health(is) + 1, cause, 0);
 
     for (int h = first_unlisted(is); h < health(is); h++) rival = larger(rival, score_of(m, h));
-    const real least = rival + m->tuning[MARGIN];
+    const real least = rival + m->table[is->margins + cause];
     if (least > 0 || (real)told->age[part] < m->tuning[CONFIRMATION]) return 0;
     if (m->state[is->surplus] - score_of(m, health(is)) < m->tuning[CAUTION]) return 0;
     return a_step_explains(m, cause, other, least) || (other < 0 && refutes_all_faults(m, cause));

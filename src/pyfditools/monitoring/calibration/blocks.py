@@ -22,7 +22,7 @@ from ..evidence.levels import INEXACT_MODEL, smoothed
 from ..evidence.thresholds import require_enough_samples
 from ..residuals.filters import Filters
 from . import rates
-from .caution import Confusions, needed_lead, needed_margin
+from .caution import Confusions, needed_lead, needed_margins
 from .fit import mistrusting
 from .learning import LEAST_ALARMS, levels_only, with_habits
 from .rates import Calibration
@@ -213,9 +213,9 @@ def cross_validated(
     lead = needed_lead(runs, thresholds, smallest, 0)
     estimator = estimator.with_statistics(caution=lead)
     advance()
-    margin, confusions = needed_margin(estimator, data, thresholds, smallest)
+    margins, confusions = needed_margins(estimator, data, thresholds, smallest)
     advance()
     calibration = Calibration.of(samples, rate, likely, "offset", False, daily)
     return Learned(
-        nominal, estimator.with_statistics(margin=margin), thresholds, calibration, confusions
+        nominal, replace(estimator, margins=margins), thresholds, calibration, confusions
     )

@@ -15,14 +15,14 @@ from ..evidence.levels import MARGIN
 
 # The lead that a name needs is doubled at most so many times, as each doubling delays every name.
 _DOUBLINGS = 7
-# These margins are tried. Beyond the last, the floor of the scores would allow no name.
-_MARGINS = MARGIN, 2 * MARGIN, 4 * MARGIN
-# A margin will do if no more than this share of the trials get a wrong name.
-_TOLERATED = 0.02
+# The margin of a name rises by this each time that it is given wrongly, so many times at most.
+# Much further, the floor of the scores would allow no name.
+_RISE, _RISES = MARGIN / 2, 4
 # A trial has so many memories before its fault, and so many with it.
 _BEFORE, _DURING = 2, 8
-# A step has this multiple of the smallest size, and a drift reaches that one.
-_STEP, _DRIFT = 3, 10
+# The trials take these in turn: whether it is a drift, and the multiple of the smallest size that
+# it reaches. A steep drift in a sensor is what looks most like a step in an actuator.
+_COURSES = (False, 3), (True, 10), (False, 10), (True, 30)
 # Each fault has up to so many trials, as far as so many operations allow, and one at least.
 _MOST_TRIALS, _MOST_WORK = 8, 2e8
 
@@ -68,35 +68,34 @@ def _faulty_logs(estimator: Estimator, data: Sequence[Array], smallest: Array) -
     work = length * len(smallest) * g.inputs * (g.order + 2) * (g.order + g.outputs)
     count = int(np.clip(_MOST_WORK // work, 1, _MOST_TRIALS))
     places = np.array([max(len(v) - length + 1, 0) for v in data])
-    courses = (
-        _STEP * (np.arange(length) >= before),
-        _DRIFT * np.linspace(-before / length, 1, length).clip(0),
-    )
+    ramp = (np.arange(1, length + 1) - before).clip(0) / (_DURING * memory)
+    courses = [multiple * (ramp if drifts else ramp > 0) for drifts, multiple in _COURSES]
 
     def trial(fault: int, k: int) -> Array:
         v = data[rng.choice(len(data), p=places / places.sum())]
         v = v[rng.integers(len(v) - length + 1) :][:length].copy()
         # A control that is logged too low is an actuator that delivers too much.
         size = np.nan_to_num(smallest[fault], posinf=0) * rng.choice([-1, 1])
-        v[:, estimator.cells[fault]] += size * courses[k % 2]
+        v[:, estimator.cells[fault]] += size * courses[k % len(courses)]
         return v
 
     return [[trial(j, k) for k in range(count)] for j in range(len(smallest))]
 
 
-def needed_margin(
+def needed_margins(
     estimator: Estimator, data: Sequence[Array], thresholds: Array, smallest: Array
-) -> tuple[float, Confusions]:
-    """The least at which faults that are put into these logs are seldom taken for others."""
+) -> tuple[Array, Confusions]:
+    """The least at which no fault that is put into these logs is taken for another."""
     logs = _faulty_logs(estimator, data, smallest)
-    for margin in _MARGINS:
-        loop = (
-            replace(estimator, bounds=None)
-            .with_statistics(margin=margin)
-            .loop(thresholds, smallest)
-        )
-        named = [[loop.run(loop.start(0), v)["faults"].any(axis=0) for v in own] for own in logs]
-        found = Confusions(len(logs[0]), np.sum(named, axis=1))
-        if found.wrong.sum() <= _TOLERATED * found.trials * len(logs):
+    margins = np.full(len(smallest), MARGIN)
+    named = np.zeros((len(logs), len(logs[0]), len(logs)), bool)
+    due = np.ones(named.shape[:2], bool)
+    for rises in range(_RISES + 1):
+        loop = replace(estimator, bounds=None, margins=margins).loop(thresholds, smallest)
+        for j, k in np.argwhere(due):
+            named[j, k] = loop.run(loop.start(0), logs[j][k])["faults"].any(axis=0)
+        found = Confusions(len(logs[0]), named.sum(axis=1))
+        if not (doubted := found.wrong.any(axis=0)).any() or rises == _RISES:
             break
-    return margin, found
+        margins, due = margins + _RISE * doubted, np.asarray(named[:, :, doubted].any(axis=2))
+    return margins, found

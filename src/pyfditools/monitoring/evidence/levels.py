@@ -83,7 +83,6 @@ class Statistics:
     model_error: float = EXACT_MODEL
     #: The lead over health that a name needs, as healthy data has shown.
     caution: float = 0.0
-    margin: float = MARGIN
     #: The multiple of its threshold up to which a level is remembered, or 0 for no limit.
     ceiling: float = 0.0
 

@@ -72,7 +72,7 @@ def settings(statistics: Statistics, realized: Realized) -> dict[str, float]:
         "UNLISTED_COST": _ONSET_COST + _UNLISTED_COST,
         # Health is never further behind than this, about what two faults cost.
         "FLOOR": 50.0,
-        "MARGIN": statistics.margin,
+        "MARGIN": MARGIN,
         "CAUTION": statistics.caution,
         "MISFIT": mean * statistics.memory * chi_square(degrees, _MISFIT_RATE) / degrees,
         "REFUTED": _REFUTED * np.sqrt(2 * statistics.memory),
