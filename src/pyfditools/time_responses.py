@@ -291,7 +291,8 @@ def lsim(
     system, titles = _chosen(sys, inputs)
     if x0 is not None and system.E is not None:
         raise ValueError("x0 needs a system without E; convert it with gss2ss")
-    if logs.is_labelled(u):
+    is_one_row = len(titles) > 1 and getattr(u, "shape", None) == (len(titles),)
+    if logs.is_labelled(u) and not is_one_row:
         dt, signals = float(system.dt) or None, inputs_of(system)
         values, logged, _ = logs.commands(u, "u", signals, dt, timed=t is None)
         t = logged if t is None and not dt else t

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from logs_support import healthy
+from logs_support import healthy, new_monitor
 from numpy.lib.stride_tricks import sliding_window_view
 
 import pyfditools as fdi
@@ -122,6 +122,13 @@ def test_an_alarm_does_not_outlast_a_burst():
     log = healthy(1000, 9)
     log.loc[500:520, "inlet"] += np.random.default_rng(0).normal(0, 1, 21)
     assert monitor().run(log, None).detected[600:].mean() < 0.05
+
+
+def test_an_outage_of_a_sensor_does_not_spoil_the_thresholds():
+    log = healthy(5000)
+    log.loc[:1500, "inlet"] = np.nan
+    for found in (learned(log, false_alarm_rate=0.01), new_monitor().calibrate(log, None, 0.01)):
+        assert found.smallest_faults() == pytest.approx(monitor().smallest_faults(), rel=0.7)
 
 
 def test_it_is_saved_whole(tmp_path):

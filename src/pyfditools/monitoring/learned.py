@@ -142,6 +142,10 @@ class LearnedMonitor(DesignedMonitor):
     def _needs_every_sample(self) -> bool:
         return True  # the model was fitted to the repeated readings too
 
+    def _calibrate(self, data: list[Array], rate: float, chosen: slice | list[int]) -> None:
+        super()._calibrate(data, rate, chosen)
+        self._request = self._request._replace(rate=rate)
+
     def _narrowed(self, y: Any, u: Any) -> list[Any]:
         """Arrays without the columns that were set aside, if they still have them."""
         p, given = self._healthy.outputs.count, list(logs.unpacked(y, u))

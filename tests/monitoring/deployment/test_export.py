@@ -170,6 +170,19 @@ def test_c_equals_step_through_faults_gaps_and_glitches(plant, calibrate, tmp_pa
         np.testing.assert_allclose(found[key][present], expected[present], 1e-3, 1e-2, err_msg=key)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_c_of_a_learned_monitor_waits_and_withholds_as_step_does(tmp_path):
+    monitor = fdi.learn_monitor(*excited(mixer), dt=1, faults=[0, 1], persistence=4)
+    y, u = eventful(mixer, 1)
+    u[500:520] += 10
+    found = exported_mixer(monitor, tmp_path, "double")(y, u)
+    steps = [monitor.step(*x) for x in zip(y, u, strict=True)]
+    assert found["faults"].any()
+    assert all(x.outside and x.fault < 0 for x in steps[520:560])
+    for key in ("alarms", "faults"):
+        np.testing.assert_array_equal(found[key], [getattr(x, key) for x in steps], key)
+
+
 @DESIGNS
 def test_c_in_float_reaches_the_same_diagnosis_and_stays_finite(plant, calibrate, tmp_path):
     monitor, gains = mixer_monitor(plant, calibrate)

@@ -228,7 +228,8 @@ static void evaluate_sample(const context *m, outcome *out)
     if (out->status != VALID) return;
 
     const int awake = m->count[AWAKE] > 0, failed = report_failed_sensors(m, out);
-    if (failed || (awake && a_fault_stands(m))) {
+    /* A loop without causes only measures the levels, for calibration. */
+    if (is->causes && (failed || (awake && a_fault_stands(m)))) {
         out->levels[1] = larger(out->levels[1], m->table[is->thresholds + 1]);
         lasted[1] = longer;
     }

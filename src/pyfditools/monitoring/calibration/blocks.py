@@ -36,8 +36,9 @@ _BLOCKS, _MOST_BLOCKS = 5, 8
 _CEILING = 4.0
 # The thresholds have settled once a round leaves this share of them.
 _SETTLED, _MOST_ROUNDS = 0.9, 10
-# Names hold up to this share of its range beyond what a signal did in the healthy logs.
-_BEYOND = 0.05
+# Names hold up to this share of its range beyond what a signal did in the healthy logs. Noise that
+# is normal goes that far in about one in ten logs as long as those.
+_BEYOND = 0.1
 # Without a rate, the lowest of these is taken at which the data has so many separate alarms.
 _RATES = np.outer(10.0 ** np.arange(-6, -1), [1, 2, 5]).ravel().round(6)
 _ENOUGH_EVENTS = 10
@@ -216,6 +217,7 @@ def cross_validated(
     margins, confusions = needed_margins(estimator, data, thresholds, smallest)
     advance()
     calibration = Calibration.of(samples, rate, likely, "offset", False, daily)
-    return Learned(
-        nominal, replace(estimator, margins=margins), thresholds, calibration, confusions
-    )
+    # `calibrate` starts again from the nominal one, and knows nothing of ceilings.
+    nominal = replace(nominal, margins=margins).with_statistics(ceiling=0.0)
+    estimator = replace(estimator, margins=margins)
+    return Learned(nominal, estimator, thresholds, calibration, confusions)
