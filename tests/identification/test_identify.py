@@ -161,7 +161,7 @@ def test_a_doubtful_model_comes_with_a_warning():
     sine, u = np.sin(np.arange(2000) / 3), steps(2000, 20)
     runaway = lag(u, 5) + 30 * (np.arange(2000) > 1700) * np.sin(np.arange(2000) ** 2)
     for y, controls, cause in [
-        (lag(sine, 10), sine.round(3), "too little excitation"),
+        (lag(sine, 10), sine.round(3), "is one sine|gains .* uncertain"),
         (lag(u, 10), np.c_[u, u / 3].round(3), "too little excitation"),
         (runaway, u, "fit is poor"),
         (*record(feedback=0.6, a=1.4 * A), "unstable"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.signal
 
 from .._arguments import Array
 from .._errors import UsabilityWarning, warn
@@ -28,6 +29,8 @@ CONSTANT = 1e-12
 DETERMINED = 1e-10
 # A control must not follow from so many of its own past values, as a sine or two do.
 _EXCITATION = 4
+# A sine has more than this share of its power within so many bins of its frequency.
+_PURE, _LINE_WIDTH = 0.99, 2
 # The means of the past have time constants from so many samples up, each twice the last if there
 # is room for so many terms, until they reach this share of the longest log.
 _BRIEFEST_MEAN, _MOST_MEANS, _LONGEST_MEAN = 4, 200, 0.25
@@ -82,6 +85,14 @@ def _window(data: Sequence[Record], width: int, least: int) -> Window:
     return Window(width, lags, tuple(1 - 1 / times))
 
 
+def _is_one_sine(u: Array) -> bool:
+    """Rounding hides that from a regression, which takes it for excitation."""
+    power = scipy.signal.periodogram(u, window="hann")[1]
+    peak = int(power.argmax())
+    line = power[max(peak - _LINE_WIDTH, 0) : peak + _LINE_WIDTH + 1]
+    return bool(peak > 2 * _LINE_WIDTH and line.sum() > _PURE * power.sum())
+
+
 def _check_excitation(data: Sequence[Record], outputs: int, names: Sequence[str]) -> None:
     width = len(names)
     moments = records.moments(data, Window(width, _EXCITATION))
@@ -98,6 +109,12 @@ def _check_excitation(data: Sequence[Record], outputs: int, names: Sequence[str]
                 "has too little excitation; move each control on its own, as with random steps"
             )
     for j in range(outputs, width):
+        if len(data) == 1 and _is_one_sine(data[0].values[:, j]):
+            warn(
+                f"{names[j]!r} is one sine, which is too little excitation: the model holds only "
+                "at that frequency; move it in random steps",
+                UsabilityWarning,
+            )
         # Without noise the plant itself ties a control to the outputs, which is harmless.
         if follows(j, recent) and not all(follows(i, recent[outputs:]) for i in range(outputs)):
             warn(
