@@ -48,8 +48,13 @@ class Taps(NamedTuple):
         return np.asarray(np.eye(self.sources.max() + 1)[self.sources])
 
     @property
+    def lengths(self) -> Array:
+        """The longest delay of each entry of [y u]."""
+        return np.asarray((self.steady.T * self.delays).max(axis=1), int)
+
+    @property
     def states(self) -> int:
-        return int((self.steady.T * self.delays).max(axis=1).sum())
+        return int(self.lengths.sum())
 
     def applied(self, log: Array) -> Array:
         """The copies. Before the log, a control is taken to have stood still."""
@@ -58,7 +63,7 @@ class Taps(NamedTuple):
 
     def before(self, a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array, Array, Array]:
         """The given system behind the delays, whose states follow its own."""
-        lengths = (self.steady.T * self.delays).max(axis=1).astype(int)
+        lengths = self.lengths
         starts, count = lengths.cumsum() - lengths, self.states
         shift, feed = np.eye(count, k=-1), np.zeros((count, len(lengths)))
         shift[starts[lengths > 0]], feed[starts[lengths > 0], lengths > 0] = 0, 1
@@ -72,7 +77,7 @@ class _Responses:
     """Explains the outputs by lags of the controls alone, where a dead time shows most plainly."""
 
     def __init__(self, data: Sequence[Record], outputs: int, longest: int) -> None:
-        self.longest, self.poles = longest, np.exp(-1 / (longest * _LAGS))
+        self.poles = np.exp(-1 / (longest * _LAGS))
         self.data = [x.values for x in data]
         stride = 1 + sum(map(len, self.data)) // _MOST_ROWS
         self.rows = [np.arange(0, len(z), stride) for z in self.data]

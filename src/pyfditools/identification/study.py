@@ -65,19 +65,26 @@ def _held(log: Array) -> Array:
     return np.where(is_due, np.take_along_axis(log, last, 0), log)
 
 
-def _window(data: Sequence[Record], width: int, least: int) -> Window:
-    """The largest that the data supports."""
+def _rows_for(horizon: int, width: int) -> int:
+    return max(_ROWS_PER_TERM * horizon * width, LEAST_ROWS)
 
-    def needed(horizon: int) -> int:
-        return max(_ROWS_PER_TERM * horizon * width, LEAST_ROWS)
 
-    if (count := records.usable(data, least)) < needed(least):
+def _require_enough(data: Sequence[Record], width: int, least: int) -> None:
+    if (count := records.usable(data, least)) < (needed := _rows_for(least, width)):
         raise ValueError(
             f"{count} complete samples are too little data for {width} signals, as this model "
-            f"needs {needed(least)}; record more, leave out signals, or ask for a lower order"
+            f"needs {needed}; record more, leave out signals, or ask for a lower order"
         )
+
+
+def _window(data: Sequence[Record], width: int, least: int) -> Window:
+    """The largest that the data supports."""
+    _require_enough(data, width, least)
+    count = records.usable(data, least)
     enough = count * (1 - records.WARM_UP)
-    possible = (k for k in selection.HORIZONS if records.usable(data, k) >= max(needed(k), enough))
+    possible = (
+        k for k in selection.HORIZONS if records.usable(data, k) >= max(_rows_for(k, width), enough)
+    )
     lags = max([least, *(k for k in possible if k * width <= _MOST_TERMS)])
     span = max(_LONGEST_MEAN * max(len(x.values) for x in data), _BRIEFEST_MEAN)
     room = min(_MOST_MEANS, count // (2 * _ROWS_PER_TERM)) // width
@@ -167,7 +174,7 @@ class Study(NamedTuple):
         center, spread = _scales(data, names)
         scaled, least = [(_held(x) - center) / spread for x in data], -(-(order or 1) // outputs)
         plain = records.without_gaps(scaled)
-        _window(plain, len(names), least)
+        _require_enough(plain, len(names), least)
         _check_excitation(plain, outputs, names)
         taps = found_taps(plain, outputs)
         tapped = records.without_gaps([taps.applied(x) for x in scaled]) if taps.states else plain

@@ -36,8 +36,8 @@ _BLOCKS, _MOST_BLOCKS = 5, 8
 _CEILING = 4.0
 # The thresholds have settled once a round leaves this share of them.
 _SETTLED, _MOST_ROUNDS = 0.9, 10
-# Names hold up to this share of its range beyond what a signal did in the healthy logs. Noise that
-# is normal goes that far in about one in ten logs as long as those.
+# Names hold up to this share of its range beyond what a signal did in the healthy logs. Without it,
+# noise alone would soon leave the range.
 _BEYOND = 0.1
 # Without a rate, the lowest of these is taken at which the data has so many separate alarms.
 _RATES = np.outer(10.0 ** np.arange(-6, -1), [1, 2, 5]).ravel().round(6)
@@ -134,10 +134,8 @@ def _lowest_rate(levels: list[Array], memory: int) -> float:
     samples = sum(map(len, levels))
     with collected_warnings():
         for rate in _RATES[_RATES * samples >= LEAST_ALARMS].tolist():
-            if (
-                len(rates.events(levels, rates.thresholds_for(levels, rate), memory))
-                >= _ENOUGH_EVENTS
-            ):
+            thresholds = rates.thresholds_for(levels, rate)
+            if len(rates.events(levels, thresholds, memory)) >= _ENOUGH_EVENTS:
                 return rate
     return float(_RATES[-1])
 

@@ -12,10 +12,10 @@ import scipy.special
 from ..._arguments import Array
 from ..._errors import collected_warnings
 from ..._storage import stored
+from ...logs.stamps import DAY
 from ..evidence.levels import chi_square
 from ..evidence.thresholds import thresholds_for_rate
 
-_DAY = 86400
 # The stated range misses the true rate in this share of the calibrations.
 _MISSES = 0.05
 #: Levels of pure rounding are tiny, and a threshold must stay above them.
@@ -134,4 +134,4 @@ def likely_rates(blocks: Sequence[Array], thresholds: Array, memory: int) -> tup
 
 
 def events_per_day(blocks: Sequence[Array], thresholds: Array, memory: int, dt: float) -> float:
-    return len(events(blocks, thresholds, memory)) * _DAY / dt / sum(map(len, blocks))
+    return len(events(blocks, thresholds, memory)) * DAY / dt / sum(map(len, blocks))
